@@ -1,0 +1,1 @@
+"""Studies, the paper, restart advice, plots and the command line."""

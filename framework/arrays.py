@@ -1,0 +1,35 @@
+"""Array types and floating-point constants that the whole package shares."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Bools = NDArray[np.bool_]
+Integers = NDArray[np.int64]
+
+#: A function of time that also reports the absolute error of each value.
+Noisy = Callable[[Floats], tuple[Floats, Floats]]
+
+EPSILON = float(np.finfo(float).eps)
+
+#: Probabilities below this are too near underflow to carry their digits.
+TINY = 1e-300
+
+#: Every power of two from 1e-300 to 1e300. Scanning them all is why no result depends on the units.
+OCTAVES: Floats = np.exp2(np.arange(-996.0, 997.0))
+LOG_OCTAVES: Floats = np.log(OCTAVES)
+
+
+def before(t: Any) -> Floats:
+    """The largest floats below ``t``, at which a right-continuous function takes its left limit."""
+    return np.asarray(np.nextafter(t, -np.inf))
+
+
+def like(values: Floats, argument: object) -> Any:
+    """``values`` as a float if ``argument`` is a scalar, and in its shape otherwise."""
+    shape = np.shape(np.asarray(argument))
+    return values.reshape(shape) if shape else float(values.item())

@@ -1,0 +1,77 @@
+"""Checks of users' input. Each error names the thing, its value and what is allowed."""
+
+import math
+import numbers
+import reprlib
+from typing import Any
+
+import attrs
+import numpy as np
+
+from resetsearch.arrays import Floats
+
+
+def number(name: str, value: object, *, zero: bool = False, infinite: bool = False, signed: bool = False) -> float:
+    """``value`` as a float. It must be positive and finite, unless the flags allow more."""
+    sign = "" if signed else "non-negative " if zero else "positive "
+    allowed = f"a {sign}number or inf" if infinite else f"a finite {sign}number"
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be {allowed}, got an integer too large for a float") from None
+    in_range = signed or result > 0 or (zero and result == 0)
+    if math.isnan(result) or not in_range or (math.isinf(result) and not infinite):
+        raise ValueError(f"{name} must be {allowed}, got {value}")
+    return result
+
+
+def whole(name: str, value: object, *, least: int = 1) -> int:
+    """``value`` as an int. A float such as ``1e7`` will do."""
+    allowed = f"a whole number of at least {least}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
+    if not (isinstance(value, numbers.Integral) or float(value).is_integer()) or value < least:
+        raise ValueError(f"{name} must be {allowed}, got {value}")
+    return int(math.floor(value))
+
+
+def floats(name: str, values: object) -> Floats:
+    """``values`` as a flat array of floats, none of them NaN."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a number or an array of numbers, got {reprlib.repr(values)}")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must be a number or an array of numbers, got NaN")
+    return array.astype(float).ravel()
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    """``value``, which must be one of the ``allowed`` words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, allowed))}, got {reprlib.repr(value)}")
+    return value
+
+
+def number_field(name: str, default: Any = attrs.NOTHING, *, kw_only: bool = False, **allowed: bool) -> Any:
+    """An attrs field that holds a float checked by `number`."""
+    return attrs.field(default=default, kw_only=kw_only, converter=lambda value: number(name, value, **allowed))
+
+
+def sample_of_times(name: str, values: object, *, infinite: bool = False) -> Floats:
+    """``values`` as a read-only copy: a flat array of one or more non-negative times."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be an array of numbers, got {reprlib.repr(values)}")
+    if array.ndim != 1 or not len(array):
+        raise ValueError(f"{name} must be a flat array of at least one time, got shape {array.shape}")
+    times = array.astype(float)
+    wrong = np.flatnonzero(~((times >= 0) & (infinite | np.isfinite(times))))
+    if len(wrong):
+        allowed = "non-negative" if infinite else "finite and non-negative"
+        raise ValueError(f"{name} must be {allowed}, got {times[wrong[0]]} at index {wrong[0]}")
+    times.flags.writeable = False
+    return times

@@ -1,0 +1,69 @@
+"""What the engine refuses to start, and what it warns of."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+
+from resetsearch.accuracy import warn
+from resetsearch.arrays import Floats
+from resetsearch.engine.sampler import cannot_hit, ending_chance
+from resetsearch.search import Search
+
+#: Attempts that one core draws in a second, roughly. It only puts a refusal into words.
+ATTEMPTS_PER_SECOND = 2e8
+
+#: The share of the machine's memory that kept times may take.
+MEMORY_SHARE = 0.5
+
+
+def refuse_long_run(count: int, attempts: float, max_attempts: float) -> None:
+    """Raise if ``count`` searches of this many attempts each exceed the limit."""
+    if attempts == math.inf:
+        raise ValueError(
+            "a search needs more than 1e300 attempts, which no max_attempts allows: solve() says what can be said"
+        )
+    total = float(count) * attempts
+    if total > max_attempts:
+        raise ValueError(
+            f"this run needs about {total:.1e} attempts ({attempts:.1e} a search), some "
+            f"{total / ATTEMPTS_PER_SECOND / 86400:.2g} days of one core, and max_attempts is {max_attempts:g}: "
+            "use solve() for the exact answer, or raise max_attempts"
+        )
+
+
+def _memory() -> float:
+    """The bytes of memory that this machine or container has, where the system tells."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path(name).read_text()))
+    return min(limits)
+
+
+def room_for_times(count: int) -> Floats:
+    """An array for ``count`` times, or an error if it cannot fit."""
+    if 8 * count <= MEMORY_SHARE * _memory():
+        with contextlib.suppress(MemoryError, ValueError):
+            return np.empty(count)
+    raise ValueError(
+        f"keep_times needs {8 * count / 1e9:.3g} GB for {count:.3g} searches, more than half of this machine's memory: "
+        "keep the times of fewer searches, or leave keep_times off"
+    )
+
+
+def warn_of_meaning(search: Search) -> None:
+    """Warn where the sample's mean or standard error does not estimate anything."""
+    if search.tail.diverges(1) or cannot_hit(search):
+        warn("the true mean is infinite, so a finite sample mean and its standard error mean nothing")
+    elif search.tail.diverges(2):
+        warn("the true variance is infinite, so the standard error means nothing, and the sample mean settles slowly")
+    if search.outlasts_data and search.outlasts_data > 1e-12 * ending_chance(search):
+        warn(
+            f"the mean is an upper bound: an attempt can outlast the last observation, at {search.hit.known_until:g}, "
+            "and runs that were unfinished by then count as never hitting"
+        )

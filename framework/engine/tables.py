@@ -1,0 +1,122 @@
+"""Turns a law into a table of its quantile function, with a bound on the error.
+
+Each piece is a cubic through four Chebyshev nodes, and is checked at both ends, where such a cubic errs most.
+A piece that fails is cut at the law's own steps and gaps, so that atoms come out exactly.
+"""
+
+import math
+
+import numpy as np
+
+from resetsearch.accuracy import warn
+from resetsearch.arrays import EPSILON, Bools, Floats, before
+from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Table, Words
+from resetsearch.laws import Law, Values
+
+#: A drawn time is within this fraction of the exact quantile, or is the exact quantile of a probability that is
+#: within the law's own error of the drawn one. The error changes sign within each piece, so the bias is less.
+TOLERANCE = 1e-7
+
+#: Pieces that cutting may add. A law that needs more has more undeclared steps than that.
+MAX_PIECES = 2**19
+
+_NODES = (1 - np.cos(np.pi * np.arange(0.5, 4) / 4)) / 2
+_TO_CUBIC = np.linalg.inv(np.vander(_NODES, increasing=True)).T
+_STARTS = np.exp2(np.arange(CELLS + 1) // CELLS_PER_OCTAVE - 54.0) * (
+    1 + np.arange(CELLS + 1) % CELLS_PER_OCTAVE / CELLS_PER_OCTAVE
+)
+
+
+class Before(Law):
+    """The law of a time, given that it is at most ``limit``."""
+
+    def __init__(self, law: Law, limit: float) -> None:
+        self._law, self._limit, self._end = law, limit, law.at(np.array([limit]))
+        self.breaks = law.breaks[law.breaks <= limit]
+
+    def _at(self, t: Floats) -> Values:
+        (cdf, survival, error), end = self._law.at(np.minimum(t, self._limit)), self._end
+        rest = np.where(end.cdf <= 0.5, end.cdf - cdf, survival - end.survival)
+        return Values(cdf / end.cdf, np.maximum(rest, 0) / end.cdf, error / end.cdf)
+
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = 1e-14) -> Floats:
+        """The original's times at the matching chances."""
+        end = self._end
+        late = upper & (end.cdf > 0.5)
+        matching = np.where(late, end.survival + chance * end.cdf, np.where(upper, 1 - chance, chance) * end.cdf)
+        return np.minimum(self._law.locate(matching, late, tolerance), self._limit)
+
+
+@np.errstate(all="ignore")
+def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
+    """The table, and the longest time in each cell. Times past ``limit`` are of no interest, and may come out infinite."""
+    steps = law.at(np.concatenate([law.breaks, before(law.breaks), [np.inf]]))
+    sides = [np.union1d(_STARTS, v[(v > _STARTS[0]) & (v < 0.5)]) for v in (steps.cdf, steps.survival)]
+    start, end = np.concatenate([edges[:-1] for edges in sides]), np.concatenate([edges[1:] for edges in sides])
+    upper = np.arange(len(start)) >= len(sides[0]) - 1
+    kept, spare = [], MAX_PIECES
+    while len(start):
+        times, cubics, good = _fit(law, start, end, upper, limit)
+        spare -= 6 * int((~good).sum())
+        if spare < 0:
+            share = float((end - start)[~good].sum())
+            warn(f"a law has too many undeclared steps to tabulate: {share:.2g} of its draws are only approximate")
+            good[:] = True
+        kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
+        start, end, upper = _cut(law, start[~good], end[~good], upper[~good], times[~good])
+    return _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
+
+
+def _fit(law: Law, start: Floats, end: Floats, upper: Bools, limit: float) -> tuple[Floats, Floats, Bools]:
+    """Each piece's times at its ends and nodes, its cubic, and whether that is good enough."""
+    width = end - start
+    inset = np.minimum(64 * EPSILON * end, width / 64)  # keeps an end off the step that may have made it
+    chances = np.column_stack([start + inset, start[:, None] + width[:, None] * _NODES, end - inset])
+    times = law.locate(chances.ravel(), np.repeat(upper, 6), TOLERANCE / 1000).reshape(-1, 6)
+    cubics = (times[:, 1:5] - times[:, 1:2]) @ _TO_CUBIC
+    cubics[:, 0] += times[:, 1]
+    misses = np.abs(np.column_stack([cubics[:, 0], cubics.sum(axis=1)]) - times[:, ::5])
+    close = (misses <= TOLERANCE * times[:, ::5]).all(axis=1)
+    # The miss as a share of the piece's range of times is also the error in probability, as a share of its width.
+    share = np.fmin(misses.max(axis=1) / np.ptp(times, axis=1), 1)
+    noise = np.zeros(len(start))
+    noise[~close] = 4 * law.at(times[~close, 2]).error + 256 * EPSILON * end[~close] + 2.0**-52
+    # A cubic that is far off, or that runs below 0, gives way to a constant.
+    flat = (times[:, 0] == times[:, 5]) | ~close & ((share > 0.01) | (misses > times[:, ::5] / 2).any(axis=1))
+    cubics[flat] = 0
+    cubics[flat, 0] = times[flat, 2]
+    beyond = times.min(axis=1) > limit
+    cubics[beyond] = (np.inf, 0, 0, 0)
+    good = close | beyond | (times[:, 0] == times[:, 5]) | (np.where(flat, 1, share) * width <= noise)
+    return times, cubics, good
+
+
+def _cut(law: Law, start: Floats, end: Floats, upper: Bools, times: Floats) -> tuple[Floats, Floats, Bools]:
+    """Cut pieces at their nodes, at both edges of any atom there, and in any gap halfway along their times."""
+    marks = np.column_stack([times[:, 1:5], times[:, 0] / 2 + times[:, 5] / 2])
+    after, earlier = (np.where(upper[:, None], part.survival, part.cdf) for part in map(law.at, (marks, before(marks))))
+    earlier = np.where(np.abs(earlier - after) > 1e-4 * (end - start)[:, None], earlier, after)
+    inner = np.column_stack([after, earlier, (start + end) / 2])
+    cuts = np.sort(np.column_stack([start, np.clip(inner, start[:, None], end[:, None]), end]))
+    real = cuts[:, 1:] > cuts[:, :-1]
+    return cuts[:, :-1][real], cuts[:, 1:][real], np.repeat(upper, real.sum(axis=1))
+
+
+def _assemble(start: Floats, end: Floats, upper: Bools, cubics: Floats, longest: Floats) -> tuple[Table, Floats]:
+    cell = 2 * (np.searchsorted(_STARTS, start, side="right") - 1) + upper
+    order = np.lexsort((start, cell))
+    first = np.searchsorted(cell[order], np.arange(2 * CELLS + 1))
+    cells = cubics[order[first[:-1]]]
+    cells[np.diff(first) > 1] = np.nan
+    pieces = np.column_stack([start, end - start, cubics])[order]
+    table = Table(cells, np.column_stack([first[:-1], first[1:]]), pieces)
+    return table, np.maximum.reduceat(longest[order], first[:-1])
+
+
+@np.errstate(all="ignore")
+def hit_bounds(hit: Law, reset: Table, longest: Floats) -> Words:
+    """For each cell of the reset table, the largest random word whose hit time may come no later than the reset."""
+    cdf, _, error = hit.at(longest * (1 + 100 * TOLERANCE))
+    chance = cdf + 16 * error + 2.0**-44
+    certain = (chance >= 1) | np.isnan(reset.cells[:, 0]) | np.isinf(longest)
+    return np.where(certain, np.uint64(2**64 - 1), (np.where(certain, 0, chance) * 2.0**64).astype(np.uint64))

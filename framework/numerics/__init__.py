@@ -1,0 +1,1 @@
+"""Numerical tools. They know nothing of searches."""

@@ -1,0 +1,87 @@
+"""The running integral from 0 of a non-negative function, which may have jumps and may become infinite."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from resetsearch.arrays import EPSILON, OCTAVES, Floats, before
+from resetsearch.numerics.panels import lobatto
+
+#: The error allowed in a panel, relative to the integral up to its end.
+TOLERANCE = 1e-13
+
+#: Octaves up to this far before the integral reaches its ceiling start in narrow panels, to catch pulses.
+WATCHED_OCTAVES = 24
+PANELS_PER_OCTAVE = 64
+
+MAX_PANELS = 100_000
+
+
+class Antiderivative:
+    """The integral of f from 0. From where it passes ``ceiling`` it is infinite, and f need not make sense."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, f: Callable[[Floats], Floats], ceiling: float, name: str) -> None:
+        self._rule = rule = lobatto(17)
+        rough_sum = np.cumsum(np.nan_to_num(f(OCTAVES), posinf=np.inf) * OCTAVES)
+        if rough_sum[0] > 1e-6:
+            raise ValueError(
+                f"{name} must have a finite integral near t = 0, but is {f(OCTAVES[:1])[0]:g} at t = 1e-300"
+            )
+        edges = self._first_edges(rough_sum, ceiling)
+        left, right = edges[:-1], edges[1:]
+        values = f(rule.spread(left, right).ravel()).reshape(len(left), -1)
+        while True:
+            sound = ((values >= 0) & (values < np.inf)).all(axis=1)
+            areas = np.where(sound, (right - left) * (values @ rule.weights), np.inf)
+            totals = np.cumsum(areas)
+            count = min(int(np.searchsorted(totals, ceiling)) + 1, len(left))
+            left, right, values, totals = (part[:count] for part in (left, right, values, totals))
+            errors = np.where(sound[:count], rule.roughness(values) * (right - left), np.inf)
+            split = ~(errors <= TOLERANCE * np.minimum(totals, ceiling)) & (np.nextafter(left, np.inf) < right)
+            if not split.any() or count > MAX_PANELS:
+                break
+            middle = (left + right)[split] / 2
+            halves = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
+            new = f(rule.spread(*halves).ravel()).reshape(2 * len(middle), -1)
+            order = np.argsort(np.concatenate([left[~split], halves[0]]))
+            left, right, values = (
+                np.concatenate([old[~split], fresh])[order]
+                for old, fresh in zip((left, right, values), (*halves, new), strict=True)
+            )
+        self.jumps, self._end = np.empty(0), float(right[-1]) if totals[-1] >= ceiling else math.inf
+        if not np.isfinite(totals[-1]):
+            self._check_end(values[-1], float(right[-1]), float(totals[-2:][0]), name)
+            self.jumps, values[-1], errors[-1] = right[-1:], 0, 0
+        self._left, self._width = left, right - left
+        self._before, self._errors = np.append(rough_sum[0] * (left[0] == OCTAVES[0]), totals[:-1]), np.cumsum(errors)
+        self._before[1:] += self._before[0]
+        self._series = chebyshev.chebint((values @ rule.to_chebyshev).T, lbnd=-1) * self._width / 2
+
+    @staticmethod
+    def _first_edges(rough_sum: Floats, ceiling: float) -> Floats:
+        """Octaves from where the integral is far below any chance that matters, cut finer where most happens."""
+        busy = int(np.argmax(rough_sum >= min(1.0, rough_sum[-1] / 2))) if rough_sum[-1] > 0 else len(OCTAVES) // 2
+        first = max(min(int(np.argmax(rough_sum > 1e-40)), busy - 2 * WATCHED_OCTAVES), 0)
+        steps = np.arange(-WATCHED_OCTAVES * PANELS_PER_OCTAVE, WATCHED_OCTAVES // 2 * PANELS_PER_OCTAVE)
+        fine = OCTAVES[busy] * np.exp2(steps / PANELS_PER_OCTAVE)
+        last = min(int(np.argmax(np.append(rough_sum, np.inf) > 1e6 * ceiling)) + 64, len(OCTAVES))
+        return np.union1d(OCTAVES[first:last], fine[(fine > OCTAVES[first]) & (fine < OCTAVES[last - 1])])
+
+    @staticmethod
+    def _check_end(values: Floats, time: float, so_far: float, name: str) -> None:
+        """An infinite value ends the integral. A negative one or NaN is a fault, unless the integral is over."""
+        wrong = values[~(values >= 0)]
+        if len(wrong) and not 36 < so_far < math.inf:
+            raise ValueError(f"{name} must give non-negative numbers, but gives {wrong[0]:g} at t = {time:.6g}")
+
+    def __call__(self, t: Floats) -> tuple[Floats, Floats]:
+        """The integral up to each t, and its error."""
+        panel = np.maximum(np.searchsorted(self._left, t, side="right") - 1, 0)
+        x = np.clip(2 * (np.minimum(t, before(self._end)) - self._left[panel]) / self._width[panel] - 1, -1, 1)
+        within = np.maximum(chebyshev.chebval(x, self._series[:, panel], tensor=False), 0)
+        value = np.where(t < self._left[0], 0, self._before[panel] + within)
+        error = self._errors[panel] + 16 * EPSILON * (value + np.abs(self._series[0, panel]))
+        return np.where(t < self._end, value, np.inf), np.where(t < self._left[0], 0, error)

@@ -1,0 +1,48 @@
+"""Where rising functions reach zero, for many at once, jumps and flat stretches included."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from resetsearch.arrays import Floats, Integers
+
+#: A function that rises by more than this across a narrow bracket has a jump in it, to be found exactly.
+JUMP = 1e3
+
+
+@np.errstate(all="ignore")
+def first_crossing(gap: Callable[[Floats, Integers], Floats], low: Floats, high: Floats, tolerance: float) -> Floats:
+    """The least x in [low, high] with gap(x) >= 0, to a relative ``tolerance``, or ``high`` if there is none.
+
+    ``gap`` gets the points, all non-negative, and the index of the problem that each belongs to.
+    The steps are those of Chandrupatla (1997): inverse quadratic where that is safe, else bisection.
+    """
+    result = high.copy()
+    which = np.flatnonzero(low < high)
+    a, b = low[which], high[which]
+    fa, fb = gap(a, which), gap(b, which)
+    result[which[fa >= 0]] = a[fa >= 0]
+    active = (fa < 0) & (fb >= 0)
+    fraction = fa / (fa - fb)
+    while active.any():
+        which, a, b, fa, fb, fraction = (part[active] for part in (which, a, b, fa, fb, fraction))
+        lower, upper = np.minimum(a, b), np.maximum(a, b)
+        margin = np.minimum(0.5, 0.5 * tolerance * upper / (upper - lower))
+        x = a + np.clip(np.nan_to_num(fraction, nan=0.5), margin, 1 - margin) * (b - a)
+        wide = upper > 4 * lower
+        if wide.any():
+            x[wide] = np.sqrt(np.maximum(lower[wide], 5e-324)) * np.sqrt(upper[wide])
+        x = np.clip(x, np.nextafter(lower, np.inf), np.maximum(np.nextafter(upper, 0), lower))
+        fx = gap(x, which)
+        same = (fx >= 0) == (fa >= 0)
+        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        b, fb = np.where(same, b, a), np.where(same, fb, fa)
+        a, fa = x, fx
+        lower, upper = np.minimum(a, b), np.maximum(a, b)
+        result[which] = upper
+        narrow = (upper - lower <= tolerance * upper) & (np.abs(fa - fb) <= JUMP * tolerance)
+        active = ~narrow & (np.nextafter(lower, np.inf) < upper)
+        place, height = (a - b) / (c - b), (fa - fb) / (fc - fb)
+        quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        fraction = np.where((height**2 < place) & ((1 - height) ** 2 < 1 - place), quadratic, 0.5)
+    return result

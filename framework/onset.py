@@ -1,0 +1,70 @@
+"""Whether a little Poisson resetting helps, and up to how many searchers."""
+
+import math
+
+from scipy import optimize
+
+from resetsearch import checks
+from resetsearch.accuracy import Estimate, warn
+from resetsearch.defaults import Diffusive, NoReset
+from resetsearch.experiment import Experiment
+from resetsearch.plugins import Geometry, Searcher
+from resetsearch.solver.slope import Slope
+from resetsearch.solver.solution import ROUGH
+
+#: The most searchers that `critical_searchers` tries.
+MOST_SEARCHERS = 1e12
+
+_DIFFUSIVE = Diffusive()
+
+
+def _slope(geometry: Geometry, searcher: Searcher, clock: str, reset_delay: float) -> Slope:
+    search = Experiment(geometry, NoReset(), searcher, clock=clock, reset_delay=reset_delay).reduced()
+    if search.outlasts_data:
+        warn("some runs never finished, and count as never hitting: that alone makes resets look helpful")
+    return Slope(search.hit, shared=search.clock == "shared", delay=search.delay)
+
+
+def initial_slope(
+    geometry: Geometry,
+    n_searchers: float = 1,
+    *,
+    searcher: Searcher = _DIFFUSIVE,
+    clock: str = "independent",
+    reset_delay: float = 0.0,
+) -> float:
+    """The derivative of the mean search time by the rate of Poisson resets, at rate 0, for any real N >= 1.
+
+    It is negative where a little resetting helps, and ``-inf`` where the mean or the slope diverges there.
+    """
+    n = checks.number("n_searchers", n_searchers)
+    if n < 1:
+        raise ValueError(f"n_searchers must be at least 1, got {n_searchers}")
+    slope = _slope(geometry, searcher, clock, reset_delay)
+    found = slope(n)
+    # The slope is a difference that passes through 0, so its error is judged against the squared time scale too.
+    if found.error > ROUGH * max(min(abs(found.value), 1e300), 1e-2):
+        warn(f"the slope is {found.value * slope.unit**2:.6g} only to within {found.error * slope.unit**2:.2g}")
+    return found.value * slope.unit * slope.unit
+
+
+def critical_searchers(
+    geometry: Geometry, *, searcher: Searcher = _DIFFUSIVE, clock: str = "independent", reset_delay: float = 0.0
+) -> float:
+    """The least real N >= 1 at which `initial_slope` is not negative, or ``inf`` if there is none up to 1e12."""
+    slope = _slope(geometry, searcher, clock, reset_delay)
+
+    def helps(found: Estimate) -> bool:
+        return found.value == -math.inf or found.value + found.error < 0
+
+    low = high = 1.0
+    while helps(slope(high)):
+        low, high = high, high * (1.25 if high < 100 else 4)
+        if high > MOST_SEARCHERS:
+            return math.inf
+    if high == 1 or slope(high).value <= 0:
+        return high
+    root = float(optimize.brentq(lambda n: max(slope(n).value, -1e3), low, high, xtol=1e-11))
+    if not helps(slope(max(root * (1 - ROUGH), 1))) and root > 1 + ROUGH:
+        warn(f"the critical number of searchers, {root:.6g}, has fewer than six digits")
+    return root

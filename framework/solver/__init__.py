@@ -1,0 +1,1 @@
+"""The exact solver. Start with `renewal`, which holds the paper's formula."""

@@ -1,0 +1,88 @@
+"""The mean's derivative by the rate of Poisson resets, at rate 0 (Appendix B of the paper, for any hit law)."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from resetsearch.accuracy import Estimate
+from resetsearch.arrays import OCTAVES, Floats
+from resetsearch.laws import Law, integrals
+from resetsearch.laws.derived import least_of
+from resetsearch.numerics.quadrature import stieltjes
+
+#: The outer integral's tolerance, and its budget of panels: each of its nodes is an integral of its own.
+TOLERANCE = 1e-10
+MAX_PANELS = 400
+
+#: With more breaks than this, their sums are too many to follow.
+MAX_BREAKS = 24
+
+
+class Slope:
+    """Maps a real number of searchers to the slope, in units of the squared time `unit`.
+
+    To first order in the rate, one searcher's survival changes by -t S(t) + C(t), where C(t) is the integral of
+    S(u) S(t - u - delay) over the moment u of the single reset. N searchers weigh that by N S(t)**(N - 1).
+    """
+
+    def __init__(self, hit: Law, *, shared: bool, delay: float) -> None:
+        self._hit, self._shared, self._delay, self.unit = hit, shared, delay, hit.median
+        self._convolution = cache(self._convolve)
+
+    def __call__(self, n: float) -> Estimate:
+        """The slope; ``-inf`` where it or the mean diverges."""
+        first_hit = least_of(self._hit, n)
+        square = integrals.moment(first_hit, 2, self.unit)
+        if square.value == math.inf:
+            return Estimate(-math.inf, square.error)
+        if self._shared or n == 1:
+            mean, delay = integrals.moment(first_hit, 1, self.unit), self._delay / self.unit
+            gain, weight = Estimate(mean.value * (mean.value + delay), mean.error * (2 * mean.value + delay)), 1.0
+        else:
+            gain, weight = self._restarted(n, first_hit), n
+        return Estimate(weight * (gain.value - square.value / 2), weight * (gain.error + square.error / 2))
+
+    @np.errstate(all="ignore")
+    def _restarted(self, n: float, first_hit: Law) -> Estimate:
+        """The integral of S**(N - 1) C."""
+        hit, delay = self._hit, self._delay
+
+        def integrand(t: Floats) -> tuple[Floats, Floats]:
+            others = least_of(hit, n - 1).at(t).survival if n > 1 else np.ones_like(t)
+            inner = np.array([self._convolution(x) for x in t.ravel().tolist()]).T.reshape(2, *t.shape)
+            return others * inner[0], others * inner[1]
+
+        # C(t) is at most 2 S((t - delay) / 2) times the integral of S up to t.
+        log_survival, scaled = hit.scan.log_survival, OCTAVES / self.unit
+        spent = np.cumsum(hit.scan.survival * scaled)
+        halfway = hit.at((OCTAVES - delay) / 2).log_survival
+        bounds = np.exp(np.nan_to_num((n - 1) * log_survival, neginf=-np.inf) + halfway + np.log(2 * spent * scaled))
+        bounds = np.nan_to_num(bounds[: np.searchsorted(OCTAVES, first_hit.tail.horizon, side="right")], posinf=0)
+        last = min(int(np.flatnonzero(bounds >= 1e-13 * bounds.max())[-1]) + 1, len(bounds) - 1)
+        first = max(min(int(np.argmax(bounds)) - 3, int(np.argmax(first_hit.outline[0] > 1e-12))), 0)
+        edges = np.append(0, OCTAVES[max(first, int(np.argmax(bounds)) - 24) : last + 1])
+        marks = np.append(0, hit.breaks) if len(hit.breaks) <= MAX_BREAKS else np.zeros(1)
+        edges = integrals.with_breaks(edges, np.append(marks, marks[:, None] + marks + delay))
+        points = 5 if len(edges) > 200 else 17
+        body = stieltjes(integrand, None, edges, tolerance=TOLERANCE, points=points, max_panels=MAX_PANELS)
+        return Estimate(body.total / self.unit, body.error / self.unit + 64 * float(bounds[last]))
+
+    def _convolve(self, t: float) -> tuple[float, float]:
+        """C(t) and its error. It is symmetric about the middle, but for the part where the delay still runs."""
+        hit, span = self._hit, max(t - self._delay, 0.0)
+
+        def product(u: Floats) -> tuple[Floats, Floats]:
+            (early, late), (early_error, late_error) = hit.at(np.stack([u, span - u]))[1:]
+            return early * late, early * late_error + late * early_error
+
+        start = min(hit.median, span) * 2.0**-8
+        octaves = OCTAVES[(OCTAVES > start) & (OCTAVES < span / 2)]
+        edges = np.unique(np.concatenate([[0, span / 2], octaves]))
+        both = stieltjes(product, None, integrals.with_breaks(edges, np.append(hit.breaks, span - hit.breaks)))
+        value, error = 2 * both.total, 2 * both.error
+        if self._delay:
+            edges = np.unique(np.concatenate([[span, t], OCTAVES[(OCTAVES > max(span, t * 1e-3)) & (OCTAVES < t)]]))
+            waiting = stieltjes(integrals.survival_of(hit), None, integrals.with_breaks(edges, hit.breaks))
+            value, error = value + waiting.total, error + waiting.error
+        return value / self.unit, error / self.unit

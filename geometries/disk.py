@@ -1,0 +1,45 @@
+"""A circular target in the plane."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from scipy import special
+
+from resetsearch import checks
+from resetsearch.arrays import Complexes
+from resetsearch.geometries.radial import RadialGeometry
+
+#: From here on, three terms of the asymptotic series of K are exact to rounding. scipy's gives NaN by 2e9.
+ASYMPTOTIC = 1e6
+
+
+def _scaled_bessel(order: int, z: Complexes) -> Complexes:
+    """exp(z) K(z)."""
+    far = np.abs(z) > ASYMPTOTIC
+    values, m = np.empty_like(z), 4 * order**2
+    values[~far] = special.kve(order, z[~far])
+    values[far] = np.sqrt(np.pi / 2 / z[far]) * (1 + (m - 1) / (8 * z[far]) * (1 + (m - 9) / (16 * z[far])))
+    return values
+
+
+@attrs.frozen(repr=False)
+class Disk(RadialGeometry):
+    """A circular target in the plane. The transform is K0(distance sqrt(s)) / K0(radius sqrt(s)), and is inverted.
+
+    An undisturbed searcher hits for certain, but its survival falls only as 1 / log t.
+    """
+
+    dimension: ClassVar[int] = 2
+    distance: float = checks.number_field("distance", 1.0)
+    radius: float = checks.number_field("radius", 0.1)
+    wall: float = checks.number_field("wall", math.inf, kw_only=True, infinite=True)
+    reactivity: float = checks.number_field("reactivity", math.inf, kw_only=True, infinite=True)
+
+    def _free_decay(self, k: Complexes) -> Complexes:
+        ratio = _scaled_bessel(0, k * self.distance) / _scaled_bessel(0, k * self.radius)
+        return np.asarray(np.log(ratio) - k * (self.distance - self.radius))
+
+    def _free_slope(self, k: Complexes) -> Complexes:
+        return k * _scaled_bessel(1, k * self.radius) / _scaled_bessel(0, k * self.radius)

@@ -1,0 +1,24 @@
+"""A hit law that is given outright."""
+
+from typing import Any, ClassVar
+
+import attrs
+
+from resetsearch.laws import Law, as_law
+from resetsearch.laws.distributions import describe
+from resetsearch.plugins import Geometry
+
+
+@attrs.frozen
+class HitDistribution(Geometry):
+    """The hit time's law itself, as a scipy distribution on t >= 0 or a `Law`. It already includes the motion."""
+
+    includes_motion: ClassVar[bool] = True
+    distribution: Any = attrs.field(repr=describe)
+
+    def __attrs_post_init__(self) -> None:
+        self.hit_law()
+
+    def hit_law(self) -> Law:
+        """The distribution, as a law."""
+        return as_law(self.distribution)

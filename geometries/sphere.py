@@ -1,0 +1,44 @@
+"""A spherical target in three dimensions."""
+
+import math
+from typing import ClassVar
+
+import attrs
+
+from resetsearch import checks
+from resetsearch.arrays import Complexes, Floats
+from resetsearch.geometries.radial import RadialGeometry, half_line
+from resetsearch.laws import ClosedForm, Law
+from resetsearch.numerics.laplace import LogTransform
+
+
+@attrs.frozen(repr=False)
+class Sphere(RadialGeometry):
+    """A spherical target in three dimensions.
+
+    The distance times the density diffuses as on a line, so the hit probability is radius / distance times that of a
+    line across the gap between them. An undisturbed searcher may never hit.
+    """
+
+    dimension: ClassVar[int] = 3
+    distance: float = checks.number_field("distance", 1.0)
+    radius: float = checks.number_field("radius", 0.1)
+    wall: float = checks.number_field("wall", math.inf, kw_only=True, infinite=True)
+    reactivity: float = checks.number_field("reactivity", math.inf, kw_only=True, infinite=True)
+
+    def _free_decay(self, k: Complexes) -> Complexes:
+        gap = self.distance - self.radius
+        return -k * gap - math.log1p(gap / self.radius)
+
+    def _free_slope(self, k: Complexes) -> Complexes:
+        return k + 1 / self.radius
+
+    def _closed_form(self, log_transform: LogTransform) -> Law:
+        gap, share = self.distance - self.radius, self.radius / self.distance
+        on_line, density = half_line(gap)
+
+        def both(t: Floats) -> tuple[Floats, Floats]:
+            cdf, survival = on_line(t)
+            return share * cdf, gap / self.distance + share * survival
+
+        return ClosedForm(both, density=lambda t: share * density(t), log_transform=log_transform)

@@ -1,0 +1,50 @@
+"""Reset times from any distribution, or from a sample."""
+
+import reprlib
+from typing import Any
+
+import attrs
+import numpy as np
+
+from resetsearch import checks
+from resetsearch.arrays import Floats
+from resetsearch.laws import DiscreteLaw, Law, as_law
+from resetsearch.laws.distributions import describe
+from resetsearch.plugins import ResetPolicy
+
+
+def _frozen(distribution: object) -> object:
+    """A sample becomes a tuple, which can be compared and hashed, and which nobody can change."""
+    if np.ndim(np.asarray(distribution, dtype=object)) == 0:
+        return distribution
+    return tuple(checks.sample_of_times("the reset times", distribution, infinite=True).tolist())
+
+
+@attrs.frozen(repr=False)
+class CustomDistribution(ResetPolicy):
+    """Reset times drawn from a scipy distribution on t >= 0, a `Law`, or an array of samples, times ``scale``."""
+
+    distribution: Any = attrs.field(converter=_frozen)
+    scale: float = checks.number_field("scale", 1.0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        CustomDistribution.reset_law(self)
+
+    def __repr__(self) -> str:
+        sampled = isinstance(self.distribution, tuple)
+        source = reprlib.repr(list(self.distribution[:7])) if sampled else describe(self.distribution)
+        return f"{type(self).__name__}({source}{'' if self.scale == 1 else f', scale={self.scale!r}'})"
+
+    def survival(self, t: Floats) -> Any:
+        """The chance that the reset comes later than t."""
+        return CustomDistribution.reset_law(self).survival(t)
+
+    def reset_law(self) -> Law:
+        """The distribution, as a law."""
+        if isinstance(self.distribution, tuple):
+            return DiscreteLaw(np.array(self.distribution) * self.scale)
+        return as_law(self.distribution).stretched(self.scale)
+
+    def stretched(self, factor: float) -> "CustomDistribution":
+        """The same policy with the scale multiplied by ``factor``."""
+        return attrs.evolve(self, scale=self.scale * checks.number("factor", factor))
