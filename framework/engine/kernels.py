@@ -7,6 +7,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import boolean
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from resetsearch.arrays import Floats, Integers
@@ -16,10 +18,11 @@ Words = NDArray[np.uint64]
 
 #: Generators that run side by side, so that the compiler can use vector instructions.
 LANES = 32
+BURST = 4 * LANES
 
 #: Attempts drawn at a time, few enough to stay in the fastest cache, and searchers advanced side by side.
-BLOCK = 512
-GROUP = 64
+BLOCK = 1024
+GROUP = 128
 
 #: A uniform number has 53 bits. Its distance v from 0 or 1, whichever is nearer, picks a cell of a table by its
 #: exponent and its top five mantissa bits, so that both tails are followed as closely as the bulk.
@@ -33,7 +36,7 @@ _LOW_52, _LOW_47 = np.uint64(2**52 - 1), np.uint64(2**47 - 1)
 class Table(NamedTuple):
     """A quantile function in cubic pieces of x from 0 to 1. Cell 2 i is of the lower side and 2 i + 1 of the upper.
 
-    A cell that is one piece has it in ``cells``. Any other has NaN there, and its pieces are those from
+    A cell that is one piece has its four coefficients in ``cells``. Any other has NaN there, and its pieces are those from
     ``ranges[cell, 0]`` up to ``ranges[cell, 1]``: each has a start and a width in v, and then its coefficients.
     """
 
@@ -44,17 +47,24 @@ class Table(NamedTuple):
 
 @compiled()
 def fill(state: Words, out: Words) -> None:
-    """Random words from `LANES` copies of Chris Doty-Humphrey's SFC64, one after another in turn."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    for row in range(len(out) // LANES):
-        words = out[row * LANES : (row + 1) * LANES]
-        for lane in range(len(words)):
-            word = a[lane] + b[lane] + counter[lane]
-            counter[lane] += np.uint64(1)
-            a[lane] = b[lane] ^ (b[lane] >> np.uint64(11))
-            b[lane] = c[lane] + (c[lane] << np.uint64(3))
-            c[lane] = ((c[lane] << np.uint64(24)) | (c[lane] >> np.uint64(40))) + word
-            words[lane] = word
+    """Random words from `LANES` copies of Chris Doty-Humphrey's SFC64, in turn. ``out`` holds whole `BURST`s."""
+    for start in range(0, len(out), BURST):
+        words = out[start : start + BURST]
+        for lane in range(len(state) // 4):
+            a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
+            for step in range(BURST // LANES):  # unrolled by the compiler, so that the state stays in registers
+                word = a + b + counter
+                counter += np.uint64(1)
+                a = b ^ (b >> np.uint64(11))
+                b = c + (c << np.uint64(3))
+                c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+                words[step * LANES + lane] = word
+            state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, counter
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _trailing_zeros(_context: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, _, args: builder.cttz(args[0], context.get_constant(boolean, False))
 
 
 @compiled(inline="always")
@@ -69,8 +79,9 @@ def _place(word: Any) -> tuple[Any, Any, Any]:
 
 
 @compiled(inline="always")
-def _cubic(cells: Floats, cell: Any, x: float) -> Any:
-    return cells[cell, 0] + x * (cells[cell, 1] + x * (cells[cell, 2] + x * cells[cell, 3]))
+def _cubic(flat: Floats, cell: Any, x: float) -> Any:
+    at, one = np.uint64(cell) * np.uint64(4), np.uint64(1)  # unsigned, which spares a test for a negative index
+    return flat[at] + x * (flat[at + one] + x * (flat[at + one + one] + x * flat[at + one + one + one]))
 
 
 @compiled(inline="always")
@@ -88,62 +99,95 @@ def _from_pieces(ranges: Integers, pieces: Floats, word: Any) -> Any:
 
 
 @compiled(fastmath={"contract"})
-def draw(table: Table, words: Words, out: Floats) -> None:
-    """The times that these random words stand for."""
-    cells, ranges, pieces = table
+def draw(table: Table, words: Words, cells: NDArray[np.uint32], out: Floats) -> None:
+    """The times that these random words stand for. ``cells`` is scratch space."""
+    flat, ranges, pieces = table
     for i in range(len(words)):
-        cell, x, _ = _place(words[i])
-        time = _cubic(cells, cell, x)
+        cells[i], out[i], _ = _place(words[i])
+    for i in range(len(words)):
+        time = _cubic(flat, cells[i], out[i])
         out[i] = _from_pieces(ranges, pieces, words[i]) if math.isnan(time) else time
 
 
 class _Block(NamedTuple):
-    """A block of attempts. One that hits has ``hits`` and an infinite ``resets``; one that is reset the reverse."""
+    """A block of attempts. Those listed in ``winners`` hit, at ``hits``; the others are reset, at ``resets``."""
 
-    hits: Floats
     resets: Floats
+    winners: NDArray[np.uint32]
+    hits: Floats
     words: Words
     cells: NDArray[np.uint32]
-    contested: NDArray[np.uint32]
-    drawn: Floats
 
 
 @compiled()
 def _new_block() -> _Block:
-    indices = np.empty((2, BLOCK + 1), np.uint32)
-    return _Block(
-        np.empty(BLOCK), np.empty(BLOCK), np.empty(3 * BLOCK, np.uint64), indices[0], indices[1], np.empty(BLOCK)
-    )
+    winners, cells = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.uint32)
+    return _Block(np.empty(BLOCK), winners, np.empty(BLOCK), np.empty(3 * BLOCK, np.uint64), cells)
 
 
 @compiled(fastmath={"contract"})
-def _race(state: Words, hit: Table, reset: Table, bounds: Words, block: _Block) -> None:
-    """Draw a block of attempts. A hit word above its reset cell's bound cannot win, and its time is never computed."""
-    hits, resets, words, cells, contested, drawn = block
+def _race(state: Words, hit: Table, reset: Table, bounds: Words, block: _Block) -> int:
+    """Draw a block of attempts, and return how many hit.
+
+    A hit word above its reset cell's bound cannot win, so its time is never computed. The others are marked in a bit
+    mask: a branch would be mispredicted, and a store to a computed place would stall the loads that follow it.
+    """
+    resets, winners, hits, words, cells = block
     fill(state, words[: 2 * BLOCK])
-    reset_words, hit_words, contested_words = words[:BLOCK], words[BLOCK : 2 * BLOCK], words[2 * BLOCK :]
-    for i in range(BLOCK):
-        cells[i], resets[i], _ = _place(reset_words[i])
-        hits[i] = math.inf
-    coefficients, ranges, pieces = reset
-    count = np.uint64(0)
-    for i in range(BLOCK):
-        cell = cells[i]
-        resets[i] = _cubic(coefficients, cell, resets[i])
-        contested[count] = i
-        count += np.uint64(hit_words[i] <= bounds[cell])
-    total = np.int64(count)
-    for k in range(total):
-        contested_words[k] = hit_words[contested[k]]
-    draw(hit, contested_words[:total], drawn)
-    for k in range(total):
-        at = contested[k]
-        limit = resets[at]
-        if math.isnan(limit):
-            limit = _from_pieces(ranges, pieces, reset_words[at])
-        if drawn[k] <= limit:
-            hits[at], limit = drawn[k], math.inf
-        resets[at] = limit
+    for i in range(len(resets)):
+        cells[i], resets[i], _ = _place(words[i])
+    flat, ranges, pieces = reset
+    contested = np.uint64(0)
+    for start in range(0, BLOCK, 64):
+        mask = np.uint64(0)
+        for bit in range(63, -1, -1):
+            at = np.uint64(start + bit)
+            resets[at] = _cubic(flat, cells[at], resets[at])
+            mask = mask + mask + np.uint64(words[np.uint64(BLOCK) + at] <= bounds[cells[at]])
+        while mask:
+            at = np.uint64(start) + _trailing_zeros(mask)
+            winners[contested], words[np.uint64(2 * BLOCK) + contested] = at, words[np.uint64(BLOCK) + at]
+            contested += np.uint64(1)
+            mask &= mask - np.uint64(1)
+    draw(hit, words[2 * BLOCK : 2 * BLOCK + np.int64(contested)], cells, hits)
+    won = np.uint64(0)
+    for k in range(contested):
+        index = winners[k]
+        if math.isnan(resets[index]):
+            resets[index] = _from_pieces(ranges, pieces, words[index])
+        if hits[k] <= resets[index]:
+            winners[won], hits[won] = index, hits[k]
+            won += np.uint64(1)
+    return np.int64(won)  # type: ignore[return-value]
+
+
+@compiled(fastmath={"reassoc"})
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@compiled(fastmath={"contract"})
+def _time_spent(resets: Floats, winners: NDArray[np.uint32], keep: Floats, spent: Floats) -> None:
+    """At each winner and at the block's end, put in ``spent`` the sum of the reset times since the last winner."""
+    if len(winners) < BLOCK // 32:
+        start = 0
+        for end in winners:
+            spent[end], start = _sum(resets[start:end]), end + 1
+        spent[BLOCK] = _sum(resets[start:])
+        return
+    # Short sums would each cost a mispredicted branch, so one running sum is multiplied by 0 at each winner.
+    for end in winners:
+        resets[end] = keep[end] = 0.0
+    running = 0.0
+    for pair in range(BLOCK // 2):  # two at a step, which halves the chain of dependent operations
+        i, j = 2 * pair, 2 * pair + 1
+        spent[i], spent[j] = running, running * keep[i] + resets[i]
+        running = running * (keep[i] * keep[j]) + (resets[i] * keep[j] + resets[j])
+    spent[BLOCK] = running
+    keep[:] = 1.0
 
 
 @compiled()
@@ -152,29 +196,30 @@ def one_clock(
 ) -> float:
     """Fill ``out`` with the search times of one searcher, and return the number of resets."""
     block = _new_block()
-    hits, resets = block.hits, block.resets
-    found = np.empty(BLOCK + 1)
-    done, attempts, clock = 0, 0, 0.0
+    resets, winners, hits = block.resets, block.winners, block.hits
+    spent, keep = np.empty(BLOCK + 1), np.ones(BLOCK)
+    done, total, clock = 0, 0, 0.0
     while done < len(out) and not stop[0]:
-        _race(state, hit, reset, bounds, block)
-        count = np.uint64(0)
-        for i in range(BLOCK):  # without a branch, which would be mispredicted once a search
-            found[count] = clock + hits[i]
-            over = np.uint64(resets[i] == math.inf)
-            count += over
-            later = np.float64(clock + (resets[i] + delay)).view(np.uint64)
-            clock = np.uint64(later & (over - np.uint64(1))).view(np.float64)
-        wanted, used = min(np.int64(count), len(out) - done), BLOCK
-        if done + wanted == len(out):
-            used = seen = 0
-            while seen < wanted:
-                seen += resets[used] == math.inf
-                used += 1
-        target = out[done : done + wanted]
-        for i in range(wanted):
-            target[i] = found[i]
-        done, attempts = done + wanted, attempts + used
-    return float(attempts - done)
+        won = _race(state, hit, reset, bounds, block)
+        _time_spent(resets, winners[:won], keep, spent)
+        start = 0
+        for k in range(min(won, len(out) - done)):
+            failures = np.int64(winners[k]) - start
+            out[np.uint64(done)] = clock + spent[winners[k]] + failures * delay + hits[k]
+            done, total, clock, start = done + 1, total + failures, 0.0, start + failures + 1
+        if done < len(out):  # the search that is under way goes on in the next block
+            total, clock = total + BLOCK - start, clock + spent[BLOCK] + (BLOCK - start) * delay
+    return float(total)
+
+
+@compiled()
+def _race_side_by_side(state: Words, hit: Table, reset: Table, bounds: Words, block: _Block, hits: Floats) -> None:
+    """Draw a block of attempts, each with a time in ``hits`` or in ``block.resets``, and ``inf`` in the other."""
+    resets, winners, times = block.resets, block.winners, block.hits
+    for i in range(len(hits)):
+        hits[i] = math.inf
+    for k in range(_race(state, hit, reset, bounds, block)):
+        hits[winners[k]], resets[winners[k]] = times[k], math.inf
 
 
 @compiled()
@@ -187,7 +232,7 @@ def own_clocks(
     The last runs alone against that time, so that its resets can be counted as they come.
     """
     block = _new_block()
-    hits, resets = block.hits, block.resets
+    hits, resets = np.empty(BLOCK), block.resets
     clocks = np.empty(GROUP + 1)
     at, counted = np.uint64(BLOCK), 0
     for search in range(len(out)):
@@ -199,7 +244,7 @@ def own_clocks(
                 if at + active > BLOCK:
                     if stop[0]:
                         return 0.0
-                    _race(state, hit, reset, bounds, block)
+                    _race_side_by_side(state, hit, reset, bounds, block, hits)
                     at = np.uint64(0)
                 kept = np.uint64(0)
                 for i in range(active):
@@ -213,7 +258,7 @@ def own_clocks(
             if at == BLOCK:
                 if stop[0]:
                     return 0.0
-                _race(state, hit, reset, bounds, block)
+                _race_side_by_side(state, hit, reset, bounds, block, hits)
                 at = np.uint64(0)
             best = min(best, clock + hits[at])
             clock += resets[at]
@@ -230,12 +275,12 @@ def periodic(state: Words, last_hit: Table, log_failure: float, cycle: float, ou
 
     The number of failed attempts is one geometric draw, and ``last_hit`` is the hit law within the period.
     """
-    words = np.empty(2 * BLOCK, np.uint64)
+    words, cells = np.empty(2 * BLOCK, np.uint64), np.empty(BLOCK, np.uint32)
     total = 0.0
     for start in range(0, len(out), BLOCK):
         fill(state, words)
         times = out[start : start + BLOCK]
-        draw(last_hit, words[: len(times)], times)
+        draw(last_hit, words[: len(times)], cells, times)
         if log_failure > -math.inf:
             for i in range(len(times)):
                 uniform = (np.int64(words[BLOCK + i] >> np.uint64(12)) + 0.5) * 2.0**-52

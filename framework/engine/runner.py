@@ -20,8 +20,8 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.simulation import Simulation
 
 #: A chunk holds about this many attempts, some milliseconds of work, and never more searches than fit in the cache.
-CHUNK_ATTEMPTS = 2**21
-MAX_CHUNK = 2**17
+CHUNK_ATTEMPTS = 2**22
+MAX_CHUNK = 2**18
 
 #: Seconds before a progress bar shows by default, and between two looks for Ctrl-C.
 PROGRESS_DELAY = 2.0

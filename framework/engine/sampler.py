@@ -20,8 +20,8 @@ def generator_state(stream: np.random.SeedSequence) -> kernels.Words:
     """The lanes of the generator, each started as numpy starts its own SFC64."""
     state = np.ones((4, kernels.LANES), dtype=np.uint64)
     state[:3] = stream.generate_state(3 * kernels.LANES, np.uint64).reshape(-1, 3).T
-    kernels.fill(state, np.empty(12 * kernels.LANES, dtype=np.uint64))
-    return state
+    kernels.fill(state.ravel(), np.empty(12 * kernels.LANES, dtype=np.uint64))
+    return state.ravel()
 
 
 def ending_chance(search: Search) -> float:

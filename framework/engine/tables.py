@@ -7,15 +7,18 @@ A piece that fails is cut at the law's own steps and gaps, so that atoms come ou
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import EPSILON, Bools, Floats, before
 from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Table, Words
 from resetsearch.laws import Law, Values
+from resetsearch.numerics.panels import lobatto
 
 #: A drawn time is within this fraction of the exact quantile, or is the exact quantile of a probability that is
 #: within the law's own error of the drawn one. The error changes sign within each piece, so the bias is less.
 TOLERANCE = 1e-7
+ROOT_TOLERANCE = TOLERANCE / 1000
 
 #: Pieces that cutting may add. A law that needs more has more undeclared steps than that.
 MAX_PIECES = 2**19
@@ -47,6 +50,30 @@ class Before(Law):
         return np.minimum(self._law.locate(matching, late, tolerance), self._limit)
 
 
+class _Quantiles:
+    """A law's `locate`. In each octave of probability where it is smooth, a polynomial saves nine tenths of the work."""
+
+    def __init__(self, law: Law) -> None:
+        self._law, rule = law, lobatto(17)
+        starts = np.repeat(_STARTS[:-1:CELLS_PER_OCTAVE], 2)
+        chances = rule.spread(starts, 2 * starts)
+        times = law.locate(chances.ravel(), np.arange(chances.size) // 17 % 2 == 1, ROOT_TOLERANCE).reshape(-1, 17)
+        self._smooth = rule.roughness(times) <= 10 * ROOT_TOLERANCE * times.min(axis=1)
+        self._smooth &= np.isfinite(times).all(axis=1)
+        self._first, self._series = times[:, 0], ((times - times[:, :1]) @ rule.to_chebyshev).T
+
+    def __call__(self, chances: Floats, upper: Bools) -> Floats:
+        """The times for rows of chances. Each row lies within one octave."""
+        exponent = np.frexp(chances[:, 1])[1]
+        row = 2 * (exponent + 53) + upper
+        x = np.ldexp(chances, 2 - exponent[:, None]) - 3
+        times = self._first[row, None] + chebyshev.chebval(x, self._series[:, row, None], tensor=False)
+        rough = ~self._smooth[row]
+        exact = self._law.locate(chances[rough].ravel(), np.repeat(upper[rough], chances.shape[1]), ROOT_TOLERANCE)
+        times[rough] = exact.reshape(-1, chances.shape[1])
+        return np.asarray(times)
+
+
 @np.errstate(all="ignore")
 def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
     """The table, and the longest time in each cell. Times past ``limit`` are of no interest, and may come out infinite."""
@@ -54,9 +81,9 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
     sides = [np.union1d(_STARTS, v[(v > _STARTS[0]) & (v < 0.5)]) for v in (steps.cdf, steps.survival)]
     start, end = np.concatenate([edges[:-1] for edges in sides]), np.concatenate([edges[1:] for edges in sides])
     upper = np.arange(len(start)) >= len(sides[0]) - 1
-    kept, spare = [], MAX_PIECES
+    kept, spare, quantiles = [], MAX_PIECES, _Quantiles(law)
     while len(start):
-        times, cubics, good = _fit(law, start, end, upper, limit)
+        times, cubics, good = _fit(law, quantiles, start, end, upper, limit)
         spare -= 6 * int((~good).sum())
         if spare < 0:
             share = float((end - start)[~good].sum())
@@ -67,12 +94,14 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
     return _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
 
 
-def _fit(law: Law, start: Floats, end: Floats, upper: Bools, limit: float) -> tuple[Floats, Floats, Bools]:
+def _fit(
+    law: Law, quantiles: _Quantiles, start: Floats, end: Floats, upper: Bools, limit: float
+) -> tuple[Floats, Floats, Bools]:
     """Each piece's times at its ends and nodes, its cubic, and whether that is good enough."""
     width = end - start
     inset = np.minimum(64 * EPSILON * end, width / 64)  # keeps an end off the step that may have made it
     chances = np.column_stack([start + inset, start[:, None] + width[:, None] * _NODES, end - inset])
-    times = law.locate(chances.ravel(), np.repeat(upper, 6), TOLERANCE / 1000).reshape(-1, 6)
+    times = quantiles(chances, upper)
     cubics = (times[:, 1:5] - times[:, 1:2]) @ _TO_CUBIC
     cubics[:, 0] += times[:, 1]
     misses = np.abs(np.column_stack([cubics[:, 0], cubics.sum(axis=1)]) - times[:, ::5])
@@ -109,7 +138,7 @@ def _assemble(start: Floats, end: Floats, upper: Bools, cubics: Floats, longest:
     cells = cubics[order[first[:-1]]]
     cells[np.diff(first) > 1] = np.nan
     pieces = np.column_stack([start, end - start, cubics])[order]
-    table = Table(cells, np.column_stack([first[:-1], first[1:]]), pieces)
+    table = Table(cells.ravel(), np.column_stack([first[:-1], first[1:]]), pieces)
     return table, np.maximum.reduceat(longest[order], first[:-1])
 
 
@@ -118,5 +147,5 @@ def hit_bounds(hit: Law, reset: Table, longest: Floats) -> Words:
     """For each cell of the reset table, the largest random word whose hit time may come no later than the reset."""
     cdf, _, error = hit.at(longest * (1 + 100 * TOLERANCE))
     chance = cdf + 16 * error + 2.0**-44
-    certain = (chance >= 1) | np.isnan(reset.cells[:, 0]) | np.isinf(longest)
+    certain = (chance >= 1) | np.isnan(reset.cells[::4]) | np.isinf(longest)
     return np.where(certain, np.uint64(2**64 - 1), (np.where(certain, 0, chance) * 2.0**64).astype(np.uint64))

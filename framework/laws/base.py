@@ -206,10 +206,11 @@ class Law:
 
         # Solving every 16th first brackets the others tightly, and settles those within an atom at no cost.
         order = np.lexsort((np.where(upper, -chance, chance), upper))
-        if len(order) > 256:
+        if len(order) > 2048:
             posts = np.concatenate([[0.0], solve(order[::16]), [np.inf]])
             behind = np.arange(len(order)) // 16 + 1
             low[order] = np.maximum(low[order], posts[behind - (np.arange(len(order)) % 16 == 0)])
             high[order] = np.minimum(high[order], posts[behind + 1])
-        found = solve(np.arange(len(order)))
+        # Batches that fit in the cache run twice as fast.
+        found = np.concatenate([solve(part) for part in np.array_split(np.arange(len(order)), len(order) // 6000 + 1)])
         return np.where(found > OCTAVES[-1], np.inf, found)

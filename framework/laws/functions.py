@@ -1,13 +1,15 @@
 """Laws given by functions of time: closed forms of our own, and users' functions, which are checked."""
 
+import math
 import reprlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from resetsearch.arrays import EPSILON, OCTAVES, Floats
-from resetsearch.laws.base import ROUNDING, Law, Values
+from resetsearch.laws.base import ROUNDING, Atoms, Law, Values
 from resetsearch.numerics.laplace import LogTransform
 
 #: A probability may stray this far from its range, or the wrong way, and be put down to rounding.
@@ -18,7 +20,7 @@ FAR = 100
 
 
 class ClosedForm(Law):
-    """A law with exact formulas. ``both`` maps times to the cdf and the survival, each with relative accuracy."""
+    """A continuous law with exact formulas. ``both`` maps times to the cdf and the survival, each with relative accuracy."""
 
     def __init__(
         self,
@@ -42,6 +44,11 @@ class ClosedForm(Law):
         with np.errstate(all="ignore"):
             value = self._density(t)
         return value, ROUNDING * value
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """None: a closed form is continuous."""
+        return Atoms(np.empty(0), np.empty(0))
 
 
 def name_of(function: object) -> str:
@@ -147,23 +154,25 @@ class FunctionLaw(Law):
             return _Checked(function, name, falling=role == "survival")
 
         self._cdf, self._survival = checked(cdf, "cdf"), checked(survival, "survival")
+        self._pivot = math.inf if self._cdf else -math.inf
         if self._cdf and self._survival:
-            mismatch = np.abs(self._cdf(OCTAVES) + self._survival(OCTAVES) - 1)
+            risen = self._cdf(OCTAVES)
+            mismatch = np.abs(risen + self._survival(OCTAVES) - 1)
             if mismatch.max() > 1e-6:
                 raise ValueError(
                     f"{name_of(cdf)} and {name_of(survival)} must add up to 1, "
                     f"but are off by {mismatch.max():.3g} at t = {OCTAVES[mismatch.argmax()]:.6g}"
                 )
+            self._pivot = float(OCTAVES[risen <= 0.5].max(initial=0)) * 2
 
     def _at(self, t: Floats) -> Values:
-        first = self._cdf or self._survival
-        assert first is not None
-        given = first(t)
+        """Each time from the function that is small there, if there is a choice."""
+        given, floor = np.ones_like(t), np.zeros_like(t)
+        late = t >= self._pivot
+        if self._cdf and not late.all():
+            given[~late], floor[~late] = self._cdf(t[~late]), self._cdf.floor
+        if self._survival and (late := late | (given > 0.5)).any():
+            given[late], floor[late] = self._survival(t[late]), self._survival.floor
         other = 1 - given
-        large = given > 0.5
-        floor = np.where(large, max(first.floor, EPSILON / 2), first.floor)
-        if self._cdf and self._survival and large.any():
-            other[large], floor[large] = self._survival(t[large]), self._survival.floor
-            given[large] = 1 - other[large]
-        error = ROUNDING * np.minimum(given, other) + floor
-        return Values(given, other, error) if self._cdf else Values(other, given, error)
+        error = ROUNDING * np.minimum(given, other) + np.maximum(floor, EPSILON / 2 * (given > 0.5))
+        return Values(np.where(late, other, given), np.where(late, given, other), error)

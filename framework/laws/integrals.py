@@ -9,8 +9,11 @@ from resetsearch.arrays import EPSILON, LOG_OCTAVES, OCTAVES, Floats, Noisy, bef
 from resetsearch.laws.base import Law
 from resetsearch.numerics.quadrature import stieltjes
 
-#: Octaves that can add no more than this fraction to an integral are left out, and counted in its error.
-NEGLIGIBLE = 1e-14
+#: The relative error that an integral aims for. Its estimate is cautious, and the true error is far less.
+TOLERANCE = 1e-11
+
+#: Octaves that can add no more than this share of the tolerance are left out, and counted in the error.
+NEGLIGIBLE = 1e-3
 
 
 def survival_of(law: Law) -> Noisy:
@@ -30,27 +33,27 @@ def with_breaks(edges: Floats, breaks: Floats) -> Floats:
 
 
 def expectation(
-    f: Noisy, sketch: Floats, law: Law, breaks: Floats, *, left_limit: bool = False, tolerance: float = 1e-12
+    f: Noisy, sketch: Floats, law: Law, breaks: Floats, *, left_limit: bool = False, tolerance: float = TOLERANCE
 ) -> Estimate:
     """The integral of f over the law's finite times. ``sketch`` is f, or a bound on it, at every power of two."""
     scan = law.scan
     chances = np.maximum(np.where(scan.cdf[1:] <= 0.5, np.diff(scan.cdf), -np.diff(scan.survival)), 0)
     most, least = chances * np.maximum(sketch[1:], sketch[:-1]), chances * np.minimum(sketch[1:], sketch[:-1])
-    matters = np.flatnonzero(most > NEGLIGIBLE * least.max())
+    matters = np.flatnonzero(most > NEGLIGIBLE * tolerance * least.max())
     first, last = (matters[0], matters[-1] + 1) if len(matters) else (0, 0)
     edges = with_breaks(np.concatenate([[-5e-324, 0], OCTAVES[first : last + 1]]), np.union1d(law.breaks, breaks))
     masses = stieltjes(f, law.level, edges, left_limit=left_limit, tolerance=tolerance)
     return Estimate(max(masses.total, 0.0), masses.error + float(most[last:].sum()) + 8 * EPSILON * abs(masses.total))
 
 
-def chance_first(law: Law, rival: Law, *, wins_ties: bool, tolerance: float = 1e-12) -> Estimate:
+def chance_first(law: Law, rival: Law, *, wins_ties: bool, tolerance: float = TOLERANCE) -> Estimate:
     """The chance that a finite time drawn from ``law`` comes before one drawn from ``rival``."""
     return expectation(
         survival_of(rival), rival.scan.survival, law, rival.breaks, left_limit=wins_ties, tolerance=tolerance
     )
 
 
-def extent(law: Law, order: float) -> tuple[int, int, int]:
+def extent(law: Law, order: float, tolerance: float = TOLERANCE) -> tuple[int, int, int]:
     """The octaves in which a moment's integral begins to matter, peaks and ends."""
     cdf, log_survival = law.outline
     powers = order * LOG_OCTAVES
@@ -58,25 +61,25 @@ def extent(law: Law, order: float) -> tuple[int, int, int]:
     peak = int(np.argmax(most))
     with np.errstate(divide="ignore"):
         least = np.max(np.log1p(-cdf) + powers)
-        first = min(int(np.argmax(np.log(cdf) + powers > least + math.log(NEGLIGIBLE))) - 1, peak)
-    last = int(np.flatnonzero(most >= most[peak] + math.log(NEGLIGIBLE) - order)[-1]) + 1
+        first = min(int(np.argmax(np.log(cdf) + powers > least + math.log(NEGLIGIBLE * tolerance))) - 1, peak)
+    last = int(np.flatnonzero(most >= most[peak] + math.log(NEGLIGIBLE * tolerance) - order)[-1]) + 1
     return max(first, 0), peak, min(last, len(most) - 1, peak + int(900 / order) + 1)
 
 
-def moment(law: Law, order: float, unit: float = 1.0) -> Estimate:
+def moment(law: Law, order: float, unit: float = 1.0, tolerance: float = TOLERANCE) -> Estimate:
     """E[(T / unit)**order], as the integral of the survival. A power tail is closed by its formula."""
     if law.tail.diverges(order):
         return OUT_OF_REACH if law.tail.is_unsure(order) else DIVERGENT
     if law.outline[1][0] == -np.inf:
         return Estimate(0.0)
-    first, peak, last = extent(law, order)
+    first, peak, last = extent(law, order, tolerance)
     scale = float(OCTAVES[peak])
 
     def power(t: Floats) -> tuple[Floats, Floats]:
         values = (t / scale) ** order
         return values, EPSILON * values
 
-    body = stieltjes(survival_of(law), power, with_breaks(OCTAVES[first : last + 1], law.breaks))
+    body = stieltjes(survival_of(law), power, with_breaks(OCTAVES[first : last + 1], law.breaks), tolerance=tolerance)
     head = float(OCTAVES[first] / scale) ** order
     rest = _remainder(law, order, last, scale)
     if not math.isfinite(rest.error):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import LOG_OCTAVES, Floats
-from resetsearch.laws.base import Law, Values
+from resetsearch.laws.base import Atoms, Law, Values
 from resetsearch.numerics.interpolation import Piecewise
 
 #: The table follows the log odds to this error, which is the relative error of the cdf and of the survival.
@@ -105,6 +105,11 @@ class TabulatedLaw(Law):
         odds = np.where(t > 0, odds + guess, -np.inf)
         cdf, survival = special.expit(odds), special.expit(-odds)
         return Values(cdf, survival, (error + np.minimum(np.abs(guess), 10)) * cdf * survival)
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """None: a table is continuous."""
+        return Atoms(np.empty(0), np.empty(0))
 
     @cached_property
     def fades_in(self) -> bool:

@@ -35,15 +35,15 @@ class InvertedLaw(Law):
         self._early = Inverse(self._cdf_transform, self._early_saddle)
         self._late = Inverse(self._survival_transform, self._late_saddle)
 
-    def _cdf_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
+    def _cdf_transform(self, s: Complexes) -> tuple[Complexes, Complexes, Floats]:
         logs, error = self._transform(s)
-        return logs - np.log(s), error
+        return logs, 1 / s, error
 
-    def _survival_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
+    def _survival_transform(self, s: Complexes) -> tuple[Floats, Complexes, Floats]:
         logs, error = self._transform(s)
         excess = np.maximum(logs.real - 300, 0)  # left of the origin F may overflow, and then 1 - F is -F
         rest = -special.expm1(logs - excess)
-        return np.log(rest / s) + excess, error * np.abs((1 - rest) / rest)
+        return excess, rest / s, error * np.abs(1 - rest) / np.abs(rest)
 
     @cached_property
     @np.errstate(all="ignore")

@@ -15,6 +15,9 @@ from resetsearch.arrays import EPSILON, Bools, Complexes, Floats
 #: Gives the logarithm of a transform, and that logarithm's absolute error.
 LogTransform = Callable[[Complexes], tuple[Complexes, Floats]]
 
+#: Gives a transform as exp(log) times a factor, and then its relative error.
+ScaledTransform = Callable[[Complexes], tuple[Complexes | Floats, Complexes, Floats]]
+
 #: The line lies DAMPING / T right of the saddle, for times up to T. With a period of 4 T, later times leak in as
 #: exp(-4 DAMPING), and rounding grows by exp(DAMPING): both come to about 1e-13.
 DAMPING = 7.75
@@ -27,13 +30,13 @@ MAX_TERMS = FIRST_TERMS * 2**7
 TOLERANCE = 1e-11
 
 #: The number of terms summed at once, which bounds the memory.
-BATCH = 2**17
+BATCH = 2**20
 
 
 class Inverse:
     """The function whose transform is given. ``saddle`` maps times to real s at which exp(s t) F(s) is least."""
 
-    def __init__(self, transform: LogTransform, saddle: Callable[[Floats], Floats]) -> None:
+    def __init__(self, transform: ScaledTransform, saddle: Callable[[Floats], Floats]) -> None:
         self._transform, self._saddle = transform, saddle
         self._lines: dict[tuple[float, int], tuple[Complexes, float, float, float]] = {}
 
@@ -61,19 +64,18 @@ class Inverse:
         return end - width, end
 
     def _sum(self, t: Floats, start: Floats, end: Floats, terms: int) -> tuple[Floats, Floats, Bools]:
-        ends, first, line = np.unique(end, return_index=True, return_inverse=True)
-        new = np.array([(last, terms) not in self._lines for last in ends])
+        """The logarithms of value and error, for times in the order of their bins, and whether each has converged."""
+        ends, first, counts = np.unique(end, return_index=True, return_counts=True)
+        new = np.array([(last, terms) not in self._lines for last in ends.tolist()])
         if new.any():
             self._sample(start[first][new], ends[new], terms)
-        samples, abscissa, level, noise = (
-            np.array(part)[line] for part in zip(*(self._lines[last, terms] for last in ends), strict=True)
-        )
-        # exp(i (k + 1/2) angle) as a product of two short tables, which keeps the rounding from piling up.
+        samples, *numbers = zip(*(self._lines[last, terms] for last in ends.tolist()), strict=True)
+        abscissa, level, noise = np.repeat(numbers, counts, axis=1)
+        # With k = 16 m + n, the factor exp(i (k + 1/2) angle) comes from two short tables.
         angle = (0.5j * np.pi * t / end)[:, None]
-        samples = samples.reshape(len(t), -1, 16)
-        samples *= np.exp(angle * np.arange(0, terms, 16))[:, :, None]
-        samples *= np.exp(angle * np.arange(0.5, 16))[:, None, :]
-        full, short = (samples.reshape(len(t), -1).real @ _tapers(terms)).T
+        fine, coarse = np.exp(angle * np.arange(0.5, 16)), np.exp(angle * np.arange(0, terms, 16))
+        partial = np.concatenate([fine[i : i + n] @ line for i, n, line in zip(first, counts, samples, strict=True)])
+        full, short = np.einsum("tkm,tm->kt", partial.reshape(len(t), 2, -1), coarse).real
         change = np.abs(full - short)
         settled = ~(change > np.maximum(TOLERANCE * np.abs(full), noise))
         error = np.where(settled, change, 30 * change) + noise + 3e-13 * np.abs(full)
@@ -84,13 +86,15 @@ class Inverse:
     def _sample(self, start: Floats, end: Floats, terms: int) -> None:
         """Store the transform along the lines of these bins, each scaled by its largest term."""
         abscissa = self._saddle((start + end) / 2) + DAMPING / end
-        logs, doubt = self._transform(abscissa[:, None] + 0.5j * np.pi * np.arange(0.5, terms) / end[:, None])
-        level = logs.real.max(axis=1)
-        samples = np.exp(logs - level[:, None])
+        logs, factors, doubt = self._transform(abscissa[:, None] + 0.5j * np.pi * np.arange(0.5, terms) / end[:, None])
+        level, scale = logs.real.max(axis=1), np.abs(factors[:, :1])
+        samples = np.exp(logs - level[:, None]) * (factors / scale)
+        level += np.log(scale[:, 0])
         # Rounding errors are independent, so they add in squares.
         spoilt = np.where(samples == 0, 0, np.abs(samples) * (doubt + EPSILON * (4 + np.abs(logs.real))))
         noise = 2 * np.sqrt(spoilt**2 @ _tapers(terms)[:, 0])
-        for last, *line in zip(end, samples, abscissa, level, noise, strict=True):
+        tapered = (samples[:, None, :] * _tapers(terms).T).reshape(len(end), -1, 16).transpose(0, 2, 1)
+        for last, *line in zip(end.tolist(), tapered, abscissa, level, noise, strict=True):
             self._lines[last, terms] = tuple(line)
 
 

@@ -78,6 +78,8 @@ def stieltjes(
         masses.append(mass[keep].ravel())
         settled_total += size[keep].sum()
         settled_error += (rough + noise)[keep].sum()
+        if not split.any():
+            break
         left, right = _divide(left[split], right[split], ways)
         finest = min(finest, ((right - left) / right).min(initial=1.0))
         rounds += 1

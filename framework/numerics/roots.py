@@ -28,11 +28,11 @@ def first_crossing(gap: Callable[[Floats, Integers], Floats], low: Floats, high:
         which, a, b, fa, fb, fraction = (part[active] for part in (which, a, b, fa, fb, fraction))
         lower, upper = np.minimum(a, b), np.maximum(a, b)
         margin = np.minimum(0.5, 0.5 * tolerance * upper / (upper - lower))
-        x = a + np.clip(np.nan_to_num(fraction, nan=0.5), margin, 1 - margin) * (b - a)
+        x = a + np.fmin(np.fmax(fraction, margin), 1 - margin) * (b - a)
         wide = upper > 4 * lower
         if wide.any():
             x[wide] = np.sqrt(np.maximum(lower[wide], 5e-324)) * np.sqrt(upper[wide])
-        x = np.clip(x, np.nextafter(lower, np.inf), np.maximum(np.nextafter(upper, 0), lower))
+        x = np.where((x > lower) & (x < upper), x, lower + (upper - lower) / 2)
         fx = gap(x, which)
         same = (fx >= 0) == (fa >= 0)
         c, fc = np.where(same, a, b), np.where(same, fa, fb)
@@ -41,7 +41,7 @@ def first_crossing(gap: Callable[[Floats, Integers], Floats], low: Floats, high:
         lower, upper = np.minimum(a, b), np.maximum(a, b)
         result[which] = upper
         narrow = (upper - lower <= tolerance * upper) & (np.abs(fa - fb) <= JUMP * tolerance)
-        active = ~narrow & (np.nextafter(lower, np.inf) < upper)
+        active = ~narrow & (upper.view(np.int64) - lower.view(np.int64) > 1)  # floats lie between
         place, height = (a - b) / (c - b), (fa - fb) / (fc - fb)
         quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         fraction = np.where((height**2 < place) & ((1 - height) ** 2 < 1 - place), quadratic, 0.5)

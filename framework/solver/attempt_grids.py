@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.arrays import OCTAVES, Floats
-from resetsearch.laws import Law
+from resetsearch.laws import Law, Values
 from resetsearch.laws.derived import Earlier
 from resetsearch.laws.integrals import survival_of, with_breaks
 from resetsearch.numerics import gridding
@@ -21,6 +21,18 @@ class Grids(NamedTuple):
 
     rows: Floats
     errors: Floats
+
+
+class _Remembering(Law):
+    """A law that is asked twice for the same times, once for each of two integrals."""
+
+    def __init__(self, law: Law) -> None:
+        self._law, self._seen = law, dict[int, tuple[Floats, Values]]()
+
+    def _at(self, t: Floats) -> Values:
+        if not (len(t) in self._seen and np.array_equal(self._seen[len(t)][0], t)):
+            self._seen[len(t)] = t, self._law.at(t)
+        return self._seen[len(t)][1]
 
 
 class AttemptGrids:
@@ -60,10 +72,9 @@ class AttemptGrids:
             alive = hits = Masses(np.empty(0), np.empty(0), 0.0, 1.0)
         else:
             edges = with_breaks(edges, self._attempt.breaks)
-            alive = stieltjes(survival_of(self._attempt), None, edges[edges >= 0], tolerance=TOLERANCE, points=7)
-            hits = stieltjes(
-                survival_of(self._reset), self._hit.level, edges, tolerance=TOLERANCE, points=7, left_limit=True
-            )
+            hit, reset = _Remembering(self._hit), _Remembering(self._reset)
+            alive = stieltjes(survival_of(Earlier(hit, reset)), None, edges, tolerance=TOLERANCE, points=7)
+            hits = stieltjes(survival_of(reset), hit.level, edges, tolerance=TOLERANCE, points=7, left_limit=True)
         rows = [
             gridding.spread(part.times / window, part.masses / unit, self._resolution)
             for part, unit in ((alive, window), (hits, 1))

@@ -111,7 +111,9 @@ class GridLaw(Law):
         cdf = np.where(most_survival > 0, self._instant_hit, 1.0)
         error = np.zeros_like(t)
         live = (most_cdf > 0) & (most_survival > 0) & (t >= OCTAVES[60])
-        cdf[live], error[live] = self._evaluate("cdf", t[live])
+        early = live & (t < self._mostly_over)
+        cdf[live] = 1
+        cdf[early], error[early] = self._evaluate("cdf", t[early])
         survival = 1 - cdf
         late = live & (cdf > 0.9)
         survival[late], error[late] = self._evaluate("survival", t[late])
@@ -119,6 +121,13 @@ class GridLaw(Law):
         cdf[late] = 1 - survival[late]
         error += np.minimum(cdf, survival) * self._ripple(t)
         return Values(cdf, survival, np.minimum(error, np.minimum(most_cdf, most_survival)))
+
+    @cached_property
+    def _mostly_over(self) -> float:
+        """A time by which, if the mean is finite, Markov's inequality has over half of all searches ended."""
+        with np.errstate(all="ignore"):
+            spent = np.exp(self._attempt.outline[1]) @ OCTAVES + self._delay
+            return float(2 * spent / self._last_chance)
 
     @cached_property
     def _instant_hit(self) -> float:
@@ -138,11 +147,11 @@ class GridLaw(Law):
     def _rhythm(self) -> tuple[float, float]:
         """The usual time from one reset to the next, and the rate per cycle at which their rhythm is lost."""
         chances = np.linspace(0.02, 0.98, 49)
-        times = self._reset.locate(chances, np.zeros(len(chances), dtype=bool), 1e-6) + self._delay
+        times = self._reset.locate(chances, np.zeros(len(chances), dtype=bool), 1e-3) + self._delay
         times = times[np.isfinite(times) & (times > 0)]
         if not len(times):
             return math.inf, 0.0
-        on_lattice = self._reset.atoms.probabilities.sum() > 0.9
+        on_lattice = len(self._reset.breaks) > 2 or len(np.unique(times)) < len(times) / 2
         return float(times.mean()), 0.0 if on_lattice else 2 * math.pi**2 * float((times / times.mean()).var())
 
     def resets_by(self, t: Floats) -> tuple[Floats, Floats]:

@@ -17,8 +17,8 @@ from resetsearch.solver.renewal import Renewal
 class Independent:
     """The search time of n searchers, each of which is the renewal process ``one``."""
 
-    def __init__(self, one: Renewal, n: int) -> None:
-        self._one, self._n = one, n
+    def __init__(self, one: Renewal, n: int, tolerance: float) -> None:
+        self._one, self._n, self._tolerance = one, n, tolerance
 
     def laws(self) -> Iterator[Law]:
         """The law of the search time, whose survival is one searcher's to the power n, and then finer versions."""
@@ -28,7 +28,7 @@ class Independent:
         """Ever better estimates of E[(T / unit)**order]."""
         if self._one.hit_chance.value < TINY:
             return self._one.moments(order, unit)
-        return (integrals.moment(law, order, unit) for law in self.laws())
+        return (integrals.moment(law, order, unit, self._tolerance) for law in self.laws())
 
     def reset_counts(self) -> Iterator[Estimate]:
         """Ever better estimates of the mean number of resets that one searcher undergoes."""

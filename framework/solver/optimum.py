@@ -39,8 +39,8 @@ def time_scales(hit: Law, n_searchers: int, reset: Law) -> Floats:
     marks = marks[marks < bulk[1] + 28]  # resets 1e12 times rarer than hits are no better than none, or are needed
     start, end = marks[0] - math.log(2 * late / middle), max(marks[-1], bulk[1] + 4) + math.log(2 * middle / early)
     # A broad policy blurs the hit law, so that its objective has no narrow dips.
-    step = float(np.clip(math.log(high / low) / 2, 0.15, 0.8))
-    outward = np.cumsum(step * 1.35 ** np.arange(40))
+    step = float(np.clip(0.7 * math.log(high / low), 0.15, 1.1))
+    outward = np.cumsum(step * 1.5 ** np.arange(40))
     even = np.arange(bulk[0], bulk[1] + 1, max(step, np.ptp(bulk) / 60))
     points = np.unique(np.concatenate([marks, even, bulk[0] - outward, even[-1] + outward]))
     kept = [start]

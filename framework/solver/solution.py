@@ -20,6 +20,9 @@ from resetsearch.solver.renewal import Renewal
 #: and where a law has kinks or jumps, or independent searchers have a delay. The last holds for all else too.
 TIGHT, SMOOTH, ROUGH = 1e-9, 1e-7, 1e-6
 
+#: The tolerance of a rough solution's integral over time. On a smooth law its true error is about the square.
+TRIAL = 1e-7
+
 #: Below this squared coefficient of variation, the variance is integrated about the mean.
 NARROW = 1e-3
 
@@ -34,7 +37,8 @@ class Solution:
     def __init__(self, search: Search, *, rough: bool = False) -> None:
         self._search, self._rough = search, rough
         self._one = Renewal(search.first_hit if search.in_step else search.hit, search.reset, search.delay)
-        self._process = self._one if search.in_step else Independent(self._one, search.n_searchers)
+        tolerance = TRIAL if rough else integrals.TOLERANCE
+        self._process = self._one if search.in_step else Independent(self._one, search.n_searchers, tolerance)
 
     def __repr__(self) -> str:
         return f"Solution(mean={self.mean:.10g}, error={self.error:.2g}, cost={self.cost:.10g})"

@@ -1,0 +1,23 @@
+"""Statistical comparisons that the tests share. Each has a false-alarm rate under 1e-5."""
+
+import numpy as np
+
+#: Standard errors that a sample mean may lie from the exact one: a false alarm 7e-6 of the time.
+SIGMAS = 4.5
+
+#: By the Dvoretzky-Kiefer-Wolfowitz inequality, sqrt(n) times a sample's largest gap from its own cdf, with atoms
+#: or without, exceeds this less than 2 exp(-2 * 2.5**2) = 7e-6 of the time.
+LARGEST_GAP = 2.5
+
+
+def assert_same_mean(simulation, exact):
+    assert abs(simulation.mean - exact) <= SIGMAS * simulation.stderr + 1e-12 * exact, (simulation, exact)
+
+
+def assert_same_distribution(times, cdf):
+    """The sample follows ``cdf``, judged at 200 of its own quantiles."""
+    times = np.sort(times)
+    probes = np.unique(times[np.linspace(0, len(times) - 1, 200).astype(int)])
+    probes = probes[np.isfinite(probes)]
+    gap = np.abs(np.searchsorted(times, probes, side="right") / len(times) - cdf(probes)).max()
+    assert gap * np.sqrt(len(times)) <= LARGEST_GAP, f"the cdfs differ by {gap:.3g} in {len(times)} searches"
