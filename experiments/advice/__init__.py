@@ -1,0 +1,5 @@
+"""Restart advice from measured times."""
+
+from resetsearch.experiments.advice.reading import read_times
+
+__all__ = ["read_times"]

@@ -1,0 +1,59 @@
+"""The words that people put in a table of runs, and what they mean."""
+
+import re
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE)
+
+
+_UNITS = r"[mµμunpf]?s|(?:milli|micro|nano|pico)?sec(?:ond)?s?|min(?:ute)?s?|h|hours?|days?|flips|steps|cycles"
+_TIMED_OUT = r"time[d]?[ _-]?(?:out|limit)|t/?o|tle|dnf|unfinished|censored|\+?inf(?:inity)?|∞"
+
+#: In place of a time: the run was cut off.
+TIMED_OUT = _any_of(_TIMED_OUT)
+
+#: In place of a time, and so never a column's name: a gap, a failure, or a number with something stuck to it.
+NO_TIME = _any_of(
+    rf"{_TIMED_OUT}|-inf(?:inity)?|-?nan|<?n/?a>?|null|none|nil|missing|unknown|err(?:or)?|fail(?:ed|ure)?|killed"
+    r"|crash(?:ed)?|abort(?:ed)?|memout|oom|[-–—?.*]{1,2}|#\S+|[<>~≈≥=]*\s*[-+]?\d[\d.,:]*\s*[^\s\d]{0,7}"
+    r"|[a-z.]+ \d+[.,]\d+"
+)
+
+#: A cell of a row of units, or of a rule, below the header.
+UNIT = _any_of(rf"{_UNITS}|\[.*\]|\(.*\)|[-=:+ ]*")
+
+#: The label of a row that sums up the others.
+SUMMARY = _any_of(r"(?:(?:grand |sub)?totals?|summe?|gesamt|mean|average|avg|median|std|stdev):?")
+
+#: Names of columns, to be searched for in a name whose words are set apart by spaces.
+TIME_NAME = _any_of(
+    r"\b(?:(?:run|wall|cpu|solve|passage)?times?|t|m?fpt|durations?|latency|latencies|elapsed|rtt"
+    r"|(?:milli)?seconds|secs?|ms|flips|steps|iterations|conflicts|zeit|laufzeit|dauer|temps|durée|tiempo)\b"
+)
+NOT_A_TIME_NAME = _any_of(r"\b(?:seed|id|pid|index|idx|unnamed|start|end|stamp|timestamp|date|limit|timeout|cutoff)\b")
+LABEL_NAME = _any_of(r"(?:run|trial|rep|repeat|replica|sample|instance|job|row)?(?: ?(?:no|nr|number))?")
+UNFINISHED_NAME = _any_of(r"\b(?:timed? ?out|censored|unfinished|unsolved|killed|aborted|failed|cut ?off|dnf|not)\b")
+STATUS_NAME = _any_of(r"\b(?:finished|solved|completed?|success|done|ok|status|result|event|observed|converged)\b")
+
+#: Answers to the question that a column's name asks.
+YES_OR_NO = {
+    **dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai", "ja"], True),
+    **dict.fromkeys(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein"], False),
+}
+
+#: Words that say whether a run finished, whatever the column's name.
+OUTCOMES = {
+    **dict.fromkeys(["finished", "solved", "ok", "success", "done", "complete", "completed", "sat", "unsat"], True),
+    **dict.fromkeys(["unfinished", "unsolved", "timeout", "timed out", "censored", "killed", "dnf"], False),
+}
+
+
+def spaced(name: str) -> str:
+    """A column's name with its words set apart: ``wallTime_ms`` gives ``wall time ms``."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+
+
+def names_a_time(name: str) -> bool:
+    """Whether a column of this name holds durations."""
+    return bool(TIME_NAME.search(spaced(name))) and not NOT_A_TIME_NAME.search(spaced(name))
