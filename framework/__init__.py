@@ -9,6 +9,8 @@ from resetsearch.experiment import Experiment
 from resetsearch.laws import Law
 from resetsearch.onset import critical_searchers, initial_slope
 from resetsearch.optimization import Optimum
+from resetsearch.paths.trajectory import Track, Trajectory
+from resetsearch.paths.walk import Walk
 from resetsearch.plugins import Geometry, ResetPolicy, Searcher
 from resetsearch.simulation import Simulation
 from resetsearch.solver.solution import Solution
@@ -27,6 +29,9 @@ __all__ = [
     "Searcher",
     "Simulation",
     "Solution",
+    "Track",
+    "Trajectory",
+    "Walk",
     "critical_searchers",
     "initial_slope",
 ]

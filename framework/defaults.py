@@ -34,6 +34,10 @@ class Diffusive(Searcher):
             require_room_to_move(geometry, self)
         return geometry.hit_law().stretched(1 / self.diffusivity)
 
+    def brownian_diffusivity(self) -> float:
+        """The diffusivity."""
+        return self.diffusivity
+
 
 @attrs.frozen
 class NoReset(ResetPolicy):

@@ -1,15 +1,21 @@
 """A geometry, a reset policy and a searcher, put together."""
 
 import copy
+import math
 import secrets
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from resetsearch import checks, optimization
+from resetsearch.arrays import like
 from resetsearch.defaults import Diffusive
 from resetsearch.laws import as_law
+from resetsearch.paths import density, offers
+from resetsearch.paths.trajectory import Trajectory, record
 from resetsearch.plugins import Geometry, ResetPolicy, Searcher, require
 from resetsearch.search import CLOCKS, Search
 from resetsearch.simulation import Simulation
@@ -81,21 +87,53 @@ class Experiment:
         refused. By default a progress bar shows on a terminal once a run lasts over two seconds.
         """
         from resetsearch.engine import guards, runner, sampler  # numba takes a while to load
+        from resetsearch.paths import sampler as paths
 
         count, start = checks.whole("count", count), checks.whole("start", start, least=0)
         threads = runner.available_cores() if threads is None else checks.whole("threads", threads)
         limit = checks.number("max_attempts", max_attempts, infinite=True)
         seed, method = _seed_or_new(seed), checks.choice("method", method, METHODS)
-        checks.number("shell", shell)
-        search = self.reduced()
-        attempts = sampler.attempts_per_search(search)
+        shell, search = checks.number("shell", shell), self.reduced()
+        walkers = offers.walkers(search, self.geometry, self.searcher, shell) if method == "paths" else None
+        attempts = paths.draws_per_search(walkers) if walkers else sampler.attempts_per_search(search)
         guards.refuse_long_run(count, attempts, limit)
         times = guards.room_for_times(count) if keep_times else None
         guards.warn_of_meaning(search)
-        run = runner.Run(
-            sampler.make_sampler(search), runner.chunk_size(attempts), self.n_searchers, seed, start, count, times
+        chunk = paths.chunk_size(walkers, attempts) if walkers else runner.chunk_size(attempts)
+        sample = paths.make_sampler(walkers, chunk) if walkers else sampler.make_sampler(search)
+        return runner.Run(sample, chunk, self.n_searchers, seed, start, count, times).execute(
+            threads, progress=progress
         )
-        return run.execute(threads, progress=progress)
+
+    def trajectory(
+        self, *, seed: int | None = None, until: float = math.inf, points: int = 2000, shell: float = 1e-3
+    ) -> Trajectory:
+        """One search, for drawing: each searcher's times, positions and resets, up to the first hit or to ``until``.
+
+        On the line and around the sphere, exact positions are filled in at ``points`` evenly spaced times.
+        On the disk the positions are the steps of the walk on circles, with ``shell`` as its epsilon.
+        """
+        until, points = checks.number("until", until, infinite=True), checks.whole("points", points, least=2)
+        walkers = offers.walkers(self.reduced(), self.geometry, self.searcher, checks.number("shell", shell))
+        return record(walkers, _seed_or_new(seed), until, points)
+
+    def position_density(self, x: ArrayLike, t: ArrayLike) -> Any:
+        """One searcher's density at the distance x from the target's centre, at the time t > 0. Arrays broadcast.
+
+        It integrates over x to that searcher's own survival, whatever the others do. It is offered for diffusion on the
+        plain line and around the plain sphere, under a constant rate, a fixed period or no resets, without a delay.
+        """
+        places, times = checks.floats("x", x).reshape(np.shape(x)), checks.floats("t", t).reshape(np.shape(t))
+        try:
+            places, times = np.broadcast_arrays(places, times)
+        except ValueError:
+            raise ValueError(f"x and t must broadcast, got shapes {places.shape} and {times.shape}") from None
+        for extreme in (np.min, np.max):
+            checks.number("x", extreme(places, initial=0), zero=True)
+            checks.number("t", extreme(times, initial=1))
+        search = self.reduced()
+        free = offers.free_density(search, self.geometry, self.searcher)
+        return like(density.position_density(search, free, places.ravel(), times.ravel()), places)
 
     def optimize(
         self,

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from resetsearch import checks
 from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import Law
+from resetsearch.paths.walk import Walk
 
 
 class _Plugin(ABC):  # noqa: B024
@@ -92,7 +93,8 @@ class Geometry(_Plugin):
             def hit_transform(self, s):
                 return 1 / np.cosh(np.sqrt(s))
 
-    Optional: the other of the two, `hit_survival` for far tails, and `breaks`.
+    Optional: the other of the two, `hit_survival` for far tails, and `breaks`. For positions, `walk` gives paths
+    and trajectories, and `free_density` the position density.
 
     A geometry describes one attempt, and every attempt is drawn afresh. So do not average `hit_probability` over
     an uncertain distance: that would move the target at every reset. Average the results of experiments instead.
@@ -105,6 +107,7 @@ class Geometry(_Plugin):
         super().__init_subclass__(**options)
         forms = ["hit_probability", "hit_transform", "hit_survival"]
         _drop_shortcuts(cls, Geometry, forms[:2], [*forms, "hit_law"])
+        _drop_shortcuts(cls, Geometry, [*forms, "hit_law"], ["walk", "free_density"])
 
     def hit_probability(self, t: Floats) -> Any:
         """The chance that an undisturbed searcher has hit by time t. It never falls, and may stay below 1."""
@@ -132,6 +135,19 @@ class Geometry(_Plugin):
             raise TypeError(f"{type(self).__name__} must define hit_probability(t) or hit_transform(s)")
         return Law(cdf, survival=survival, transform=transform, breaks=self.breaks())
 
+    def walk(self, shell: float) -> Walk:
+        """The steps of a searcher of diffusivity 1. ``shell`` is the relative margin of a walk that only nears the target."""
+        raise ValueError(
+            f"{type(self).__name__} has no walk(shell) to match its hit law, so it has no paths or trajectories: "
+            "solve() and simulate() without method='paths' need none"
+        )
+
+    def free_density(self, x: Floats, t: Floats) -> Any:
+        """An undisturbed searcher's density at distance x and time t > 0, at diffusivity 1. It integrates to the survival."""
+        raise ValueError(
+            f"{type(self).__name__} has no free_density(x, t) to match its hit law, so it has no position density"
+        )
+
     def offers(self, method: str) -> bool:
         """Whether this geometry has its own version of an optional method."""
         return getattr(type(self), method) is not getattr(Geometry, method)
@@ -145,9 +161,17 @@ class Searcher(_Plugin):
             return scipy.stats.invgamma(3, scale=geometry.distance)
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _drop_shortcuts(cls, Searcher, ["first_passage"], ["brownian_diffusivity"])
+
     @abstractmethod
     def first_passage(self, geometry: Any) -> Any:
         """The law of an undisturbed searcher's hit time in this geometry, as a `Law` or a scipy distribution."""
+
+    def brownian_diffusivity(self) -> float | None:
+        """The diffusivity, if the motion is plain Brownian. Only then are positions known."""
+        return None
 
 
 def require(name: str, value: object, kind: type) -> None:

@@ -1,0 +1,1 @@
+"""What needs positions: the paper's algorithms, trajectories, and the position density."""

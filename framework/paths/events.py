@@ -1,0 +1,134 @@
+"""The event loop of Bhat, De Bacco and Redner (2016, section 4), for many searches side by side.
+
+Every searcher has one event due: the end of its step, or its reset. Each round carries out the earliest event of
+every search that is still running, so a search unfolds in the order of time.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from resetsearch.arrays import OCTAVES, Floats, Integers
+from resetsearch.laws import Law
+from resetsearch.paths.walk import Positions, Walk
+from resetsearch.search import Search
+
+MOVE, HIT, RESET = 0, 1, 2
+
+#: As for a law, a time beyond 1e300 is infinite.
+FOREVER = float(OCTAVES[-1])
+
+
+@attrs.frozen(eq=False)
+class Walkers:
+    """A search with the walk that its searchers follow, ``diffusivity`` times as fast."""
+
+    search: Search
+    walk: Walk
+    diffusivity: float
+
+
+class ResetTimes:
+    """Draws from a reset law. Inverting a law has a large cost a call, so it is done for a ``batch`` in advance."""
+
+    def __init__(self, law: Law, rng: np.random.Generator, batch: int) -> None:
+        self._law, self._rng, self._batch = law, rng, batch
+        self._stock = np.empty(0)
+
+    def draw(self, count: int) -> Floats:
+        """That many independent reset times."""
+        law, rng = self._law, self._rng
+        if law.rate is not None:
+            return rng.standard_exponential(count) / law.rate
+        if law.period is not None:
+            return np.full(count, law.period)
+        if len(self._stock) < count:
+            size = max(count, self._batch)
+            self._stock = law.locate((1 - rng.random(size)) / 2, rng.random(size) < 0.5, 1e-10)
+        drawn, self._stock = self._stock[:count], self._stock[count:]
+        return drawn
+
+
+class Searches:
+    """``count`` searches. Searcher i of search k has the index k N + i.
+
+    After `run`, ``times`` holds each search's time, and ``resets`` the mean number that its searchers underwent.
+    """
+
+    def __init__(self, walkers: Walkers, rng: np.random.Generator, count: int) -> None:
+        search = walkers.search
+        self._walk, self._diffusivity, self._rng = walkers.walk, walkers.diffusivity, rng
+        self._n, self._together, self._delay = search.n_searchers, search.in_step, search.delay
+        self._lockstep = walkers.walk.lockstep
+        self._reset_times = ResetTimes(search.reset, rng, max(count, 256))
+        self.times, self.resets = np.full(count, math.inf), np.zeros(count)
+        # Searchers that are reset together count time from their last reset, lest a long past swallow its digits.
+        self._origin = np.zeros(count)
+        size, home = count * self._n, np.asarray(walkers.walk.home) * 1.0
+        self._homes = np.broadcast_to(home, (size, *home.shape))
+        self._start, self._end = self._homes.copy(), self._homes.copy()
+        # Of each searcher's step: when it began, the time from then to the reset, and the event that ends it.
+        self._began, self._left, self._lasts, self._due = np.zeros((4, size))
+        self._event = np.zeros(size, dtype=np.int8)
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def run(self, stop: Integers, until: float = FOREVER) -> None:
+        """Follow every search to its first hit or to ``until``. Give up when ``stop[0]`` turns non-zero."""
+        live = np.arange(len(self.times))
+        self._leave_home(self._members(live), np.zeros(len(self._due)))
+        while len(live) and not stop[0]:
+            who = live if self._n == 1 else live * self._n + self._due.reshape(-1, self._n)[live].argmin(axis=1)
+            now, event = self._due[who], self._event[who]
+            clock = self._origin[live] + now
+            in_time = clock <= until
+            going = in_time & (event != HIT)
+            if not going.all():
+                found = in_time & ~going
+                self.times[live[found]] = clock[found]
+                live, who, now, event = live[going], who[going], now[going], event[going]
+            moved, sent = np.flatnonzero(event == MOVE), np.flatnonzero(event == RESET)
+            if len(moved):
+                self._move(who[moved], now[moved])
+            if len(sent):
+                self._reset(live[sent], who[sent], now[sent])
+
+    def _members(self, searches: Integers) -> Integers:
+        return (searches[:, None] * self._n + np.arange(self._n)).ravel()
+
+    def _begin_step(self, who: Integers, now: Floats, start: Positions, left: Floats) -> None:
+        duration, end, hit = self._walk.step(self._rng, start)
+        if not np.min(duration) >= 0:
+            raise ValueError(f"{type(self._walk).__name__}.step must give durations >= 0, got {np.min(duration)}")
+        duration = duration / self._diffusivity
+        lasts = np.minimum(duration, left)
+        self._start[who], self._end[who] = start, end
+        self._began[who], self._left[who], self._lasts[who], self._due[who] = now, left, lasts, now + lasts
+        self._event[who] = np.where(duration > left, RESET, hit)
+
+    def _leave_home(self, who: Integers, now: Floats) -> None:
+        sharing = self._n if self._together else 1
+        self._begin_step(who, now, self._homes[who], np.repeat(self._reset_times.draw(len(who) // sharing), sharing))
+
+    def _move(self, who: Integers, now: Floats) -> None:
+        self._begin_step(who, now, self._end[who], self._left[who] - self._lasts[who])
+
+    def _reset(self, searches: Integers, who: Integers, now: Floats) -> None:
+        if self._together:
+            self.resets[searches] += 1
+            self._origin[searches] += now + self._delay
+            self._leave_home(self._members(searches), np.zeros(len(searches) * self._n))
+            return
+        self.resets[searches] += 1 / self._n
+        self._leave_home(who, now + self._delay)
+        if self._lockstep:
+            self._catch_up(self._members(searches), np.repeat(now, self._n))
+
+    def _catch_up(self, who: Integers, now: Floats) -> None:
+        """Conditional propagation: move the searchers that are under way to where they are now, and draw afresh."""
+        under_way = (self._began[who] < now) & (now < self._due[who])
+        who, now = who[under_way], now[under_way]
+        if len(who):
+            elapsed = now - self._began[who]
+            position = self._walk.interrupt(self._rng, self._start[who], elapsed * self._diffusivity)
+            self._begin_step(who, now, position, np.maximum(self._left[who] - elapsed, 0))

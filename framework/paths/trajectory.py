@@ -1,0 +1,145 @@
+"""One search, recorded for drawing."""
+
+import math
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from resetsearch.arrays import Floats, Integers
+from resetsearch.paths.events import FOREVER, Searches, Walkers
+from resetsearch.paths.walk import Positions
+
+#: A trajectory of more attempts than this would take minutes, and no drawing could show them.
+MAX_ATTEMPTS = 1e5
+
+
+@attrs.frozen(eq=False, repr=False)
+class Track:
+    """One searcher's way: its ``positions`` at ``times``, and the times of its ``resets``.
+
+    A position is the distance from the target's centre on the line and around the sphere, and a row (x, y) in the
+    plane, with the target at the origin. A reset shows as two points at one time: where the searcher was, then home.
+    ``radii`` holds the radius of the circle about each point, in a walk on circles, and 0 where no circle starts.
+    """
+
+    times: Floats
+    positions: Floats
+    resets: Floats
+    radii: Floats
+
+    def __repr__(self) -> str:
+        return f"Track({len(self.times)} points, {len(self.resets)} resets)"
+
+    def attempts(self) -> list["Track"]:
+        """The track cut at its resets, so that each piece can be drawn as one curve."""
+        cuts = [0, *(np.searchsorted(self.times, np.unique(self.resets)) + 1), len(self.times)]
+        parts = map(slice, cuts, cuts[1:])
+        return [Track(self.times[part], self.positions[part], np.empty(0), self.radii[part]) for part in parts]
+
+
+@attrs.frozen(eq=False)
+class Trajectory:
+    """One search: a `Track` for each searcher, the search ``time``, and the index of the ``finder``.
+
+    If no searcher hit, ``time`` is ``inf`` and ``finder`` is ``None``. ``seed`` repeats the search.
+    """
+
+    tracks: tuple[Track, ...]
+    time: float
+    finder: int | None
+    seed: int
+
+
+class _Leg(NamedTuple):
+    """A step, or as much of it as was taken."""
+
+    began: float
+    ended: float
+    start: Any
+    end: Any
+
+
+class _Recorder(Searches):
+    """A single search that notes each searcher's steps, and the time of each reset among them."""
+
+    def __init__(self, walkers: Walkers, rng: np.random.Generator) -> None:
+        super().__init__(walkers, rng, 1)
+        self._lockstep = False  # bridges fill in the positions instead
+        self._logs: list[list[_Leg | float]] = [[] for _ in range(self._n)]
+
+    def _note(self, who: int, now: float, end: Positions | None = None) -> None:
+        """Close a searcher's step at ``now``. Without an ``end``, the step is interrupted."""
+        began, start, origin = self._began[who], self._start[[who]], self._origin[0]
+        if now > began or end is not None:
+            if end is None:
+                end = self._walk.interrupt(self._rng, start, np.array([(now - began) * self._diffusivity]))
+            self._logs[who].append(_Leg(origin + began, origin + now, start[0], end[0]))
+
+    def _move(self, who: Integers, now: Floats) -> None:
+        self._note(who[0], now[0], self._end[who])
+        super()._move(who, now)
+
+    def _reset(self, searches: Integers, who: Integers, now: Floats) -> None:
+        for searcher in range(self._n) if self._together else who:
+            self._note(searcher, now[0])
+            self._logs[searcher].append(float(self._origin[0] + now[0]))
+        super()._reset(searches, who, now)
+
+    def finish(self, until: float, points: int, seed: int) -> Trajectory:
+        """Close the steps that were under way at the end, and fill in about ``points`` positions on each track."""
+        time = float(self.times[0])
+        finder = int(self._due.argmin()) if time < math.inf else None
+        end = min(time, until)
+        if end < math.inf:
+            now = end - self._origin[0] if finder is None else self._due[finder]
+            for who in range(self._n):
+                self._note(who, now, self._end[[who]] if who == finder else None)
+        else:
+            end = float(self._origin[0] + self._began.max())
+        grid = np.linspace(0, end, points)
+        return Trajectory(tuple(self._track(log, grid) for log in self._logs), time, finder, seed)
+
+    def _track(self, log: list[_Leg | float], grid: Floats) -> Track:
+        home = self._homes[0]
+        times, positions, radii = [0.0], [home], [0.0]
+
+        def add(time: float, position: Any) -> None:
+            times.append(time)
+            positions.append(position)
+            radii.append(0.0)
+
+        for entry in log:
+            if not isinstance(entry, _Leg):
+                add(entry, home)
+                if self._delay:
+                    add(min(entry + self._delay, grid[-1]), home)
+                continue
+            radii[-1] = float(self._walk.reach(np.array([entry.start]))[0])
+            inside = grid[np.searchsorted(grid, entry.began, side="right") : np.searchsorted(grid, entry.ended)]
+            duration, elapsed = ((t - entry.began) * self._diffusivity for t in (entry.ended, inside))
+            between = self._walk.bridge(self._rng, entry.start, entry.end, duration, elapsed) if len(inside) else None
+            for point in () if between is None else zip(inside, between, strict=True):
+                add(*point)
+            add(entry.ended, entry.end)
+        places = np.array(positions)
+        places = np.column_stack([places.real, places.imag]) if np.iscomplexobj(places) else places
+        resets = np.array([entry for entry in log if not isinstance(entry, _Leg)])
+        return Track(np.array(times), places, resets, np.array(radii))
+
+
+def record(walkers: Walkers, seed: int, until: float, points: int) -> Trajectory:
+    """Follow one search to its first hit, or to the time ``until``."""
+    from resetsearch.paths.sampler import attempts_per_search  # numba takes a while to load
+
+    search = walkers.search
+    cycle = search.reset.median + search.delay
+    attempts = min(attempts_per_search(search), search.n_searchers * (1 + until / cycle))
+    if attempts > MAX_ATTEMPTS:
+        raise ValueError(
+            f"this search takes about {attempts:.1e} attempts, and a trajectory holds at most {MAX_ATTEMPTS:.0e}: "
+            "give an earlier time to stop at, as until=..., or take fewer searchers"
+        )
+    recorder = _Recorder(walkers, np.random.default_rng(seed))
+    recorder.run(np.zeros(1, dtype=np.int64), min(until, FOREVER))
+    return recorder.finish(until, points, seed)

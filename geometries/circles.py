@@ -1,0 +1,90 @@
+"""The walk on circles (Bhat, De Bacco and Redner 2016, section 4.3 and appendix C). A position is a complex number."""
+
+import math
+from functools import cache
+
+import attrs
+import numpy as np
+from scipy import special
+
+from resetsearch.arrays import Bools, Complexes, Floats, Integers
+from resetsearch.numerics.roots import first_crossing
+from resetsearch.paths.walk import Walk
+
+#: Fewer than 2e-12 of searchers leave the unit circle before this time. From it on, MODES terms are exact to rounding.
+EARLIEST = 0.009
+MODES = 24
+
+#: Fewer than 1e-19 stay past this time.
+LATEST = 8.0
+
+#: Linear interpolation between this many exit times is within 1e-7 of the true one.
+KNOTS = 2**16
+
+
+@cache
+def _zeros() -> Floats:
+    return np.asarray(special.jn_zeros(0, MODES))
+
+
+@cache
+def _exit_table() -> tuple[float, float, Floats]:
+    """The time to leave the unit circle from its centre at evenly spaced log(-log survival): first, spacing, times."""
+    zeros, times = _zeros(), np.geomspace(EARLIEST, LATEST, KNOTS)
+    survival = sum(2 / (zero * special.j1(zero)) * np.exp(-(zero**2) * times) for zero in zeros)
+    levels = np.maximum.accumulate(np.log(-np.log(survival)))
+    even, spacing = np.linspace(levels[0], levels[-1], KNOTS, retstep=True)
+    return float(levels[0]), float(spacing), np.exp(np.interp(even, levels, np.log(times)))
+
+
+def exit_times(exponentials: Floats) -> Floats:
+    """The times at which the chance to be still inside the unit circle is exp(-exponentials)."""
+    first, spacing, times = _exit_table()
+    place = np.clip((np.log(exponentials) - first) / spacing, 0, KNOTS - 2)
+    knot = place.astype(np.intp)
+    below = times[knot]
+    return np.asarray(below + (place - knot) * (times[knot + 1] - below))
+
+
+def _directions(rng: np.random.Generator, count: int) -> Complexes:
+    """Points of the unit circle, from the tangent of half the angle, which costs less than a sine and a cosine."""
+    tangent = np.tan(math.pi * (rng.random(count) - 0.5))
+    scale = 2 / (1 + tangent**2)
+    return np.column_stack([scale - 1, scale * tangent]).view(complex)[:, 0]
+
+
+@attrs.frozen
+class CircleWalk(Walk):
+    """Each step ends on the circle about the searcher that touches the target, a disk of ``radius`` at the origin.
+
+    A step that ends within radius * (1 + ``shell``) of the origin is a hit.
+    """
+
+    home: complex
+    radius: float
+    shell: float
+
+    def reach(self, start: Complexes) -> Floats:
+        """The gap to the target."""
+        return np.asarray(np.abs(start) - self.radius)
+
+    def step(self, rng: np.random.Generator, start: Complexes) -> tuple[Floats, Complexes, Bools]:
+        """To a uniform point of the circle, in a time that goes as its radius squared."""
+        gap = self.reach(start)
+        end = start + gap * _directions(rng, len(start))
+        duration = gap**2 * exit_times(rng.standard_exponential(len(start)))
+        return duration, end, self.reach(end) <= self.radius * self.shell
+
+    def interrupt(self, rng: np.random.Generator, start: Complexes, elapsed: Floats) -> Complexes:
+        """A point inside the circle, by inverting the Bessel series for the chance to lie within a radius."""
+        gap, zeros = self.reach(start), _zeros()
+        time, chance = elapsed / gap / gap, rng.random(len(start))
+        modes = np.exp(-np.outer(time, zeros**2 - zeros[0] ** 2)) / (zeros * special.j1(zeros) ** 2)
+        goal = chance * (modes @ special.j1(zeros))
+
+        def excess(radius: Floats, which: Integers) -> Floats:
+            return np.asarray(radius * (modes[which] * special.j1(np.outer(radius, zeros))).sum(axis=1) - goal[which])
+
+        bounded = first_crossing(excess, np.zeros(len(start)), np.ones(len(start)), 1e-10)
+        free = np.sqrt(-4 * time * np.log1p(-chance))
+        return np.asarray(start + gap * np.where(time < EARLIEST, free, bounded) * _directions(rng, len(start)))
