@@ -1,0 +1,80 @@
+"""The options ``--workers`` and ``--dask``, for the commands that run studies."""
+
+import argparse
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from multiprocessing.connection import Connection, wait
+
+from resetsearch import checks
+from resetsearch.experiments.cli.output import count
+
+#: Each worker has one core, so its linear algebra must not start a thread on every other.
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the two options, which exclude each other."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--workers", type=count, metavar="N", help="run in N local processes, at most one for each core")
+    group.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster whose scheduler has this address")
+
+
+@contextlib.contextmanager
+def executor_from(options: argparse.Namespace) -> Iterator[Executor | None]:
+    """The executor that the options ask for, or None for this process alone."""
+    if options.dask is not None:
+        with _cluster(options.dask) as executor:
+            yield executor
+    elif options.workers is not None:
+        with _processes(checks.whole("--workers", options.workers)) as executor:
+            yield executor
+    else:
+        yield None
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    if not address.strip():  # Dask would quietly start a cluster of its own
+        raise ValueError(f"--dask must be a scheduler's address, such as tcp://host:8786, got {address!r}")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--dask needs the package distributed: pip install 'resetsearch[dask]'") from None
+    with Client(address, set_as_default=False) as client:
+        yield client.get_executor(pure=False)
+
+
+@contextlib.contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    from resetsearch.engine.runner import available_cores  # numba takes a while to load
+
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    unset = [name for name in THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    pool = ProcessPoolExecutor(min(workers, available_cores()), context, _start_worker, (lifeline,))
+    try:
+        yield pool
+        pool.shutdown()
+    finally:
+        held.close()
+        pool.shutdown()
+        lifeline.close()
+        for name in unset:
+            del os.environ[name]
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end as soon as it lets go of the lifeline, as it does even if it is killed."""
+
+    def watch() -> None:
+        wait([lifeline])
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,32 @@
+"""The columns of a study's table, and what a cell may hold."""
+
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+Cell = bool | int | float | str | None
+Row = dict[str, Cell]
+
+EXACT = ("mean", "error", "cost", "cost_error", "resets")
+SAMPLED = ("sampled_mean", "stderr", "sampled_cost", "cost_stderr", "sampled_resets", "count", "seed")
+OPTIMUM = ("best_policy", "best_factor", "best_rate", "best_period", "speedup", "at_boundary")
+REMARKS = ("warnings", "failure")
+
+
+def result_columns(*, optimize: bool, recorded: Iterable[str] = ()) -> tuple[str, ...]:
+    """The columns that follow the parameters."""
+    return (*EXACT, *SAMPLED, *(OPTIMUM if optimize else ()), *recorded, *REMARKS)
+
+
+def as_cell(value: object) -> Cell:
+    """A number, a truth value, a text or None as the plain Python type. Anything else is a `TypeError`."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    raise TypeError(f"a column holds one number, truth value or text for each point, got {type(value).__name__}")

@@ -1,0 +1,168 @@
+"""The way from one point's parameters to its row: optimise, solve, record, sample."""
+
+import copy
+import functools
+import math
+from collections.abc import Callable, Generator, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from resetsearch import Experiment, NoReset, ResetPolicy, Simulation
+from resetsearch.experiments.scripts import blame
+from resetsearch.experiments.studies import tasks
+from resetsearch.experiments.studies.columns import Row
+from resetsearch.experiments.studies.fingerprint import Sketch, digest, fingerprint, stream_seed
+from resetsearch.experiments.studies.grid import describe
+from resetsearch.experiments.studies.listening import accuracy_warnings
+from resetsearch.experiments.studies.parcel import Parcel
+from resetsearch.experiments.studies.tasks import Outcome, Task, Values
+from resetsearch.strategies import Deterministic
+
+#: A batch holds at most this many attempts, a few seconds of one core. That is the most that a crash loses of a
+#: worker's sampling, and far more than it costs to build the engine's tables for the batch.
+BATCH_ATTEMPTS = 2**29
+
+#: For the progress bar: how optimising, solving, one recorded column and sampling compare, very roughly.
+EFFORT = {"optimize": 10.0, "solve": 1.0, "record": 1.0, "sample": 100.0}
+
+#: Yields tasks that can run side by side, and is sent their outcomes, in the same order.
+Steps = Generator[Iterable[Task], list[Outcome], None]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Plan:
+    """What all points of a run share. ``portable`` is true where tasks may leave this process."""
+
+    function: Callable[..., Experiment]
+    searches: int
+    seed: int
+    optimize: bool
+    record: Mapping[str, Parcel]
+    max_attempts: float
+    script: Path
+    threads: int | None
+    portable: bool
+
+    def share(self, step: str) -> float:
+        """The part of a point's work that one such step is."""
+        steps = {"optimize": self.optimize, "solve": 1, "record": len(self.record), "sample": self.searches > 0}
+        return EFFORT[step] / sum(EFFORT[name] * number for name, number in steps.items())
+
+
+class Point:
+    """Fills in one row. It decides what is to be done, and leaves the doing to whoever runs its `steps`."""
+
+    def __init__(self, plan: Plan, arguments: dict[str, Any], row: Row) -> None:
+        self._plan, self._arguments, self._row = plan, arguments, row
+        self._warnings: list[str] = []
+        self._failures: list[str] = []
+
+    def steps(self) -> Steps:
+        """All of the point's tasks. An error ends this point alone."""
+        try:
+            yield from self._steps()
+        except (Exception, SystemExit) as error:  # noqa: BLE001 (a user's code may raise anything)
+            self._failures.append(blame(error, self._plan.script))
+        self._row["warnings"] = " | ".join(dict.fromkeys(self._warnings)) or None
+        self._row["failure"] = " | ".join(dict.fromkeys(self._failures)) or None
+
+    def _steps(self) -> Steps:
+        plan = self._plan
+        self._adopt(self._heeding(self._build))
+        # The optimum's last digits may differ between machines, so the stream is that of the point as it was given.
+        seed = self._heeding(lambda: stream_seed(self._search, plan.seed)) if plan.searches else 0
+        if plan.optimize:
+            # A policy may have its own way of stretching.
+            family = self._heeding(lambda: fingerprint(self._with(self._experiment.policy.stretched(2)).reduced()))
+            if not self._enter((yield [self._task(tasks.optimize, plan.share("optimize"), identity=(family,))])):
+                return
+            self._adopt(self._heeding(lambda: self._with(self._best_policy())))
+            self._row["best_policy"] = describe(self._experiment.policy)
+        if not self._enter((yield [self._task(tasks.solve, plan.share("solve"), identity=())])):
+            return
+        if plan.record:  # never stored: nothing tells whether a function was edited
+            self._enter((yield [self._task(tasks.record, plan.share("record"), *item) for item in plan.record.items()]))
+        if plan.searches:
+            yield from self._sample(seed)
+
+    def _build(self) -> Experiment:
+        experiment = self._plan.function(**self._arguments)
+        if not isinstance(experiment, Experiment):
+            raise TypeError(f"the study's function must return an Experiment, got {describe(experiment)}")
+        # The function may go on to change the same plugin for the next point.
+        plugins = {name: copy.copy(getattr(experiment, name)) for name in ("geometry", "policy", "searcher")}
+        return attrs.evolve(experiment, **plugins)
+
+    def _with(self, policy: ResetPolicy) -> Experiment:
+        return attrs.evolve(self._experiment, policy=policy)
+
+    def _best_policy(self) -> ResetPolicy:
+        """A period is taken as it is: on data it is an observed time, which a product might miss by a rounding."""
+        factor, period = self._row["best_factor"], self._row["best_period"]
+        assert isinstance(factor, float)
+        if isinstance(period, float):
+            return NoReset() if period == math.inf else Deterministic(period)
+        return self._experiment.policy.stretched(factor)
+
+    def _adopt(self, experiment: Experiment) -> None:
+        """Make this the experiment that the next tasks are about."""
+        self._experiment, self._search = experiment, self._heeding(experiment.reduced)
+        self._fingerprint, self._sketch = self._heeding(lambda: (fingerprint(self._search), Sketch.of(self._search)))
+        self._parcel = Parcel(experiment, portable=self._plan.portable)
+
+    def _heeding(self, action: Callable[[], Any]) -> Any:
+        with accuracy_warnings() as heard:
+            result = action()
+        self._warnings += heard
+        return result
+
+    def _task(
+        self, work: Callable[..., Values], share: float, *arguments: Any, identity: tuple[Any, ...] | None = None
+    ) -> Task:
+        """A task for the current experiment. With an ``identity``, which tells it from its like, it is stored."""
+        key = None if identity is None else digest(self._fingerprint, work.__name__, *identity)
+        return Task(work, arguments, self._parcel, self._sketch, self._plan.script, key, share)
+
+    def _succeeded(self, outcomes: list[Outcome]) -> bool:
+        """Take note of warnings and failures, and say whether all went well."""
+        failures = [outcome.failure for outcome in outcomes if outcome.failure]
+        self._warnings += [message for outcome in outcomes for message in outcome.warnings]
+        self._failures += failures
+        return not failures
+
+    def _enter(self, outcomes: list[Outcome]) -> bool:
+        for outcome in outcomes:
+            self._row.update(outcome.values)
+        return self._succeeded(outcomes)
+
+    def _sample(self, seed: int) -> Steps:
+        from resetsearch.engine.guards import refuse_long_run  # numba takes a while to load
+
+        plan, n = self._plan, self._experiment.n_searchers
+        (effort,) = yield [self._task(tasks.estimate_effort, 0, identity=())]
+        if not self._succeeded([effort]):
+            return
+        refuse_long_run(plan.searches, effort.values["attempts"], plan.max_attempts)
+        # A power of two, like the engine's chunks, and the same whatever the workers and the number of searches.
+        size = 2 ** max(math.floor(math.log2(BATCH_ATTEMPTS / effort.values["attempts"])), 0)
+
+        def batch(start: int) -> Task:
+            count = min(size, plan.searches - start)
+            share = plan.share("sample") * count / plan.searches
+            return self._task(tasks.sample, share, seed, start, count, plan.threads, identity=(seed, start, count))
+
+        outcomes = yield map(batch, range(0, plan.searches, size))
+        if self._succeeded(outcomes):
+            parts = (Simulation(**outcome.values, n_searchers=n, seed=seed) for outcome in outcomes)
+            whole = functools.reduce(Simulation.merged, parts)
+            self._row.update(
+                sampled_mean=whole.mean,
+                stderr=whole.stderr,
+                sampled_cost=whole.cost,
+                cost_stderr=n * whole.stderr,
+                sampled_resets=whole.resets,
+                count=whole.count,
+                seed=seed,
+            )

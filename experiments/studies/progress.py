@@ -1,0 +1,37 @@
+"""The one progress bar of a study."""
+
+from tqdm.auto import tqdm
+
+#: Seconds before the bar shows by default.
+DELAY = 2.0
+
+
+class Progress:
+    """Counts points, and parts of them. With ``show=None`` it shows on a terminal once a run lasts over two seconds."""
+
+    def __init__(self, points: int, *, show: bool | None) -> None:
+        self._points, self._done = points, 0.0
+        self._bar = tqdm(
+            total=points,
+            bar_format="{percentage:3.0f}%|{bar}| {n:.1f} of {total} points, {elapsed} gone, {remaining} left",
+            smoothing=0,
+            miniters=0,
+            delay=DELAY if show is None else 0,
+            disable=None if show is None else not show,
+        )
+
+    def advance(self, share: float) -> None:
+        """Count work that was done."""
+        self._done = min(max(self._done + share, 0), self._points)  # shares add up only to within rounding
+        self._bar.n = self._done
+        self._bar.update(0)
+
+    def skip(self, share: float) -> None:
+        """Count work that took no time, and so says nothing about the time left."""
+        if not self._bar.disable:
+            self._bar.initial = min(self._bar.initial + share, self._points)
+        self.advance(share)
+
+    def close(self) -> None:
+        """End the bar's line."""
+        self._bar.close()

@@ -1,0 +1,163 @@
+"""A grid of experiments, and how it is run."""
+
+import contextlib
+import datetime
+import inspect
+import linecache
+import os
+import reprlib
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import resetsearch
+from resetsearch import Experiment, Solution, checks
+from resetsearch.accuracy import warn
+from resetsearch.experiments.studies.columns import Row, result_columns
+from resetsearch.experiments.studies.dispatch import Dispatcher
+from resetsearch.experiments.studies.grid import Grid
+from resetsearch.experiments.studies.parcel import Parcel, sending_neighbours
+from resetsearch.experiments.studies.point import Plan, Point
+from resetsearch.experiments.studies.progress import Progress
+from resetsearch.experiments.studies.publish import publish
+from resetsearch.experiments.studies.results import Results
+from resetsearch.experiments.studies.store import open_store
+
+
+class Study:
+    """``function(**point)`` gives an `Experiment` for each point of ``grid``, a dict from names to lists of values.
+
+    Every point is solved and, with ``searches``, sampled that many times. ``optimize=True`` first replaces each
+    point's policy by its optimum. ``record`` maps further column names to functions of the `Solution`. A point whose
+    sampling is expected to need more than ``max_attempts`` fails. In place of a list, a dict gives values their labels.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Experiment],
+        grid: Mapping[str, Iterable[Any]],
+        *,
+        searches: float = 0,
+        seed: int = 0,
+        optimize: bool = False,
+        record: Mapping[str, Callable[[Solution], Any]] | None = None,
+        max_attempts: float = 1e13,
+    ) -> None:
+        if not isinstance(optimize, bool):
+            raise TypeError(f"optimize must be True or False, got {reprlib.repr(optimize)}")
+        self._function, self._grid, self._record, self._optimize = function, Grid(grid), _checked(record), optimize
+        self._searches, self._seed = checks.whole("searches", searches, least=0), checks.whole("seed", seed, least=0)
+        self._max_attempts = checks.number("max_attempts", max_attempts, infinite=True)
+        self._columns = (*self._grid.names, *result_columns(optimize=optimize, recorded=self._record))
+        for name in (*self._grid.names, *self._record):
+            if self._columns.count(name) > 1:
+                raise ValueError(
+                    f"{name!r} would name two columns: a parameter or a recorded quantity needs a name of its own, "
+                    f"and none of {', '.join(result_columns(optimize=optimize))}"
+                )
+        _check_signature(function, self._grid.names)
+        # The text is read now, since the file may be edited before the run ends.
+        script = sys._getframe(1).f_code.co_filename
+        linecache.checkcache(script)
+        self._script, self._source = Path(script), "".join(linecache.getlines(script))
+
+    def __repr__(self) -> str:
+        return f"<Study: {self._grid.size} points over {list(self._grid.names)}, {self._searches} searches each>"
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
+        *,
+        progress: bool | None = None,
+        figures: bool = True,
+    ) -> Results:
+        """Work through the grid, in this process or on any `concurrent.futures` executor: the numbers are the same.
+
+        The folder ``out`` receives each piece of work as it is finished, and at the end the table and the ``figures``.
+        Work that it already holds is not done again. Points that fail, or have accuracy warnings, say so in their
+        rows, and one warning for each kind tells of them. By default a progress bar shows on a terminal once a run
+        lasts over two seconds.
+        """
+        if executor is not None and not isinstance(executor, Executor):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor, got {reprlib.repr(executor)}; "
+                "for a Dask client, pass client.get_executor()"
+            )
+        folder, about = None if out is None else Path(out), self._about()
+        points = list(self._grid)
+        rows: list[Row] = [{**dict.fromkeys(self._columns), **labels, "count": 0} for _, labels in points]
+        with sending_neighbours(self._script), open_store(folder, create=True) as store:
+            plan, number = self._plan(executor), store.begin_run(about)
+            with contextlib.closing(Progress(len(rows), show=progress)) as bar:
+                Dispatcher(store, executor, bar).run(
+                    Point(plan, arguments, row).steps() for (arguments, _), row in zip(points, rows, strict=True)
+                )
+            results = Results(rows, about)
+            if folder is not None:
+                publish(results, folder, store, number, figures=figures)
+        if doubts := _summary(results, "warnings", "have accuracy warnings"):
+            warn(doubts)
+        if failures := _summary(results, "failure", "failed"):
+            warnings.warn(failures, stacklevel=2)
+        return results
+
+    def _about(self) -> dict[str, Any]:
+        return {
+            "version": resetsearch.__version__,
+            "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "parameters": list(self._grid.names),
+            "recorded": list(self._record),
+            "searches": self._searches,
+            "seed": self._seed,
+            "optimize": self._optimize,
+            "script_name": self._script.name,
+            "script": self._source,
+        }
+
+    def _plan(self, executor: Executor | None) -> Plan:
+        portable = executor is not None and not isinstance(executor, ThreadPoolExecutor)
+        return Plan(
+            function=self._function,
+            searches=self._searches,
+            seed=self._seed,
+            optimize=self._optimize,
+            record={name: Parcel(function, portable=portable) for name, function in self._record.items()},
+            max_attempts=self._max_attempts,
+            script=self._script,
+            threads=None if executor is None else 1,  # an executor already has a worker for each core
+            portable=portable,
+        )
+
+
+def _checked(record: Mapping[str, Callable[[Solution], Any]] | None) -> dict[str, Callable[[Solution], Any]]:
+    if record is None:
+        return {}
+    if not (isinstance(record, Mapping) and all(isinstance(name, str) and callable(record[name]) for name in record)):
+        raise TypeError(
+            f"record must be a dict from column names to functions of the Solution, got {reprlib.repr(record)}"
+        )
+    return dict(record)
+
+
+def _check_signature(function: Callable[..., Experiment], names: tuple[str, ...]) -> None:
+    if not callable(function):
+        raise TypeError(f"function must be a function that returns an Experiment, got {reprlib.repr(function)}")
+    try:
+        inspect.signature(function).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise TypeError(f"the study's function must take the grid's parameters {list(names)}: {error}") from None
+
+
+def _summary(results: Results, column: str, verb: str) -> str | None:
+    marked = [row for row in results.rows if row[column]]
+    if not marked:
+        return None
+    place = ", ".join(f"{name}={marked[0][name]}" for name in results.parameters)
+    return (
+        f"{len(marked)} of {len(results.rows)} points {verb} (see the column {column!r}); "
+        f"the first is ({place}): {marked[0][column]}"
+    )
