@@ -112,7 +112,7 @@ def _search_family(
     by_mean: bool,
 ) -> Minimum:
     scan = _scan(search, family, limits)
-    atoms = search.hit.atoms.times if len(search.hit.breaks) or search.hit.log_transform is None else np.empty(0)
+    atoms = search.hit.atoms.times
     anchor = float(scan[len(scan) // 2])
     resets = family(anchor).reset_law().atoms.times if len(atoms) else atoms
     if not len(resets):
@@ -120,7 +120,7 @@ def _search_family(
     # The objective jumps wherever a reset time passes an atom of the hit law, and is least right there.
     inside = atoms[(atoms >= scan[0]) & (atoms <= scan[-1])]
     if len(inside) and family(anchor).reset_law().period == anchor:
-        if search.hit.atoms.probabilities.sum() > search.hit.scan.cdf[-1] - 1e-9:  # nothing but atoms
+        if search.hit.is_discrete:
             candidates = np.union1d(best_atoms(search, inside) if by_mean else inside, limits or [])
             best = minimize_over(trial, candidates)
             return attrs.evolve(best, at_boundary=best.parameter not in inside)

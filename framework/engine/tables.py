@@ -20,6 +20,9 @@ from resetsearch.numerics.panels import lobatto
 TOLERANCE = 1e-7
 ROOT_TOLERANCE = TOLERANCE / 1000
 
+#: A piece is also good if its probability times the relative range of its times is below this.
+NEGLIGIBLE = 1e-14
+
 #: Pieces that cutting may add. A law that needs more has more undeclared steps than that.
 MAX_PIECES = 2**19
 
@@ -84,13 +87,14 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
     kept, spare, quantiles = [], MAX_PIECES, _Quantiles(law)
     while len(start):
         times, cubics, good = _fit(law, quantiles, start, end, upper, limit)
-        spare -= 6 * int((~good).sum())
+        parts = _cut(law, start[~good], end[~good], upper[~good], times[~good])
+        spare -= len(parts[0])
         if spare < 0:
             share = float((end - start)[~good].sum())
             warn(f"a law has too many undeclared steps to tabulate: {share:.2g} of its draws are only approximate")
-            good[:] = True
+            good[:], parts = True, (start[:0], end[:0], upper[:0])
         kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
-        start, end, upper = _cut(law, start[~good], end[~good], upper[~good], times[~good])
+        start, end, upper = parts
     return _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
 
 
@@ -116,7 +120,8 @@ def _fit(
     cubics[flat, 0] = times[flat, 2]
     beyond = times.min(axis=1) > limit
     cubics[beyond] = (np.inf, 0, 0, 0)
-    good = close | beyond | (times[:, 0] == times[:, 5]) | (np.where(flat, 1, share) * width <= noise)
+    slight = width * np.ptp(times, axis=1) <= NEGLIGIBLE * times.min(axis=1)
+    good = slight | close | beyond | (times[:, 0] == times[:, 5]) | (np.where(flat, 1, share) * width <= noise)
     return times, cubics, good
 
 

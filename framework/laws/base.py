@@ -57,6 +57,8 @@ class Law:
     rate: float | None = None
     #: Times at which the law is known not to be smooth.
     breaks: Floats = np.empty(0)
+    #: The share of the error that may be jitter from point to point, which no quadrature should chase.
+    jitter: float = 4.0
     #: The time past which the law is a pessimistic guess, because the data end there.
     known_until: float = math.inf
 
@@ -158,6 +160,11 @@ class Law:
         jumps = level[:, 1] - level[:, 0]
         real = jumps > 1e-9 * np.abs(level[:, 1]) + 100 * error[:, 1]
         return Atoms(times[real], jumps[real])
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether `atoms` holds all of the law's finite times."""
+        return bool(self.atoms.probabilities.sum() >= self.scan.cdf[-1] * (1 - 1e-12))
 
     @cached_property
     def period(self) -> float | None:

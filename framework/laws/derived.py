@@ -56,7 +56,7 @@ class Least(Law):
 
     def __init__(self, law: Law, n: float) -> None:
         self._law, self._n = law, n
-        self.breaks, self.known_until = law.breaks, law.known_until
+        self.breaks, self.known_until, self.jitter = law.breaks, law.known_until, law.jitter
 
     def _at(self, t: Floats) -> Values:
         one = self._law.at(t)

@@ -79,7 +79,8 @@ def moment(law: Law, order: float, unit: float = 1.0, tolerance: float = TOLERAN
         values = (t / scale) ** order
         return values, EPSILON * values
 
-    body = stieltjes(survival_of(law), power, with_breaks(OCTAVES[first : last + 1], law.breaks), tolerance=tolerance)
+    edges = with_breaks(OCTAVES[first : last + 1], law.breaks)
+    body = stieltjes(survival_of(law), power, edges, tolerance=tolerance, jitter=law.jitter)
     head = float(OCTAVES[first] / scale) ** order
     rest = _remainder(law, order, last, scale)
     if not math.isfinite(rest.error):

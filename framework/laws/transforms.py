@@ -110,7 +110,7 @@ class InvertedLaw(Law):
         if not len(rates):
             return np.zeros(1), np.zeros(1)
         times = np.diff(logs + np.log(-np.expm1(-logs) / rates)) / np.diff(rates)
-        usable = logs[1:] > 1e-4
+        usable = rates[1:] > 1e-4 * rates[-1]  # at smaller rates the differences are rounding
         middles = (rates[1:] + rates[:-1]) / 2
         return np.maximum.accumulate(np.append(0, times[usable])), np.append(0, -middles[usable])
 

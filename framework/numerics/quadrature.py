@@ -39,12 +39,14 @@ def stieltjes(
     tolerance: float = 1e-12,
     points: int = 17,
     left_limit: bool = False,
+    jitter: float = 4.0,
     max_panels: int = MAX_PANELS,
 ) -> Masses:
     """The integral of f dg, or of f dt if ``g`` is None, from the first of the sorted ``edges`` to the last.
 
     Both functions get one row of times for each panel; ``g`` may shift each row by a constant.
     Where f and g jump together, f counts with its value after the jump, or before it if ``left_limit``.
+    A panel is not refined once its roughness is within ``jitter`` times the functions' own error.
     """
     left, right = edges[:-1], edges[1:]
     rule = lobatto(5 if len(left) > CROWDED else points)
@@ -68,7 +70,7 @@ def stieltjes(
         size = np.abs(mass.sum(axis=1))
         allowed = tolerance * (settled_total + size.sum())
         # A panel may take its share of the error by its weight, or an even share if it weighs little.
-        split = rough > np.maximum(np.maximum(tolerance * size, allowed / max(len(left), 64)), 4 * noise)
+        split = rough > np.maximum(np.maximum(tolerance * size, allowed / max(len(left), 64)), jitter * noise)
         ways = 2 if rounds < 3 or split.sum() > 256 else 8
         spare -= ways * int(split.sum())
         if spare < 0:

@@ -22,6 +22,9 @@ from resetsearch.solver.attempt_grids import AttemptGrids
 #: Steps to an octave's window. Each is tried if the one before misses the tolerance.
 RESOLUTIONS = (2**10, 2**12, 2**14, 2**16)
 
+#: The relative error at which a value is not worth refining.
+GOOD = 1e-10
+
 #: How far a line may move toward a saddle, in inverse windows, before exp(s t) leaves the range of a float.
 MAX_TILT = 384
 
@@ -29,9 +32,17 @@ Inverted = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class GridLaw(Law):
-    """The law of the search time. ``last_chance`` is the chance that an attempt is not followed by another."""
+    """The law of the search time. ``last_chance`` is the chance that an attempt is not followed by another.
 
-    def __init__(self, hit: Law, reset: Law, delay: float, last_chance: float, resolution: int) -> None:
+    Wherever the ``coarser`` law is already good, its values are kept.
+    """
+
+    jitter = 0.01  # the error is a smooth blur around kinks
+
+    def __init__(
+        self, hit: Law, reset: Law, delay: float, last_chance: float, resolution: int, coarser: Law | None
+    ) -> None:
+        self._coarser = coarser
         self._hit, self._reset, self._delay, self._resolution = hit, reset, delay, resolution
         self._last_chance, self._attempt = last_chance, Earlier(hit, reset)
         self._grids = AttemptGrids(hit, reset, resolution)
@@ -106,6 +117,15 @@ class GridLaw(Law):
         return value, error
 
     def _at(self, t: Floats) -> Values:
+        if self._coarser is None:
+            return self._from_grids(t)
+        values = self._coarser.at(t)
+        poor = values.error > GOOD * np.minimum(values.cdf, values.survival)
+        for part, better in zip(values, self._from_grids(t[poor]), strict=True):
+            part[poor] = better
+        return values
+
+    def _from_grids(self, t: Floats) -> Values:
         index = np.searchsorted(OCTAVES, t)
         most_cdf, most_survival = self.outline[0][index], np.exp(self.outline[1][np.maximum(index - 1, 0)])
         cdf = np.where(most_survival > 0, self._instant_hit, 1.0)

@@ -13,12 +13,24 @@ import numpy as np
 from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
 from resetsearch.arrays import EPSILON, OCTAVES, TINY, Floats
 from resetsearch.laws import Law, integrals
-from resetsearch.laws.derived import Earlier
+from resetsearch.laws.derived import Earlier, least_of
+from resetsearch.solver.atomic import AtomicLaw
 from resetsearch.solver.exact_laws import PeriodicLaw, PoissonLaw
 from resetsearch.solver.grid_law import RESOLUTIONS, GridLaw
 
 #: Moments up to this order come from the recursion, whose cost grows with the order.
 MAX_RECURSION = 64
+
+
+def _sharpened(fine: Estimate, coarse: Estimate) -> Estimate:
+    """A grid's error bound adds up the size of ripples around kinks, which all but cancel in an integral.
+
+    Once the bound falls as the square of the step, the change from the coarser grid is the truer measure.
+    """
+    if not fine.error < coarse.error / 4:
+        return fine
+    unexplained = max(fine.error - (coarse.error - fine.error) / 15, 0)
+    return Estimate(fine.value, min(fine.error, 2 * abs(fine.value - coarse.value) + unexplained / 4 + fine.error / 50))
 
 
 class Renewal:
@@ -110,7 +122,20 @@ class Renewal:
         elif order == int(order) and order <= MAX_RECURSION and self.reset_chance.value > 0:
             yield self._whole_moment(int(order), unit)
         else:
-            yield from (integrals.moment(law, order, unit) for law in self.laws())
+            yield from self.moments_of_least(1, order, unit)
+
+    def moments_of_least(
+        self, n: int, order: float, unit: float, tolerance: float = integrals.TOLERANCE
+    ) -> Iterator[Estimate]:
+        """Ever better estimates of that moment for the least of n such times, by integrating its survival."""
+        coarser = None
+        for law in self.laws():
+            found = integrals.moment(least_of(law, n), order, unit, tolerance)
+            if isinstance(law, AtomicLaw):
+                yield Estimate(found.value, found.error + law.unlisted_moment(n, order, unit))
+                continue
+            yield _sharpened(found, coarser) if coarser else found
+            coarser = found if isinstance(law, GridLaw) else None
 
     @np.errstate(over="ignore", invalid="ignore")
     def _whole_moment(self, order: int, unit: float) -> Estimate:
@@ -160,12 +185,15 @@ class Renewal:
             return PeriodicLaw(self.hit, self.reset.period, self.delay)
         if self.reset.rate and self.hit.log_transform and not self.delay and not len(self.hit.breaks):
             return PoissonLaw(self.hit.log_transform, self.reset.rate)
+        if self.hit.is_discrete and self.reset.is_discrete and self._last_chance > TINY:
+            return AtomicLaw(self.hit, self.reset, self.delay)
         return None
 
     def grid_law(self, resolution: int) -> GridLaw:
         """The law by the method that serves every pair of laws."""
         if resolution not in self._laws:
-            self._laws[resolution] = GridLaw(self.hit, self.reset, self.delay, self._last_chance, resolution)
+            coarser = self.grid_law(resolution // 4) if resolution in RESOLUTIONS[1:] else None
+            self._laws[resolution] = GridLaw(self.hit, self.reset, self.delay, self._last_chance, resolution, coarser)
         return self._laws[resolution]
 
     def reset_counts(self) -> Iterator[Estimate]:

@@ -17,8 +17,11 @@ from resetsearch.solver.independent import Independent
 from resetsearch.solver.renewal import Renewal
 
 #: The relative error promised for a mean: under Poisson or deterministic resets; under other smooth policies;
-#: and where a law has kinks or jumps, or independent searchers have a delay. The last holds for all else too.
+#: and where a law has kinks or jumps, or independent searchers have a delay.
 TIGHT, SMOOTH, ROUGH = 1e-9, 1e-7, 1e-6
+
+#: Any other quantity warns past this estimate of its relative error. On smooth laws it is about as good as the mean.
+OTHER = 1e-5
 
 #: The tolerance of a rough solution's integral over time. On a smooth law its true error is about the square.
 TRIAL = 1e-7
@@ -162,7 +165,7 @@ class Solution:
         self,
         name: str,
         estimates: Iterable[Estimate],
-        is_good: Callable[[float], bool] = lambda error: error <= ROUGH,
+        is_good: Callable[[float], bool] = lambda error: error <= OTHER,
         bound: str = "an upper bound",
     ) -> Estimate:
         """The first of these estimates that is good enough, or else the best, with a warning."""
@@ -195,13 +198,13 @@ class Solution:
             value, error = function(law, x[open_])
             better = ~(error >= errors[open_]) | np.isinf(errors[open_])
             values[open_[better]], errors[open_[better]] = value[better], error[better]
-            open_ = np.flatnonzero(~(errors <= ROUGH * values + 1e-290))
+            open_ = np.flatnonzero(~(errors <= OTHER * values + 1e-290))
             if self._rough or not len(open_):
                 break
         else:
             worst = open_[np.argmax(errors[open_])]
             warn(
-                f"the {name} has fewer than six digits at {len(open_)} of {len(x)} points: at {argument} = "
+                f"the {name} has fewer than five digits at {len(open_)} of {len(x)} points: at {argument} = "
                 f"{x[worst]:.6g} it is {values[worst]:.6g} to within {errors[worst]:.2g}"
             )
         if argument == "t":
