@@ -10,7 +10,7 @@ from resetsearch.laws import Law
 from resetsearch.onset import critical_searchers, initial_slope
 from resetsearch.optimization import Optimum
 from resetsearch.paths.trajectory import Track, Trajectory
-from resetsearch.paths.walk import Walk
+from resetsearch.paths.walk import NoPositionsError, Walk
 from resetsearch.plugins import Geometry, ResetPolicy, Searcher
 from resetsearch.simulation import Simulation
 from resetsearch.solver.solution import Solution
@@ -23,6 +23,7 @@ __all__ = [
     "Experiment",
     "Geometry",
     "Law",
+    "NoPositionsError",
     "NoReset",
     "Optimum",
     "ResetPolicy",

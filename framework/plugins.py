@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from resetsearch import checks
 from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import Law
-from resetsearch.paths.walk import Walk
+from resetsearch.paths.walk import NoPositionsError, Walk
 
 
 class _Plugin(ABC):  # noqa: B024
@@ -136,15 +136,15 @@ class Geometry(_Plugin):
         return Law(cdf, survival=survival, transform=transform, breaks=self.breaks())
 
     def walk(self, shell: float) -> Walk:
-        """The steps of a searcher of diffusivity 1. ``shell`` is the relative margin of a walk that only nears the target."""
-        raise ValueError(
+        """The steps at diffusivity 1. A walk that only nears the target counts a hit within the relative ``shell``."""
+        raise NoPositionsError(
             f"{type(self).__name__} has no walk(shell) to match its hit law, so it has no paths or trajectories: "
             "solve() and simulate() without method='paths' need none"
         )
 
     def free_density(self, x: Floats, t: Floats) -> Any:
-        """An undisturbed searcher's density at distance x and time t > 0, at diffusivity 1. It integrates to the survival."""
-        raise ValueError(
+        """An undisturbed searcher's density at diffusivity 1, at distances x and times t > 0 of one shape."""
+        raise NoPositionsError(
             f"{type(self).__name__} has no free_density(x, t) to match its hit law, so it has no position density"
         )
 

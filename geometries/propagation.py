@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Floats
-from resetsearch.paths.walk import Walk
+from resetsearch.paths.walk import NoPositionsError, Walk
 
 
 @attrs.frozen
@@ -73,7 +73,7 @@ class SphereWalk(LineWalk):
 
 
 def image_density(start: float, gap: Floats, t: Floats) -> Floats:
-    """The density of the gap on a line, from the gap ``start``: a Gaussian less its mirror image, and 0 beyond the target."""
+    """The density of a gap that began as ``start``: a Gaussian less its mirror image, and 0 beyond the target."""
     width = 2 * np.sqrt(t)
     unabsorbed = -np.expm1(-4 * (start / width) * (np.maximum(gap, 0) / width))
     return np.asarray(np.exp(-(((gap - start) / width) ** 2)) * unabsorbed / (math.sqrt(math.pi) * width))
@@ -82,7 +82,7 @@ def image_density(start: float, gap: Floats, t: Floats) -> Floats:
 def require_plain(geometry: Any) -> None:
     """Refuse positions where there is a wall or a reactivity."""
     if not geometry.is_plain:
-        raise ValueError(
+        raise NoPositionsError(
             f"positions are known only without a wall and a reactivity, not for {geometry!r}: "
             "solve() and simulate() without method='paths' take both"
         )

@@ -116,7 +116,7 @@ class Searches:
     def _reset(self, searches: Integers, who: Integers, now: Floats) -> None:
         if self._together:
             self.resets[searches] += 1
-            self._origin[searches] += now + self._delay
+            self._origin[searches] = self._origin[searches] + now + self._delay
             self._leave_home(self._members(searches), np.zeros(len(searches) * self._n))
             return
         self.resets[searches] += 1 / self._n

@@ -16,7 +16,7 @@ CHUNK_ATTEMPTS = 2**19
 MIN_CHUNK, MAX_CHUNK = 2**9, 2**15
 
 #: The searchers of a chunk, which bounds its memory.
-MAX_SEARCHERS = 2**20
+CHUNK_SEARCHERS = 2**20
 
 
 def attempts_per_search(search: Search) -> float:
@@ -36,7 +36,7 @@ def draws_per_search(walkers: Walkers) -> float:
 
 def chunk_size(walkers: Walkers, draws: float) -> int:
     """The searches in a chunk, if each takes this many draws."""
-    wanted = min(max(CHUNK_ATTEMPTS / draws, MIN_CHUNK), MAX_CHUNK, MAX_SEARCHERS / walkers.search.n_searchers)
+    wanted = min(max(CHUNK_ATTEMPTS / draws, MIN_CHUNK), MAX_CHUNK, CHUNK_SEARCHERS / walkers.search.n_searchers)
     return int(2 ** max(math.floor(math.log2(wanted)), 0))
 
 

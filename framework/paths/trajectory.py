@@ -13,6 +13,9 @@ from resetsearch.paths.walk import Positions
 #: A trajectory of more attempts than this would take minutes, and no drawing could show them.
 MAX_ATTEMPTS = 1e5
 
+#: The filled-in positions of all searchers together.
+MAX_POINTS = 1e7
+
 
 @attrs.frozen(eq=False, repr=False)
 class Track:
@@ -133,6 +136,10 @@ def record(walkers: Walkers, seed: int, until: float, points: int) -> Trajectory
     from resetsearch.paths.sampler import attempts_per_search  # numba takes a while to load
 
     search = walkers.search
+    if points * search.n_searchers > MAX_POINTS:
+        raise ValueError(
+            f"points times n_searchers must be at most {MAX_POINTS:.0e}, got {points * search.n_searchers}"
+        )
     cycle = search.reset.median + search.delay
     attempts = min(attempts_per_search(search), search.n_searchers * (1 + until / cycle))
     if attempts > MAX_ATTEMPTS:

@@ -11,6 +11,10 @@ from resetsearch.arrays import Bools, Floats
 Positions = np.typing.NDArray[Any]
 
 
+class NoPositionsError(ValueError):
+    """Paths, trajectories or the position density are not offered for these plugins."""
+
+
 class Walk(ABC):
     """Brownian motion of diffusivity 1, in steps of random duration. Set ``home``, and write `step`.
 
@@ -26,11 +30,13 @@ class Walk(ABC):
 
     @abstractmethod
     def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
-        """An undisturbed step from each start: its duration, which may be ``inf``, its end, and whether that is a hit."""
+        """An undisturbed step from each start: its duration (``inf`` will do), its end, and whether that is a hit."""
 
     def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
         """Where each searcher is after a positive time ``elapsed``, given that its step has not ended."""
-        raise ValueError(f"{type(self).__name__} has no interrupt(rng, start, elapsed), to find a searcher in mid-step")
+        raise NoPositionsError(
+            f"{type(self).__name__} has no interrupt(rng, start, elapsed), to find a searcher in mid-step"
+        )
 
     def bridge(
         self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats

@@ -1,0 +1,56 @@
+"""The simple plugins with which the kit pairs the one under test."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import special
+
+from resetsearch.arrays import Complexes, Floats
+from resetsearch.laws import ClosedForm, Law
+from resetsearch.laws.discrete import certain
+from resetsearch.plugins import Geometry, ResetPolicy
+
+
+@attrs.frozen
+class TwoStages(Geometry):
+    """A hit after two exponential stages of mean ``scale``. Every moment is finite, under any policy."""
+
+    scale: float
+
+    def hit_law(self) -> Law:
+        """The gamma law of shape 2."""
+        return ClosedForm(lambda t: (special.gammainc(2, t / self.scale), special.gammaincc(2, t / self.scale)))
+
+
+@attrs.frozen
+class HalfLine(Geometry):
+    """A point target on a line, written as a user would."""
+
+    distance: float = 1.0
+
+    def hit_probability(self, t: Floats) -> Any:
+        """erfc(distance / sqrt(4 t))."""
+        return special.erfc(self.distance / np.sqrt(4 * t))
+
+    def hit_transform(self, s: Complexes) -> Any:
+        """exp(-distance sqrt(s))."""
+        return np.exp(-self.distance * np.sqrt(s))
+
+
+@attrs.frozen
+class Resets(ResetPolicy):
+    """Resets after a time of this ``mean``: a fixed one if ``regular``, or else an exponential one."""
+
+    mean: float
+    regular: bool = attrs.field(kw_only=True)
+
+    def survival(self, t: Floats) -> Any:
+        """The chance that the reset comes later than t."""
+        return self.reset_law().survival(t)
+
+    def reset_law(self) -> Law:
+        """An atom, or the exponential law."""
+        if self.regular:
+            return certain(self.mean)
+        return ClosedForm(lambda t: (-np.expm1(-t / self.mean), np.exp(-t / self.mean)), rate=1 / self.mean)

@@ -1,0 +1,105 @@
+"""Checks that sampled searches follow the solver's law."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from resetsearch.arrays import Bools, Floats
+from resetsearch.experiment import Experiment
+from resetsearch.laws import Law
+from resetsearch.paths.events import Searches, Walkers
+from resetsearch.paths.walk import Positions, Walk
+from resetsearch.search import Search
+from resetsearch.solver.solution import Solution
+from resetsearch.testing.forms import blaming
+from resetsearch.testing.partners import Resets
+
+#: A sample mean lies further from the true one than this many standard errors 2e-9 of the time, if it is normal.
+SIGMAS = 6.0
+
+#: sqrt(n) times a sample's largest gap from its own cdf exceeds this less than 2 exp(-2 * 3**2) = 3e-8 of the time
+#: (the Dvoretzky-Kiefer-Wolfowitz inequality).
+LARGEST_GAP = 3.0
+
+#: The attempts that the engine may draw for one comparison: about a second's work.
+ATTEMPTS = 2e8
+
+#: With fewer searches than this, a sample mean is not normal enough to judge.
+FEWEST = 1000
+
+
+def _gap(times: Floats, cdf: Any, until: float = math.inf) -> str | None:
+    """Where a sample strays from a cdf by more than chance allows, if it does."""
+    times = np.sort(times)
+    # Just past each quantile, so that an atom counts in both however its time was rounded.
+    probes = np.unique(np.minimum(times[np.linspace(0, len(times) - 1, 101).astype(int)] * (1 + 1e-7), until))
+    sampled, exact = np.searchsorted(times, probes, side="right") / len(times), cdf(probes)
+    at = int(np.argmax(np.abs(sampled - exact)))
+    if abs(sampled[at] - exact[at]) * math.sqrt(len(times)) <= LARGEST_GAP:
+        return None
+    return f"{sampled[at]:.4f} of {len(times)} searches end by t = {probes[at]:.6g}, where {exact[at]:.4f} should"
+
+
+def check_engine(experiment: Experiment, searches: int, seed: int) -> None:
+    """The engine's searches must have the solver's mean and cdf. It draws fewer where each takes very many attempts."""
+    with blaming(f"solving and simulating {experiment!r}"):
+        solution = experiment.solve()
+        if experiment.reduced().reset.period is None:
+            searches = int(min(searches, ATTEMPTS / (experiment.n_searchers * (1 + solution.resets))))
+        if searches < FEWEST:
+            return
+        sample = experiment.simulate(searches, seed=seed, keep_times=True, threads=1, progress=False)
+        assert sample.times is not None
+        # The unrefined cdf nearly always has digits enough to acquit, but only the refined one may convict.
+        fault = _gap(sample.times, Solution(experiment.reduced(), rough=True).cdf) and _gap(sample.times, solution.cdf)
+        if not abs(sample.mean - solution.mean) <= SIGMAS * sample.stderr + 1e-6 * solution.mean:
+            fault = f"the sampled mean is {sample.mean:.6g} +- {sample.stderr:.2g}, the solved one {solution.mean:.6g}"
+    if fault:
+        raise AssertionError(
+            f"the engine and the solver disagree on {experiment!r}: {fault}. The engine draws from the law's quantiles "
+            "and the solver integrates its cdf or transform, so look for a method of the law that contradicts another"
+        )
+
+
+class _Interrupted(Walk):
+    """Another walk, with every step from home cut off at ``after``. If its `interrupt` is right, no time changes."""
+
+    def __init__(self, walk: Walk, after: float) -> None:
+        self.home, self._walk, self._after = walk.home, walk, after
+
+    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
+        duration, end, hit = (np.array(part) for part in self._walk.step(rng, start))
+        cut = (duration > self._after) & (start == self.home).reshape(len(start), -1).all(axis=1)
+        if cut.any():
+            end[cut] = self._walk.interrupt(rng, start[cut], np.full(cut.sum(), self._after))
+            duration[cut], hit[cut] = self._after, False
+        return duration, end, hit
+
+
+def check_walk(walk: Walk, law: Law, searches: int, seed: int) -> None:
+    """Hit times by steps must follow the hit law, and still do so if the first step is interrupted."""
+    name, rng, until = type(walk).__name__, np.random.default_rng(seed), 16 * law.median
+    search = Search(law, Resets(math.inf, regular=True).reset_law())
+
+    def check(steps: Walk, method: str) -> None:
+        undisturbed = Searches(Walkers(search, steps, 1.0), rng, searches)
+        undisturbed.run(np.zeros(1, dtype=np.int64), until)
+        if fault := _gap(undisturbed.times, law.cdf, until):
+            raise AssertionError(
+                f"{name}.{method} does not follow the geometry's hit law: {fault}. "
+                "A walk has diffusivity 1, so each coordinate's variance grows as 2 t"
+            )
+
+    with blaming(f"{name}.step"):
+        starts = np.array([walk.home] * 101) * 1.0
+        duration, end, hit = map(np.asarray, walk.step(rng, starts))
+        if (duration.shape, end.shape, hit.shape, hit.dtype) != ((101,), starts.shape, (101,), bool):
+            raise AssertionError(
+                f"{name}.step must give a duration, an end and a boolean hit for each start, but for starts of shape "
+                f"{starts.shape} it gave shapes {duration.shape}, {end.shape} and {hit.shape}, the last of {hit.dtype}"
+            )
+        check(walk, "step")
+    if walk.lockstep or type(walk).interrupt is not Walk.interrupt:
+        with blaming(f"{name}.interrupt"):
+            check(_Interrupted(walk, min(float(np.sort(duration)[25]), law.median)), "interrupt")
