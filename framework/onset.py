@@ -10,10 +10,10 @@ from resetsearch.defaults import Diffusive, NoReset
 from resetsearch.experiment import Experiment
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.solver.slope import Slope
-from resetsearch.solver.solution import ROUGH
+from resetsearch.solver.solution import OTHER
 
 #: The most searchers that `critical_searchers` tries.
-MOST_SEARCHERS = 1e12
+MOST_SEARCHERS = 1e9
 
 _DIFFUSIVE = Diffusive()
 
@@ -43,7 +43,7 @@ def initial_slope(
     slope = _slope(geometry, searcher, clock, reset_delay)
     found = slope(n)
     # The slope is a difference that passes through 0, so its error is judged against the squared time scale too.
-    if found.error > ROUGH * max(min(abs(found.value), 1e300), 1e-2):
+    if found.error > OTHER * max(min(abs(found.value), 1e300), 1e-2):
         warn(f"the slope is {found.value * slope.unit**2:.6g} only to within {found.error * slope.unit**2:.2g}")
     return found.value * slope.unit * slope.unit
 
@@ -51,20 +51,22 @@ def initial_slope(
 def critical_searchers(
     geometry: Geometry, *, searcher: Searcher = _DIFFUSIVE, clock: str = "independent", reset_delay: float = 0.0
 ) -> float:
-    """The least real N >= 1 at which `initial_slope` is not negative, or ``inf`` if there is none up to 1e12."""
+    """The least real N >= 1 at which `initial_slope` is not negative, or ``inf`` if there is none up to 1e9."""
     slope = _slope(geometry, searcher, clock, reset_delay)
 
-    def helps(found: Estimate) -> bool:
-        return found.value == -math.inf or found.value + found.error < 0
-
+    if not _is_negative(slope(1.0)):
+        return 1.0
     low = high = 1.0
-    while helps(slope(high)):
-        low, high = high, high * (1.25 if high < 100 else 4)
+    # For many searchers the slope is a small difference, so one that drowns in its error proves nothing.
+    while (found := slope(high)).value <= found.error:
+        low, high = high if _is_negative(found) else low, high * (1.25 if high < 100 else 4)
         if high > MOST_SEARCHERS:
             return math.inf
-    if high == 1 or slope(high).value <= 0:
-        return high
     root = float(optimize.brentq(lambda n: max(slope(n).value, -1e3), low, high, xtol=1e-11))
-    if not helps(slope(max(root * (1 - ROUGH), 1))) and root > 1 + ROUGH:
-        warn(f"the critical number of searchers, {root:.6g}, has fewer than six digits")
+    if root > 1 + OTHER and not _is_negative(slope(root * (1 - OTHER))):
+        warn(f"the critical number of searchers, {root:.6g}, has fewer than five digits")
     return root
+
+
+def _is_negative(slope: Estimate) -> bool:
+    return slope.value == -math.inf or slope.value + slope.error < 0

@@ -121,7 +121,9 @@ def _search_family(
     inside = atoms[(atoms >= scan[0]) & (atoms <= scan[-1])]
     if len(inside) and family(anchor).reset_law().period == anchor:
         if search.hit.is_discrete:
-            candidates = np.union1d(best_atoms(search, inside) if by_mean else inside, limits or [])
+            # Between two atoms the shortest period is best, so an atom at 0 makes the range's start a candidate.
+            ends = limits or (scan[:1] if atoms[0] == 0 else [])
+            candidates = np.union1d(best_atoms(search, inside) if by_mean else inside, ends)
             best = minimize_over(trial, candidates)
             return attrs.evolve(best, at_boundary=best.parameter not in inside)
     else:

@@ -91,8 +91,8 @@ class Law:
             raise ValueError(f"q must lie between 0 and 1, got {chance[(chance < 0) | (chance > 1)][0]}")
         upper = chance > 0.5
         # The slack lets a q that is the rounded height of a step land on that step.
-        rest = (1 - chance) * (1 + 16 * EPSILON) + np.where((chance < 1) & (len(self.breaks) > 0), EPSILON / 2, 0)
-        times = self.locate(np.where(upper, rest, chance * (1 - 16 * EPSILON)), upper)
+        slack = 16 * EPSILON * ((chance < 1) & (len(self.breaks) > 0))
+        times = self.locate(np.where(upper, (1 - chance) * (1 + slack) + slack / 32, chance * (1 - slack)), upper)
         if (chance == 1).any() and self.fades_out:
             times[chance == 1] = np.inf
         return like(times, q)

@@ -108,7 +108,7 @@ class _Checked:
         risen = 1 - scan if self._falling else scan
         sound = (risen >= -SLACK) & (risen <= 1 + SLACK)
         steps = np.where(sound[1:] & sound[:-1], np.diff(risen), 0)
-        middle = int(np.argmax(np.cumsum(np.abs(steps)) >= np.abs(steps).sum() / 2))
+        middle = int(np.argmax(np.cumsum(np.maximum(steps, 0)) >= min(np.maximum(steps, 0).sum(), 1) / 2))
         middle = middle if steps.any() else len(times) // 2
         faults = np.flatnonzero(~(sound[1:] & sound[:-1]) | (steps < -SLACK))
         first, last = 0, len(times) - 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from resetsearch.arrays import EPSILON, Complexes, Floats
+from resetsearch.arrays import EPSILON, TINY, Complexes, Floats
 
 REACH = 1.5
 PERIOD = 4
@@ -69,7 +69,7 @@ class Curve:
         both = fft.irfft(np.stack([kept / (spline * spline * spline), lost]), PERIOD * len(fine))
         both = both[:, : len(fine) + 32] * len(fine)
         self._coefficients = both[0].copy()
-        rounding = 2 * EPSILON * np.abs(kept).sum() / PERIOD
+        rounding = 2 * EPSILON * np.abs(kept).sum() / PERIOD + TINY
         self._error = ndimage.maximum_filter1d(np.abs(both[1]), 25) + rounding
 
     def __call__(self, t: Floats) -> tuple[Floats, Floats]:

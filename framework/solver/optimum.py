@@ -17,6 +17,9 @@ LEVELS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95,
 #: The local search ends at this width in the log of the parameter. The objective is then off by its square.
 PRECISION = 1e-5
 
+#: Relative differences in the objective below this are rounding.
+FLAT = 3e-11
+
 #: How many of the scan's local minima are followed up, and how many atoms are tried at a time.
 MINIMA = 4
 ATOMS_AT_ONCE = 256
@@ -66,7 +69,7 @@ def minimize(objective: Callable[[float], float], scan: Floats) -> Minimum:
     for dip in dips[np.argsort(values[dips], kind="stable")][:MINIMA]:
         around = slice(max(dip - 1, 0), dip + 2)
         # A dip can hide little more than the rise to its neighbours.
-        if values[dip] - 2 * (values[around].max() - values[dip]) >= best.value:
+        if values[dip] - 2 * (values[around].max() - values[dip]) >= best.value - FLAT * abs(best.value):
             continue
         centre = float(scan[dip])
         with np.errstate(invalid="ignore"):
@@ -79,7 +82,7 @@ def minimize(objective: Callable[[float], float], scan: Floats) -> Minimum:
         if found.fun < best.value:
             best = Minimum(centre * math.exp(found.x), float(found.fun), at_boundary=False)
     for end in (0, -1):  # an end that no inner point beats by more than rounding
-        if math.isfinite(values[end]) and values[end] <= best.value + 1e-11 * abs(best.value):
+        if math.isfinite(values[end]) and values[end] <= best.value + FLAT * abs(best.value):
             return Minimum(float(scan[end]), float(values[end]), at_boundary=True)
     return best
 

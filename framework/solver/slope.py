@@ -18,6 +18,9 @@ MAX_PANELS = 400
 #: With more breaks than this, their sums are too many to follow.
 MAX_BREAKS = 24
 
+#: The atoms of a discrete law are summed in pairs up to this many.
+MAX_PAIRED = 2000
+
 
 class Slope:
     """Maps a real number of searchers to the slope, in units of the squared time `unit`.
@@ -40,7 +43,7 @@ class Slope:
             mean, delay = integrals.moment(first_hit, 1, self.unit), self._delay / self.unit
             gain, weight = Estimate(mean.value * (mean.value + delay), mean.error * (2 * mean.value + delay)), 1.0
         else:
-            gain, weight = self._restarted(n, first_hit), n
+            gain, weight = self._restarted_at_atoms(n) if self._hit.is_discrete else self._restarted(n, first_hit), n
         return Estimate(weight * (gain.value - square.value / 2), weight * (gain.error + square.error / 2))
 
     @np.errstate(all="ignore")
@@ -67,6 +70,30 @@ class Slope:
         points = 5 if len(edges) > 200 else 17
         body = stieltjes(integrand, None, edges, tolerance=TOLERANCE, points=points, max_panels=MAX_PANELS)
         return Estimate(body.total / self.unit, body.error / self.unit + 64 * float(bounds[last]))
+
+    def _restarted_at_atoms(self, n: float) -> Estimate:
+        """The same integral, by parts: with V'' = S**(N - 1), it is V(0) + E[V(T + T' + delay) - V(T + delay) - V(T)]."""
+        times, chances = self._hit.atoms
+        edges, delay = np.append(0, times) / self.unit, self._delay / self.unit
+        second = np.append(least_of(self._hit, n - 1).at(np.append(0, times[:-1])).survival, 0)
+        widths = np.append(np.diff(edges), 0)
+        first = np.cumsum((second * widths)[::-1])[::-1]
+        values = np.cumsum(((first - second * widths / 2) * widths)[::-1])[::-1]
+
+        def v(x: Floats) -> Floats:
+            i = np.searchsorted(edges, x, side="right") - 1
+            return np.asarray(values[i] - (x - edges[i]) * (first[i] - (x - edges[i]) * second[i] / 2))
+
+        def paired(groups: int) -> float:
+            """Neighbouring atoms are merged at their mean, if there are too many pairs."""
+            starts = np.unique(np.linspace(0, len(times) - 1, groups).astype(int))
+            weights = np.add.reduceat(chances, starts)
+            centres = np.add.reduceat(chances * edges[1:], starts) / weights
+            return float(weights @ v(np.add.outer(centres, centres) + delay) @ weights)
+
+        pairs = paired(MAX_PAIRED)
+        error = abs(pairs - paired(MAX_PAIRED // 2)) if len(times) > MAX_PAIRED else 0.0
+        return Estimate(float(values[0] + pairs - chances @ (v(edges[1:] + delay) + v(edges[1:]))), error + 1e-13 * values[0])
 
     def _convolve(self, t: float) -> tuple[float, float]:
         """C(t) and its error. It is symmetric about the middle, but for the part where the delay still runs."""

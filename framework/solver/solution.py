@@ -129,7 +129,9 @@ class Solution:
             times = law.quantile(chances)
             inner = (times > 0) & (times < math.inf)
             errors = np.zeros(len(times))
-            errors[inner] = times[inner] * law.at(times[inner]).error / np.minimum(chances, 1 - chances + 1e-16)[inner]
+            level, error = law.level(times[inner, None] * np.array([1 - OTHER, 1, 1 + OTHER]))
+            with np.errstate(divide="ignore", invalid="ignore"):  # the cdf's error over its slope
+                errors[inner] = np.fmax(2 * OTHER * times[inner] * error[:, 1] / np.abs(level[:, 2] - level[:, 0]), 0)
             return times, errors
 
         times = self._pointwise("quantile", checks.floats("q", q), located, argument="q")
@@ -194,14 +196,15 @@ class Solution:
         """A function of the law at each x, refined where its relative error exceeds the promise."""
         values, errors = np.zeros(len(x)), np.full(len(x), np.inf)
         open_ = np.arange(len(x))
-        for law in self._process.laws():
+        for tries, law in enumerate(self._process.laws()):
             value, error = function(law, x[open_])
-            better = ~(error >= errors[open_]) | np.isinf(errors[open_])
+            stuck = tries > 1 and not (error < errors[open_] / 2).any()
+            better = (error < errors[open_]) | (tries == 0)
             values[open_[better]], errors[open_[better]] = value[better], error[better]
             open_ = np.flatnonzero(~(errors <= OTHER * values + 1e-290))
-            if self._rough or not len(open_):
+            if self._rough or stuck or not len(open_):
                 break
-        else:
+        if len(open_) and not self._rough:
             worst = open_[np.argmax(errors[open_])]
             warn(
                 f"the {name} has fewer than five digits at {len(open_)} of {len(x)} points: at {argument} = "
