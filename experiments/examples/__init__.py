@@ -1,0 +1,1 @@
+"""Config scripts to copy from. Run one with ``resetsearch run SCRIPT --out FOLDER``."""

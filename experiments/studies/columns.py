@@ -1,7 +1,7 @@
 """The columns of a study's table, and what a cell may hold."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -30,3 +30,11 @@ def as_cell(value: object) -> Cell:
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     raise TypeError(f"a column holds one number, truth value or text for each point, got {type(value).__name__}")
+
+
+def grouped(rows: Iterable[Row], names: Sequence[str]) -> dict[tuple[Cell, ...], list[Row]]:
+    """The rows that share each combination of these columns, in the order in which they come."""
+    groups: dict[tuple[Cell, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[name] for name in names), []).append(row)
+    return groups

@@ -88,7 +88,7 @@ class Dispatcher:
         else:
             try:
                 future = self._executor.submit(perform, task)
-            except BrokenExecutor as error:
+            except Exception as error:  # each kind of executor has its own way to say that it is closed
                 raise _workers_lost(error) from error
             self._out[future] = stage, index, task
             self._bytes += task.experiment.size

@@ -12,20 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 import resetsearch
-from resetsearch.arrays import Floats, before
+from resetsearch.arrays import OCTAVES, Floats, before
 from resetsearch.laws import Law
+from resetsearch.laws.base import Values
 from resetsearch.search import Search
 
 #: Raise it with any change to the solver, the engine or the stored work that alters numbers within one version.
 REVISION = 1
 
-#: The chances at which a law is pinned, from either end: evenly in its bulk, and geometrically into its tails.
-#: They are no round numbers, at which a law might be flat and its quantile ill-defined.
-CHANCES = np.concatenate([np.geomspace(1e-15, 1e-2, 14), np.linspace(0.02, 0.5, 24)]) * (math.pi / 3.15)
+#: A law is probed until it rises by at most this between two probes. It is monotone, so an edit that no probe sees
+#: moves less than this much probability, by less than the distance between two probes.
+RISE = 1 / 2048
 
-#: Probes between two pins. A law is monotone, so an edit between two probes moves at most 1/3000 of its probability,
-#: by at most the distance between them.
-PROBES = 64
+#: In the tails, down to this chance, a factor of e counts as much as a rise of `TAIL_WEIGHT`: some ten probes.
+FAINT, TAIL_WEIGHT = 1e-16, 0.005
+
+#: The most parts into which a gap is cut at once, and the rounds that take a jump down to neighbouring floats.
+PARTS, ROUNDS = 64, 12
+
+#: The chances at which a law is read for its seed. They are no round numbers, at which a law might be flat.
+CHANCES = np.array([0.03, 0.2, 0.5, 0.9]) * (math.pi / 3)
 
 #: Laws that differ by no more than this are put down to the rounding of two machines.
 ROUNDING = 1e-9
@@ -54,23 +60,33 @@ def fingerprint(search: Search) -> str:
     return digest(engine_version(), search.n_searchers, search.clock, search.delay, times, *parts)
 
 
-def _pins(law: Law, chances: Floats) -> Floats:
-    """The times by which these shares of the finite times have come, and after which they are still to come."""
-    finite, never = law.scan.cdf[-1], law.scan.survival[-1]
-    upper = np.repeat([False, True], len(chances))
-    return law.locate(np.concatenate([chances * finite, never + chances * finite]), upper)
+def _height(values: Values) -> Floats:
+    log_odds = np.log(np.maximum(values.cdf, FAINT) / np.maximum(values.survival, FAINT))
+    return np.asarray(values.cdf + TAIL_WEIGHT * log_odds)
 
 
 def _probes(law: Law) -> Floats:
-    pins = np.unique(_pins(law, CHANCES))
-    pins = pins[np.isfinite(pins)]
-    between = np.linspace(pins[:-1], pins[1:], PROBES, endpoint=False, axis=1).ravel()
-    return np.concatenate([[0.0], between, pins, before(pins), law.breaks, before(law.breaks)])
+    """Times that crowd where the law rises, and close in on its jumps."""
+    moving = np.flatnonzero(np.abs(np.diff(_height(law.scan))) > 1e-9)
+    times = np.unique(np.concatenate([[0.0], OCTAVES[moving], OCTAVES[moving + 1], law.breaks, before(law.breaks)]))
+    heights = _height(law.at(times))
+    for _ in range(ROUNDS):
+        rises = np.diff(heights)
+        gaps = np.flatnonzero((rises > RISE) & (before(times[1:]) > times[:-1]))
+        if not len(gaps) or len(times) > 2 * len(law.breaks) + 32 / RISE:  # a noisy law would rise for ever
+            break
+        parts = np.minimum(np.ceil(1.5 * rises[gaps] / RISE), PARTS).astype(int)
+        if len(gaps) < PARTS:
+            parts[:] = PARTS
+        gap = np.repeat(gaps, parts - 1)
+        step = np.arange(len(gap)) - np.searchsorted(gap, gap) + 1
+        new = times[gap] + (times[gap + 1] - times[gap]) * (step / np.repeat(parts, parts - 1))
+        times, heights = np.insert(times, gap + 1, new), np.insert(heights, gap + 1, _height(law.at(new)))
+    return times
 
 
 def _behaviour(law: Law, times: Floats) -> list[object]:
-    values = law.at(times)
-    parts = [*values, *law.scan, law.breaks, law.rate, law.known_until, _jumps(law, times, values.cdf)]
+    parts = [*law.at(times), *law.scan, law.breaks, law.rate, law.known_until]
     if law.log_transform is not None:
         with np.errstate(all="ignore"):
             s = np.outer(4.0 ** np.arange(-8, 9) / law.median, [1, 1 + 1j]).ravel()
@@ -78,23 +94,12 @@ def _behaviour(law: Law, times: Floats) -> list[object]:
     return parts
 
 
-def _jumps(law: Law, times: Floats, cdf: Floats) -> Floats:
-    """Where the undeclared jumps lie: one that moves between two probes changes neither of them."""
-    rise = np.diff(cdf)
-    with np.errstate(all="ignore"):
-        slope = rise / np.diff(times)
-        steep = slope > 1.5 * np.minimum(np.append(slope[1:], np.inf), np.append(np.inf, slope[:-1]))
-    cells = np.flatnonzero(steep & (rise > 1e-6) & (before(times[1:]) > times[:-1]))
-    if not len(cells):
-        return np.empty(0)
-    return law.locate(cdf[cells] + rise[cells] / 2, np.zeros(len(cells), dtype=bool))
-
-
 def stream_seed(search: Search, seed: int) -> int:
     """The seed of this search in a study with this ``seed``. It has under 15 digits, which spreadsheets keep."""
     marks = [search.delay]
     for law in (search.hit, search.reset):
-        marks += [law.scan.cdf[-1], *_pins(law, CHANCES[-21::9])]
+        finite = law.scan.cdf[-1]
+        marks += [finite, *law.locate(CHANCES * finite, np.zeros(len(CHANCES), dtype=bool))]
     # The factor keeps a user's round numbers off the edges of rounding.
     rounded = [f"{float(mark) / math.pi:.5e}" for mark in marks]
     return int(digest(seed, search.n_searchers, search.clock, rounded)[:12], 16)

@@ -52,6 +52,8 @@ def _listed(name: object, values: Any) -> list[Any]:
         raise ValueError(f"the parameter {name!r} must have at least one value, got none")
     if len(listed) > MAX_POINTS:
         raise ValueError(f"a grid may have at most {MAX_POINTS:,} points, but {name!r} alone has more values")
+    if any(isinstance(value, float) and math.isnan(value) for value in listed):
+        raise ValueError(f"the values of {name!r} must not include NaN, got {reprlib.repr(listed)}")
     return listed
 
 
@@ -68,7 +70,7 @@ def _labels(values: list[Any]) -> list[Cell]:
         try:
             labels.append(as_cell(value))
         except TypeError:
-            text = getattr(value, "__name__", None) or describe(value)
+            text = str(getattr(value, "__name__", None) or describe(value))
             seen[text] += 1
             labels.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
     return labels

@@ -9,7 +9,7 @@ from typing import Any
 from resetsearch import AccuracyWarning
 
 _lock = threading.Lock()
-_heard: dict[int, list[str]] = {}
+_heard: dict[int, list[list[str]]] = {}
 _installed = contextlib.ExitStack()
 
 
@@ -18,9 +18,9 @@ def _install() -> None:
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        messages = _heard.get(threading.get_ident())
-        if messages is not None and issubclass(category, AccuracyWarning):
-            messages.append(str(message))
+        listeners = _heard.get(threading.get_ident())
+        if listeners and issubclass(category, AccuracyWarning):
+            listeners[-1].append(str(message))
         else:
             show_others(message, category, *place, **more)
 
@@ -38,11 +38,14 @@ def accuracy_warnings() -> Iterator[list[str]]:
     with _lock:
         if not _heard:
             _install()
-        _heard[threading.get_ident()] = messages
+        listeners = _heard.setdefault(threading.get_ident(), [])
+        listeners.append(messages)
     try:
         yield messages
     finally:
         with _lock:
-            del _heard[threading.get_ident()]
+            listeners.pop()
+            if not listeners:
+                del _heard[threading.get_ident()]
             if not _heard:
                 _installed.close()

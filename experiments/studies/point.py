@@ -2,8 +2,9 @@
 
 import copy
 import functools
+import itertools
 import math
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,9 @@ from resetsearch.experiments.studies.parcel import Parcel
 from resetsearch.experiments.studies.tasks import Outcome, Task, Values
 from resetsearch.strategies import Deterministic
 
-#: A batch holds at most this many attempts, a few seconds of one core. That is the most that a crash loses of a
-#: worker's sampling, and far more than it costs to build the engine's tables for the batch.
-BATCH_ATTEMPTS = 2**29
+#: The attempts in a point's batches. The first outweighs the building of the engine's tables. The largest takes one
+#: core a few seconds, which is the most that a crash loses of a worker's sampling.
+FIRST_BATCH, LARGEST_BATCH = 2**25, 2**29
 
 #: For the progress bar: how optimising, solving, one recorded column and sampling compare, very roughly.
 EFFORT = {"optimize": 10.0, "solve": 1.0, "record": 1.0, "sample": 100.0}
@@ -49,6 +50,20 @@ class Plan:
         """The part of a point's work that one such step is."""
         steps = {"optimize": self.optimize, "solve": 1, "record": len(self.record), "sample": self.searches > 0}
         return EFFORT[step] / sum(EFFORT[name] * number for name, number in steps.items())
+
+
+def batches(searches: int, attempts: float) -> Iterator[tuple[int, int]]:
+    """The start and count of each batch, if a search takes this many attempts.
+
+    Sizes double, and are powers of two like the engine's chunks. No border depends on the workers, nor on
+    ``searches``: a longer run repeats only the last batch of a shorter one, and ends as if it had been the first.
+    """
+    first, largest = (2 ** max(math.floor(math.log2(size / attempts)), 0) for size in (FIRST_BATCH, LARGEST_BATCH))
+    start = 0
+    while start < searches:
+        count = min(max(start, first), largest, searches - start)
+        yield start, count
+        start += count
 
 
 class Point:
@@ -145,15 +160,12 @@ class Point:
         if not self._succeeded([effort]):
             return
         refuse_long_run(plan.searches, effort.values["attempts"], plan.max_attempts)
-        # A power of two, like the engine's chunks, and the same whatever the workers and the number of searches.
-        size = 2 ** max(math.floor(math.log2(BATCH_ATTEMPTS / effort.values["attempts"])), 0)
 
-        def batch(start: int) -> Task:
-            count = min(size, plan.searches - start)
+        def batch(start: int, count: int) -> Task:
             share = plan.share("sample") * count / plan.searches
             return self._task(tasks.sample, share, seed, start, count, plan.threads, identity=(seed, start, count))
 
-        outcomes = yield map(batch, range(0, plan.searches, size))
+        outcomes = yield itertools.starmap(batch, batches(plan.searches, effort.values["attempts"]))
         if self._succeeded(outcomes):
             parts = (Simulation(**outcome.values, n_searchers=n, seed=seed) for outcome in outcomes)
             whole = functools.reduce(Simulation.merged, parts)

@@ -1,12 +1,14 @@
 """The table that a study gives."""
 
 import os
+import reprlib
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from resetsearch import checks
 from resetsearch.experiments.studies.columns import Row
 from resetsearch.experiments.studies.files import write_csv
 from resetsearch.experiments.studies.store import open_store
@@ -57,6 +59,17 @@ class Results:
     def failures(self) -> list[Row]:
         """The rows of the points that failed. Each has its error under ``"failure"``."""
         return [row for row in self.rows if row["failure"]]
+
+    def where(self, /, **values: object) -> "Results":
+        """The rows whose columns have these values, as in ``results.where(n=4).plot()``."""
+        rows = self.rows
+        for name, value in values.items():
+            checks.choice("a column's name", name, self.columns)
+            present = list(dict.fromkeys(row[name] for row in rows))
+            if value not in present:
+                raise ValueError(f"no row has {name} = {value!r}: its values are {reprlib.repr(present)}")
+            rows = [row for row in rows if row[name] == value]
+        return Results(rows, self.about)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table. Text that a spreadsheet would take for a formula gets an apostrophe in front."""

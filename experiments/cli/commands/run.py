@@ -27,7 +27,7 @@ def run(options: argparse.Namespace) -> int:
     names = run_script(options.script)
     study = names.get("study")
     if not isinstance(study, Study):
-        found = f"its `study` is a {type(study).__name__}" if "study" in names else "it has no `study`"
+        found = f"its `study` is of type {type(study).__name__}" if "study" in names else "it has no `study`"
         raise ValueError(f"{options.script} must define study = Study(function, grid), but {found}")
     with executors.executor_from(options) as executor:
         results = study.run(options.out, executor)
