@@ -59,10 +59,15 @@ class Measured(Geometry):
         if self.finished.all():
             return DiscreteLaw(self.times)
         # The product-limit estimate, kept as weights: differences of scipy's survival would lose a small atom's digits.
-        times, index = np.unique(self.times, return_inverse=True)
-        at_risk = np.cumsum(np.bincount(index)[::-1])[::-1]
-        hazard = np.bincount(index, self.finished) / at_risk
+        times, at_risk, hits = self.life_table()
+        hazard = hits / at_risk
         survival = np.append(1, np.cumprod(1 - hazard))
         law = DiscreteLaw(np.append(times, np.inf), survival * np.append(hazard, 1))
         law.known_until = float(times[-1]) if survival[-1] > 0 else np.inf
         return law
+
+    def life_table(self) -> tuple[Floats, Floats, Floats]:
+        """The distinct times, the number of runs that lasted at least so long, and the number that finished then."""
+        times, index = np.unique(self.times, return_inverse=True)
+        at_risk = np.cumsum(np.bincount(index)[::-1], dtype=float)[::-1]
+        return times, at_risk, np.bincount(index, self.finished).astype(float)

@@ -1,0 +1,105 @@
+"""How far the truth may lie from the measured curve, at all cut-offs at once.
+
+A band that holds at every cut-off also holds at the one that was picked for looking good. It comes from laws drawn by
+the Bayesian bootstrap (Rubin, 1981; Lo, 1993, for runs that were cut off).
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from resetsearch.arrays import Floats, Integers
+from resetsearch.experiments.advice.curve import Curve, log_mean
+from resetsearch.geometries import Measured
+
+#: The chance to miss on either side.
+MISS = 0.025
+
+#: Laws drawn. The 2.5% point of so many is off by 0.06 standard deviations.
+DRAWS = 2000
+
+#: The draws are a way to do an integral, so they are the same each time.
+SEED = 0
+
+
+class Band:
+    """Measured values at the ``cutoffs``, between their lower and upper limits: each result has these three rows."""
+
+    def __init__(self, curve: Curve, cutoff: float) -> None:
+        ends = np.searchsorted(curve.times, [min(cutoff, curve.times[-1]), curve.times[-1]])
+        knots = np.union1d(curve.candidates(), ends)
+        area, log_survival = _drawn_laws(curve, knots)
+        self.cutoffs: Floats = curve.times[knots]
+        self._log_means = log_mean(area, log_survival, curve.delay)
+        self._log_plain = np.log(area[:, -1:])
+
+    @cached_property
+    def means(self) -> Floats:
+        """The mean search time."""
+        return _limits(self._log_means)
+
+    @cached_property
+    def speedups(self) -> Floats:
+        """The speed-up, if runs that were still unfinished would have ended at the last observation."""
+        return _limits(self._log_plain - self._log_means)
+
+
+def _drawn_laws(curve: Curve, knots: Integers) -> tuple[Floats, Floats]:
+    """The survival's integral and its log at the knots. Row 0 is the measured law, and the others are drawn."""
+    starts = np.append(0, knots[:-1] + 1)
+    stretch = np.repeat(np.arange(len(knots)), knots + 1 - starts)
+    steps = np.add.reduceat(curve.steps, starts)
+    # Between knots a drawn survival keeps the measured shape: it is a blend of its values at the two ends.
+    whole = np.expm1(curve.n_searchers * steps)[stretch]
+    so_far = np.expm1(curve.log_before - curve.log_before[starts][stretch])
+    fallen = np.clip(np.divide(so_far, whole, out=np.zeros(len(whole)), where=whole < 0), 0, 1)
+    early, late = np.add.reduceat(curve.widths * (1 - fallen), starts), np.add.reduceat(curve.widths * fallen, starts)
+    with np.errstate(divide="ignore"):
+        variances = np.add.reduceat(curve.hits / (curve.at_risk * (curve.at_risk - curve.hits)), starts)
+    log_survival = curve.n_searchers * np.cumsum(_drawn_steps(steps, variances), axis=1)
+    survival = np.exp(log_survival)
+    return np.cumsum(np.insert(survival[:, :-1], 0, 1, axis=1) * early + survival * late, axis=1), log_survival
+
+
+def _drawn_steps(steps: Floats, variances: Floats) -> Floats:
+    """Logs of the chance to survive each stretch, which has a beta law with Greenwood's variance.
+
+    Where k of n runs finish in the stretch and none is cut off, the law is Beta(n - k, k). Stretches are independent.
+    """
+    drawn = np.tile(steps, (DRAWS + 1, 1))
+    free = np.isfinite(steps) & (steps < 0)
+    runs = np.expm1(-steps[free]) / variances[free]
+    # Rounding gives whole counts back, since numpy draws in another way just below 1.
+    counts = np.round(runs * [-np.expm1(steps[free]), np.exp(steps[free])], 6)
+    finish, survive = np.random.default_rng(SEED).standard_gamma(counts[:, None], (2, DRAWS, len(runs)))
+    drawn[1:, free] = -np.log1p(finish / survive)
+    return drawn
+
+
+def _limits(logs: Floats) -> Floats:
+    """Each cut-off's own limits, widened by one factor until they hold for all cut-offs together."""
+    measured, offsets = logs[0], logs[1:] - logs[0]
+    rank = round(MISS * DRAWS)
+    ordered = np.sort(offsets.T, axis=1)
+    limits = []
+    for own in (np.minimum(ordered[:, rank - 1], 0), np.maximum(ordered[:, -rank], 0)):
+        worst = np.divide(offsets, own, out=np.zeros_like(offsets), where=np.abs(own) > 1e-12).max(axis=1)
+        limits.append(measured + own * max(np.sort(worst)[-rank], 1))
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp([limits[0], measured, limits[1]]))
+
+
+def mean_may_diverge(measured: Measured, n_searchers: int) -> bool:
+    """Whether the longest runs fit a tail so heavy that the mean without restarts is infinite.
+
+    If the survival falls as t**-a, the logs of the k longest times, over the next, add up to Gamma(k) / a (Hill, 1975).
+    The first of N runs has an infinite mean if a N <= 1.
+    """
+    times = measured.times[measured.times > 0]
+    k = math.isqrt(len(times))
+    if k >= len(times):
+        return True
+    logs = np.log(np.partition(times, -k - 1)[-k - 1 :])
+    return bool(special.gammainc(k, np.sum(logs - logs[0]) / n_searchers) > MISS)

@@ -1,0 +1,83 @@
+"""The choice of a cut-off: the one whose gain is best assured, with a margin.
+
+A restart at c pays if a fresh run finishes sooner than one that has lasted until c. Each of these two mean times is a
+time spent over a number of hits. Where runs have no memory, and restarts make no difference, their ratio follows
+Fisher's F law (Epstein and Sobel's life test). So a ratio is divided by what luck could have made it, which is much
+where few runs finish on one side of c, and the gain is worked out from what is left.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from resetsearch.arrays import Floats, Integers
+from resetsearch.experiments.advice.curve import Curve, log_mean
+
+#: The cut-offs of n runs amount to about 5 log(n) independent tries. Giving each the chance LUCK / log(n) of a false
+#: gain holds the chance of any near 5%.
+LUCK = 0.01
+
+#: A gain is worth more runs if it is of this size, and would pass an ordinary test, had its cut-off been fixed first.
+PROMISING_GAIN, ORDINARY_LUCK = 1.1, 0.025
+
+
+class Choice(NamedTuple):
+    """The ``cutoff``, which is ``inf`` for none, and whether the runs hint at a gain that they do not establish."""
+
+    cutoff: float
+    hint: bool = False
+
+
+def _later(values: Floats) -> Floats:
+    """The sum of all values after each."""
+    return np.append(np.cumsum(values[:0:-1])[::-1], 0)
+
+
+@np.errstate(divide="ignore", over="ignore", invalid="ignore")
+def assured_gains(curve: Curve, at: Integers, *luck: float) -> Floats:
+    """Gains over letting runs go on to the last observation, with a row for each chance of ``luck`` discounted."""
+    chances = np.exp(curve.log_before) * -np.expm1(curve.n_searchers * curve.steps)
+    squares = chances**2 / np.maximum(curve.hits, 1)
+    early, late = np.cumsum(chances)[at], _later(chances)[at]
+    fresh, going_on = (np.cumsum(curve.areas)[at] + curve.delay) / early, _later(curve.areas)[at] / late
+    # Hits count by their weight in the law. With one searcher and no run cut off, these are plain counts.
+    early_hits, late_hits = early**2 / np.cumsum(squares)[at], late**2 / _later(squares)[at]
+    # Runs that all stay unfinished past c have spent their time without a hit: give them one, at the very end.
+    stuck = (_later(curve.hits)[at] == 0) & (at < len(chances) - 1)
+    last = np.exp(curve.log_survival[-1]) * -np.expm1(curve.n_searchers * np.log1p(-1 / curve.at_risk[at + stuck]))
+    late, late_hits = np.where(stuck, last, late), np.where(stuck, 1, late_hits)
+    going_on = np.where(stuck, _later(curve.areas)[at] / late, going_on)
+    by_luck = special.fdtri(2 * late_hits, 2 * early_hits, 1 - np.array(luck)[:, None])
+    gains = (early + late * going_on / fresh / by_luck) / (early + late)
+    return np.asarray(np.where(np.isnan(gains), 1, gains))
+
+
+def choose(curve: Curve) -> Choice:
+    """The best assured cut-off, if any gain is assured."""
+    at = curve.candidates()
+    if not len(at):
+        return Choice(math.inf)
+    strict, ordinary, typical = assured_gains(curve, at, LUCK / math.log(curve.at_risk[0] + 1), ORDINARY_LUCK, 0.5)
+    if strict.max() <= 1:
+        return Choice(math.inf, hint=bool(np.any((ordinary > 1) & (typical > PROMISING_GAIN))))
+    return Choice(_with_margin(curve, int(at[np.argmax(strict)])))
+
+
+def _with_margin(curve: Curve, index: int) -> float:
+    """The time, lengthened by the mean gap between the k runs that finished within it.
+
+    The longest of k quick runs falls short of the longest that such runs can take, by about that gap. Too long a
+    cut-off costs at most in proportion, while one that is too short may let no run finish.
+    """
+    time = float(curve.times[index])
+    longer = time * (1 + 1 / float(curve.hits[: index + 1].sum()))
+    if longer >= curve.times[-1]:
+        return time
+    area = np.diff(np.minimum(curve.times, longer), prepend=0) @ np.exp(curve.log_before)
+    log_survival = curve.log_before[np.searchsorted(curve.times, longer, side="right")]
+    with_margin, without_cutoff = log_mean(
+        np.array([area, curve.areas.sum()]), np.array([log_survival, curve.log_survival[-1]]), curve.delay
+    )
+    return longer if with_margin < without_cutoff else time
