@@ -6,6 +6,8 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+MODULE = "__resetsearch_script__"
+
 
 def run_script(path: Path) -> dict[str, Any]:
     """The names that the file defines. It can import its neighbours, and an error in it is raised with its line."""
@@ -15,11 +17,17 @@ def run_script(path: Path) -> dict[str, Any]:
     if folder not in sys.path:
         sys.path.append(folder)
     try:
-        return runpy.run_path(str(path), run_name="__resetsearch_script__")
+        return runpy.run_path(str(path), run_name=MODULE)
     except SyntaxError as error:
         raise ValueError(f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}") from error
     except (Exception, SystemExit) as error:
         raise ValueError(blame(error, path)) from error
+
+
+def script_behind(error: BaseException) -> Path | None:
+    """The user's file whose code was running when the error arose, if any."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__) if frame.f_globals.get("__name__") == MODULE]
+    return Path(frames[-1].f_code.co_filename) if frames else None
 
 
 def blame(error: BaseException, path: Path) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from resetsearch import __version__
+from resetsearch.experiments import scripts
 from resetsearch.experiments.cli import commands
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -54,8 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return BROKEN_PIPE
-        except (ValueError, TypeError, OSError) as error:
-            _say("error", error)
+        except Exception as error:
+            script = scripts.script_behind(error)
+            if script is None and not isinstance(error, ValueError | TypeError | OSError):
+                raise
+            _say("error", error if script is None else scripts.blame(error, script))
             return BAD_INPUT
         except KeyboardInterrupt:
             _say("stopped", "interrupted")

@@ -1,0 +1,46 @@
+"""Show the plugins that can be named, with their parameters."""
+
+import argparse
+import inspect
+import re
+import warnings
+
+from resetsearch.experiments.cli import catalogue
+from resetsearch.experiments.cli.output import print_json
+
+OTHER_WAYS = """\
+Capitals must be filled in. A list is written [1,2,3]. Other ways to give a plugin:
+  scipy.NAME:key=value,...     a scipy distribution, as a policy or a geometry
+  FILE.py:NAME:key=value,...   a class, a function or an instance in a file of your own
+  FILE                         measured times, as a geometry"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Only the format."""
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print the plugins of each kind. One that fails to load costs a warning, not the list."""
+    plugins = catalogue.built_in()
+    for name, point in catalogue.installed().items():
+        try:
+            plugins[name] = catalogue.load(point)
+        except ValueError as error:
+            warnings.warn(str(error), stacklevel=1)
+    groups: dict[str, dict[str, dict[str, str]]] = {word: {} for word in catalogue.KINDS.values()}
+    for name, plugin in sorted(plugins.items()):
+        cls = plugin if isinstance(plugin, type) else type(plugin)
+        word = next((word for kind, word in catalogue.KINDS.items() if issubclass(cls, kind)), "other")
+        about = re.split(r"(?<=\.)\s", inspect.cleandoc(plugin.__doc__ or ""))[0].replace("`", "")
+        usage = catalogue.usage(name, plugin) if callable(plugin) else name
+        groups.setdefault(word, {})[name] = {"usage": usage, "about": " ".join(about.split())}
+    if options.json:
+        print_json(groups)
+        return 0
+    for word, entries in groups.items():
+        print(
+            word, *(f"  {entry['usage']}\n      {entry['about']}".rstrip() for entry in entries.values()), "", sep="\n"
+        )
+    print(OTHER_WAYS)
+    return 0

@@ -1,0 +1,99 @@
+"""Solve one experiment exactly, and sample it if asked.
+
+resetsearch solve sphere:radius=0.1 poisson:rate=4.8 -n 10 --simulate 1e7 --seed 1
+resetsearch solve line scipy.gamma:a=2,scale=0.25 --searcher drifting:velocity=1 --plot survival.png
+"""
+
+import argparse
+import math
+import warnings
+from typing import Any
+
+from resetsearch import Experiment, Simulation
+from resetsearch.experiment import METHODS
+from resetsearch.experiments import figures
+from resetsearch.experiments.cli import experiment_options
+from resetsearch.experiments.cli.output import count, print_json
+
+#: The searches that a plot shows at most: more would not change it.
+PLOTTED = 10**6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The experiment, and how to sample and draw it."""
+    experiment_options.add_arguments(parser)
+    parser.add_argument("--simulate", type=count, nargs="?", const=10**6, metavar="COUNT", help="searches to sample")
+    parser.add_argument("--seed", type=count, help="repeats an earlier simulation")
+    parser.add_argument("--threads", type=count, help="default: all cores")
+    parser.add_argument(
+        "--method", choices=METHODS, default=METHODS[0], help="paths follows positions, as the paper does"
+    )
+    parser.add_argument("--max-attempts", type=float, default=1e13, help="refuse a longer run (default: 1e13)")
+    parser.add_argument("--plot", metavar="FILE", help="draw the distribution, with the simulation laid over it")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print the exact values, beside the sampled ones if there are any."""
+    path = options.plot and figures.figure_path(options.plot)
+    experiment = experiment_options.experiment_from(options)
+    solution = experiment.solve()
+    results: dict[str, Any] = {**experiment_options.numbers_of(solution)}
+    simulation = None if options.simulate is None else _simulate(experiment, options, options.simulate, options.seed)
+    if simulation:
+        names = ("mean", "stderr", "cost", "resets", "std", "count", "seed")
+        results["simulation"] = {name: getattr(simulation, name) for name in names}
+        results["standard_errors_apart"] = _apart(solution.mean, solution.error, simulation)
+    if options.json:
+        print_json(results)
+    else:
+        print(experiment_options.describe(experiment), _table(results), sep="\n\n")
+    if path:
+        from resetsearch.experiments.distribution_plot import plot_distribution
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the whole run has given them, and a curve needs three digits
+            shown = simulation and _simulate(experiment, options, simulation.count, simulation.seed, keep=True)
+            figure = figures.new_figure(9.6, 4.2)
+            plot_distribution(solution, shown, axes=figure.subplots(1, 2))
+        figure.suptitle(figures.plain(experiment_options.describe(experiment)), fontsize="medium", wrap=True)
+        figure.savefig(path)
+    return 0
+
+
+def _simulate(
+    experiment: Experiment, options: argparse.Namespace, searches: int, seed: int | None, *, keep: bool = False
+) -> Simulation:
+    return experiment.simulate(
+        min(searches, PLOTTED) if keep else searches,
+        seed=seed,
+        threads=options.threads,
+        method=options.method,
+        max_attempts=options.max_attempts,
+        keep_times=keep,
+    )
+
+
+def _apart(mean: float, error: float, simulation: Simulation) -> float:
+    """The standard errors by which the sampled mean exceeds the exact one."""
+    if mean == simulation.mean or abs(simulation.mean - mean) <= error < math.inf:
+        return 0.0
+    if math.inf in (mean, simulation.mean) or simulation.stderr == 0:
+        return math.copysign(math.inf, simulation.mean - mean)
+    return (simulation.mean - mean) / simulation.stderr
+
+
+def _table(results: dict[str, Any]) -> str:
+    sampled = results.get("simulation")
+    rows = [["", "exact", "sampled"]]
+    for name in ("mean", "error", "cost", "resets", "std"):
+        own, other = (".2g", ".2g") if name == "error" else (".10g", ".7g")
+        value = sampled and format(sampled["stderr" if name == "error" else name], other)
+        rows.append([name, format(results[name], own), value or ""])
+    lines = [f"{name:8}{exact:>18}{value if sampled else '':>16}".rstrip() for name, exact, value in rows]
+    if sampled:
+        apart = abs(results["standard_errors_apart"])
+        lines += [
+            "",
+            f"{sampled['count']} searches, seed {sampled['seed']}: the means are {apart:.2f} standard errors apart",
+        ]
+    return "\n".join(lines)
