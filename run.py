@@ -1,0 +1,52 @@
+"""Sets up this checkout in a virtual environment of its own, and runs it. It needs only Python 3.11 or later.
+
+python run.py test [PYTEST ARGUMENTS]   the tests
+python run.py tox [TOX ARGUMENTS]       any of the environments in tox.ini
+python run.py COMMAND ...               resetsearch COMMAND ...
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(name: str, requirement: str, sources: list[Path]) -> None:
+    """Install the requirement, unless that was done and the sources have not changed since."""
+    stamp = HOME / f"{name}.installed"
+    digest = hashlib.sha256(b"".join(bytes(path) + path.read_bytes() for path in sorted(sources))).hexdigest()
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    print(f"Installing {name} into {HOME} ...", file=sys.stderr)
+    if not PYTHON.exists():
+        venv.create(HOME, with_pip=True)
+    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", requirement], check=True, stdout=sys.stderr)
+    stamp.write_text(digest)
+
+
+def main(arguments: list[str]) -> int:
+    """Run what the arguments ask for, and give its exit status."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"resetsearch needs Python 3.11 or later, and this is {sys.version.split()[0]}")
+    if arguments[:1] in (["test"], ["tox"]):
+        install("tox", "tox>=4.11", [])
+        chosen = ["-e", f"py3{sys.version_info.minor}", "--"] if arguments[0] == "test" else []
+        return subprocess.call([PYTHON, "-m", "tox", *chosen, *arguments[1:]], cwd=ROOT)
+    folders = ("framework", "geometries", "strategies", "experiments")
+    install("resetsearch", str(ROOT), [ROOT / "setup.cfg", *(f for d in folders for f in (ROOT / d).rglob("*.py"))])
+    return subprocess.call([PYTHON, "-P", "-m", "resetsearch.experiments.cli", *arguments])
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"the set-up failed, as shown above (exit status {error.returncode})")
+    except KeyboardInterrupt:
+        sys.exit(130)
