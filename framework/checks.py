@@ -36,7 +36,7 @@ def whole(name: str, value: object, *, least: int = 1) -> int:
         raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
     if not (isinstance(value, numbers.Integral) or float(value).is_integer()) or value < least:
         raise ValueError(f"{name} must be {allowed}, got {value}")
-    return int(math.floor(value))
+    return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 
 def floats(name: str, values: object) -> Floats:

@@ -29,6 +29,14 @@ def _seed_or_new(seed: int | None) -> int:
     return secrets.randbits(49) if seed is None else checks.whole("seed", seed, least=0)
 
 
+def _searchers(n: float) -> int:
+    return checks.whole("n_searchers", n)
+
+
+def _clock(name: str) -> str:
+    return checks.choice("clock", name, CLOCKS)
+
+
 @attrs.frozen
 class Experiment:
     """Searchers that start at a home base, are sent back by ``policy``, and stop at the first hit by any of them.
@@ -41,8 +49,8 @@ class Experiment:
     geometry: Geometry
     policy: ResetPolicy
     searcher: Searcher = attrs.field(default=Diffusive())
-    n_searchers: int = attrs.field(default=1, kw_only=True, converter=lambda n: checks.whole("n_searchers", n))
-    clock: str = attrs.field(default="independent", kw_only=True, converter=lambda c: checks.choice("clock", c, CLOCKS))
+    n_searchers: int = attrs.field(default=1, kw_only=True, converter=_searchers)
+    clock: str = attrs.field(default="independent", kw_only=True, converter=_clock)
     reset_delay: float = checks.number_field("reset_delay", 0.0, kw_only=True, zero=True)
 
     def __attrs_post_init__(self) -> None:
@@ -57,7 +65,7 @@ class Experiment:
 
         They come from copies of the plugins as they are now, so a plugin that is changed later alters no result.
         """
-        geometry, policy, searcher = (copy.copy(plugin) for plugin in (self.geometry, self.policy, self.searcher))
+        geometry, policy, searcher = copy.copy(self.geometry), copy.copy(self.policy), copy.copy(self.searcher)
         hit = as_law(searcher.first_passage(geometry), f"what {type(searcher).__name__}.first_passage gives")
         reset = as_law(policy.reset_law(), f"what {type(policy).__name__}.reset_law gives")
         return Search(hit, reset, self.n_searchers, self.clock, self.reset_delay)

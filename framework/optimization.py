@@ -75,7 +75,7 @@ def optimize(
         doubt = found.error + plain.error
     if not score(found) + doubt < to_beat:
         never = attrs.evolve(experiment, policy=NoReset())
-        return Optimum(NoReset(), math.inf, 1.0, False, solved(NoReset(), rough=False), never)  # noqa: FBT003
+        return Optimum(NoReset(), math.inf, 1.0, False, solved(NoReset(), rough=False), never)
     solution = solved(policy, rough=False)
     speedup = 1.0 if plain.mean == found.mean else plain.mean / found.mean if found.mean else math.inf
     better = attrs.evolve(experiment, policy=policy)
@@ -122,7 +122,7 @@ def _search_family(
     if len(inside) and family(anchor).reset_law().period == anchor:
         if search.hit.is_discrete:
             # Between two atoms the shortest period is best, so an atom at 0 makes the range's start a candidate.
-            ends = limits or (scan[:1] if atoms[0] == 0 else [])
+            ends = np.array(limits) if limits else scan[: int(atoms[0] == 0)]
             candidates = np.union1d(best_atoms(search, inside) if by_mean else inside, ends)
             best = minimize_over(trial, candidates)
             return attrs.evolve(best, at_boundary=best.parameter not in inside)

@@ -35,7 +35,8 @@ class RadialGeometry(Geometry):
             raise ValueError(f"wall must not be nearer than the distance, {self.distance:g}, got {self.wall:g}")
 
     def __repr__(self) -> str:
-        values = {field.name: getattr(self, field.name) for field in attrs.fields(type(self)) if field.init}
+        kind: Any = type(self)
+        values = {field.name: getattr(self, field.name) for field in attrs.fields(kind) if field.init}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in values.items() if v != math.inf)})"
 
     @property

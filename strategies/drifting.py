@@ -19,7 +19,7 @@ class Drifting(Searcher):
         drifting_law = getattr(geometry, "drifting_law", None)
         if drifting_law is None:
             raise ValueError(
-                f"Drifting needs a radial geometry (Line, Disk or Sphere) to drift toward, got {type(geometry).__name__}"
+                f"Drifting needs a radial geometry (Line, Disk or Sphere) to drift in, got {type(geometry).__name__}"
             )
         law: Law = drifting_law(self.velocity / self.diffusivity)
         return law.stretched(1 / self.diffusivity)

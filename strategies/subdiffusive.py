@@ -13,7 +13,7 @@ from resetsearch.plugins import Geometry, Searcher
 
 @attrs.frozen
 class Subdiffusive(Searcher):
-    """A walk with heavy-tailed waits: s becomes ``s**exponent / diffusivity`` in the transform, for 0 < exponent <= 1."""
+    """Heavy-tailed waits: s becomes ``s**exponent / diffusivity`` in the transform, for 0 < exponent <= 1."""
 
     exponent: float = checks.number_field("exponent")
     diffusivity: float = checks.number_field("diffusivity", 1.0)

@@ -36,8 +36,8 @@ _LOW_52, _LOW_47 = np.uint64(2**52 - 1), np.uint64(2**47 - 1)
 class Table(NamedTuple):
     """A quantile function in cubic pieces of x from 0 to 1. Cell 2 i is of the lower side and 2 i + 1 of the upper.
 
-    A cell that is one piece has its four coefficients in ``cells``. Any other has NaN there, and its pieces are those from
-    ``ranges[cell, 0]`` up to ``ranges[cell, 1]``: each has a start and a width in v, and then its coefficients.
+    A cell that is one piece has its four coefficients in ``cells``. Any other has NaN there, and its pieces run
+    from ``ranges[cell, 0]`` up to ``ranges[cell, 1]``: each has a start and a width in v, and then its coefficients.
     """
 
     cells: Floats
@@ -198,11 +198,11 @@ def one_clock(
     block = _new_block()
     resets, winners, hits = block.resets, block.winners, block.hits
     spent, keep = np.empty(BLOCK + 1), np.ones(BLOCK)
-    done, total, clock = 0, 0, 0.0
+    done, total, clock = 0, np.int64(0), 0.0
     while done < len(out) and not stop[0]:
         won = _race(state, hit, reset, bounds, block)
         _time_spent(resets, winners[:won], keep, spent)
-        start = 0
+        start = np.int64(0)
         for k in range(min(won, len(out) - done)):
             failures = np.int64(winners[k]) - start
             out[np.uint64(done)] = clock + spent[winners[k]] + failures * delay + hits[k]

@@ -54,7 +54,7 @@ class Before(Law):
 
 
 class _Quantiles:
-    """A law's `locate`. In each octave of probability where it is smooth, a polynomial saves nine tenths of the work."""
+    """A law's `locate`. In each octave of probability where it is smooth, a polynomial saves most of the work."""
 
     def __init__(self, law: Law) -> None:
         self._law, rule = law, lobatto(17)
@@ -79,7 +79,7 @@ class _Quantiles:
 
 @np.errstate(all="ignore")
 def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
-    """The table, and the longest time in each cell. Times past ``limit`` are of no interest, and may come out infinite."""
+    """The table, and the longest time in each cell. Times past ``limit`` do not matter, and may come out as inf."""
     steps = law.at(np.concatenate([law.breaks, before(law.breaks), [np.inf]]))
     sides = [np.union1d(_STARTS, v[(v > _STARTS[0]) & (v < 0.5)]) for v in (steps.cdf, steps.survival)]
     start, end = np.concatenate([edges[:-1] for edges in sides]), np.concatenate([edges[1:] for edges in sides])

@@ -17,7 +17,7 @@ class DiscreteLaw(Law):
     def __init__(self, times: Floats, weights: Floats | None = None) -> None:
         weights = np.ones(len(times)) if weights is None else weights
         distinct, index = np.unique(times[weights > 0], return_inverse=True)
-        weights = np.bincount(index, weights[weights > 0])
+        weights = np.asarray(np.bincount(index, weights[weights > 0]), dtype=float)
         finite = np.isfinite(distinct)
         risen, left = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         self.breaks, self._probabilities = distinct[finite], weights[finite] / risen[-1]

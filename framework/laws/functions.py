@@ -10,17 +10,19 @@ import numpy as np
 
 from resetsearch.arrays import EPSILON, OCTAVES, Floats
 from resetsearch.laws.base import ROUNDING, Atoms, Law, Values
+from resetsearch.laws.tail import FAR
 from resetsearch.numerics.laplace import LogTransform
 
 #: A probability may stray this far from its range, or the wrong way, and be put down to rounding.
 SLACK = 1e-9
 
-#: A formula may overflow this many octaves from the median, where no search reaches.
-FAR = 100
+#: Where less than this is left of a law, a formula may fail: with NaN at once, and otherwise this many octaves out.
+SPENT = 1e-13
+OUTSKIRTS = 8
 
 
 class ClosedForm(Law):
-    """A continuous law with exact formulas. ``both`` maps times to the cdf and the survival, each with relative accuracy."""
+    """A continuous law with exact formulas. ``both`` maps times to the cdf and the survival, each with its digits."""
 
     def __init__(
         self,
@@ -88,9 +90,11 @@ class _Checked:
         self._first, self._last = times[first], times[last]
         times, scan = times[first : last + 1], scan[first : last + 1]
         self._check(times, scan)
+        spent = last < len(OCTAVES) and (scan[-1] if falling else 1 - scan[-1]) < SPENT
+        self._beyond = float(not falling) if spent else float(np.clip(scan[-1], 0, 1))
         moving = np.flatnonzero(np.abs(np.diff(scan)) > 1e-6)
         if len(moving):
-            closer = np.geomspace(max(times[moving[0]], OCTAVES[0]), times[moving[-1] + 1], 1024)
+            closer = np.geomspace(max(times[moving[0]], OCTAVES[0]), times[: moving[-1] + 3][-1], 1024)
             self._check(closer, call_on_array(function, closer, name))
         # Small values that are all multiples of the spacing of floats below 1 came from a subtraction.
         small = scan[(scan > 0) & (scan < 1e-3)]
@@ -101,23 +105,30 @@ class _Checked:
     def __call__(self, t: Floats) -> Floats:
         values = call_on_array(self._function, np.clip(t, self._first, self._last), self._name)
         self._check_range(t, values)
-        return np.asarray(np.clip(values, 0, 1))
+        return np.where(t > self._last, self._beyond, np.clip(values, 0, 1))
 
     def _sound_range(self, times: Floats, scan: Floats) -> tuple[int, int]:
         """The stretch of the scan to rely on. Faults are forgiven only where the law is over, or has not begun."""
         risen = 1 - scan if self._falling else scan
         sound = (risen >= -SLACK) & (risen <= 1 + SLACK)
         steps = np.where(sound[1:] & sound[:-1], np.diff(risen), 0)
-        middle = int(np.argmax(np.cumsum(np.maximum(steps, 0)) >= min(np.maximum(steps, 0).sum(), 1) / 2))
-        middle = middle if steps.any() else len(times) // 2
-        faults = np.flatnonzero(~(sound[1:] & sound[:-1]) | (steps < -SLACK))
+        progress = np.cumsum(np.maximum(steps, 0))
         first, last = 0, len(times) - 1
+        if progress[-1] <= SLACK < -steps.min():  # it only ever moves the wrong way
+            return first, last
+        middle = int(np.argmax(progress >= min(progress[-1], 1) / 2)) if progress[-1] else len(times) // 2
+        faults = np.flatnonzero(~(sound[1:] & sound[:-1]) | (steps < -SLACK))
+
+        def is_forgiven(edge: int, fault: int, left: float) -> bool:
+            remote = abs(edge - middle) > OUTSKIRTS or np.isnan(scan[fault])
+            return bool(abs(edge - middle) > FAR or (remote and abs(left) < SPENT))
+
         if (faults < middle).any():
             after = int(faults[faults < middle][-1]) + 1
-            first = after if middle - after > FAR or abs(risen[after]) < 1e-15 else first
+            first = after if is_forgiven(after, after - 1, risen[after]) else first
         if (faults > middle).any():
             until = int(faults[faults > middle][0])
-            last = until if until - middle > FAR or abs(1 - risen[until]) < 1e-15 else last
+            last = until if is_forgiven(until, until + 1, 1 - risen[until]) else last
         return first, last
 
     def _check_range(self, times: Floats, values: Floats) -> None:
@@ -126,7 +137,8 @@ class _Checked:
             # Of many faults, show the one at the most ordinary time.
             at = wrong[np.argmin(np.abs(np.log(times[wrong] + 1e-300)))]
             raise ValueError(
-                f"{self._name} must give probabilities between 0 and 1, but gives {values[at]:.6g} at t = {times[at]:.6g}"
+                f"{self._name} must give probabilities between 0 and 1, "
+                f"but gives {values[at]:.6g} at t = {times[at]:.6g}"
             )
 
     def _check(self, times: Floats, values: Floats) -> None:

@@ -9,7 +9,8 @@ from resetsearch import checks
 from resetsearch.arrays import EPSILON, OCTAVES, Complexes, Floats, before
 from resetsearch.laws.base import Law, Values
 from resetsearch.laws.discrete import DiscreteLaw
-from resetsearch.laws.functions import FAR, SLACK, FunctionLaw, call_on_array, name_of
+from resetsearch.laws.functions import SLACK, FunctionLaw, call_on_array, name_of
+from resetsearch.laws.tail import FAR
 from resetsearch.laws.transforms import TransformLaw, with_rounding
 from resetsearch.numerics.laplace import LogTransform
 

@@ -58,7 +58,7 @@ class TabulatedLaw(Law):
             if not self._is_sound(outer):
                 for _ in range(40 if inner == centre else 9):
                     middle = (inner + outer) / 2
-                    inner, outer = (middle, outer) if self._is_sound(middle) else (inner, middle)  # noqa: PLW2901
+                    inner, outer = (middle, outer) if self._is_sound(middle) else (inner, middle)
                     if abs(outer - inner) < abs(inner - centre) / 256:
                         break
                 return float(inner)

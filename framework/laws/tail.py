@@ -10,6 +10,9 @@ from resetsearch.arrays import OCTAVES, TINY, Floats
 #: The tail is read up to this many octaves past the median. Much further, users' formulas overflow.
 DEPTH = 300
 
+#: A formula may overflow this many octaves from the median, where no search reaches.
+FAR = 100
+
 #: The relative error up to which a survival is trusted to show its tail.
 TRUSTED = 1e-6
 
@@ -58,7 +61,7 @@ def read_tail(survival: Floats, error: Floats, median: float) -> Tail:
         return LIGHT
     early, late = -np.diff(np.log2(survival[[end - 2 * window, end - window, end]])) / window
     noise = 4 * error[end] / survival[end] / window
-    cut_off = survival[end + 1] + error[end + 1] < 0.5 * survival[end] * 2**-late
+    cut_off = end - start < FAR and survival[end + 1] + error[end + 1] < 0.5 * survival[end] * 2**-late
     if cut_off or late > 1.05 * early + 1e-6:
         return LIGHT
     if late <= noise or (end == deepest and late < 0.98 * early):  # a plateau, or a fall as slow as a logarithm

@@ -34,7 +34,7 @@ class Antiderivative:
         left, right = edges[:-1], edges[1:]
         values = f(rule.spread(left, right).ravel()).reshape(len(left), -1)
         while True:
-            sound = ((values >= 0) & (values < np.inf)).all(axis=1)
+            sound = np.asarray(((values >= 0) & (values < np.inf)).all(axis=1))
             areas = np.where(sound, (right - left) * (values @ rule.weights), np.inf)
             totals = np.cumsum(areas)
             count = min(int(np.searchsorted(totals, ceiling)) + 1, len(left))

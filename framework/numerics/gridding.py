@@ -91,7 +91,7 @@ class _Band(NamedTuple):
 def _band(size: int) -> _Band:
     """What depends on a grid's size alone. The band ends at half the Nyquist frequency."""
     resolution = round((size - 2 * MARGIN - 1) / REACH)
-    frequencies = 2j * np.pi / PERIOD * np.arange(resolution)
+    frequencies = 2j * np.pi / PERIOD * np.arange(resolution, dtype=np.complex128)
     turns = frequencies / resolution
     times = (np.arange(size, dtype=float) - MARGIN) / resolution
     return _Band(resolution, times, frequencies, np.exp(turns / 2), np.exp(MARGIN * turns))

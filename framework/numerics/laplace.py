@@ -86,7 +86,8 @@ class Inverse:
     def _sample(self, start: Floats, end: Floats, terms: int) -> None:
         """Store the transform along the lines of these bins, each scaled by its largest term."""
         abscissa = self._saddle((start + end) / 2) + DAMPING / end
-        logs, factors, doubt = self._transform(abscissa[:, None] + 0.5j * np.pi * np.arange(0.5, terms) / end[:, None])
+        s = np.asarray(abscissa[:, None] + 0.5j * np.pi * np.arange(0.5, terms) / end[:, None], dtype=complex)
+        logs, factors, doubt = self._transform(s)
         level, scale = logs.real.max(axis=1), np.abs(factors[:, :1])
         samples = np.exp(logs - level[:, None]) * (factors / scale)
         level += np.log(scale[:, 0])

@@ -25,7 +25,8 @@ def first_crossing(gap: Callable[[Floats, Integers], Floats], low: Floats, high:
     active = (fa < 0) & (fb >= 0)
     fraction = fa / (fa - fb)
     while active.any():
-        which, a, b, fa, fb, fraction = (part[active] for part in (which, a, b, fa, fb, fraction))
+        which = which[active]
+        a, b, fa, fb, fraction = (part[active] for part in (a, b, fa, fb, fraction))
         lower, upper = np.minimum(a, b), np.maximum(a, b)
         margin = np.minimum(0.5, 0.5 * tolerance * upper / (upper - lower))
         x = a + np.fmin(np.fmax(fraction, margin), 1 - margin) * (b - a)

@@ -120,7 +120,8 @@ class _Recorder(Searches):
                 continue
             radii[-1] = float(self._walk.reach(np.array([entry.start]))[0])
             inside = grid[np.searchsorted(grid, entry.began, side="right") : np.searchsorted(grid, entry.ended)]
-            duration, elapsed = ((t - entry.began) * self._diffusivity for t in (entry.ended, inside))
+            duration = (entry.ended - entry.began) * self._diffusivity
+            elapsed = (inside - entry.began) * self._diffusivity
             between = self._walk.bridge(self._rng, entry.start, entry.end, duration, elapsed) if len(inside) else None
             for point in () if between is None else zip(inside, between, strict=True):
                 add(*point)

@@ -41,7 +41,8 @@ class AtomicLaw(DiscreteLaw):
         )
         endless = float(hit.scan.survival[-1] * reset.scan.survival[-1])
         starts, chances = np.zeros(1), np.ones(1)
-        hits, resets, entries = [], [(np.empty(0), np.empty(0))], 0
+        hits: list[tuple[Floats, Floats]] = []
+        resets, entries = [(np.empty(0), np.empty(0))], 0
         while chances.sum() > UNFINISHED and len(hits) < MAX_ATTEMPTS:
             entries += len(starts) * (len(wins) + len(losses))
             if entries > MAX_ENTRIES and hits:
@@ -63,7 +64,7 @@ class AtomicLaw(DiscreteLaw):
         return Values(cdf, survival, error + self._unlisted * (t >= self._sure_until))
 
     @property
-    def tail(self) -> Tail:  # type: ignore[override]
+    def tail(self) -> Tail:
         """That of one attempt."""
         return self._tail
 

@@ -72,7 +72,7 @@ class Slope:
         return Estimate(body.total / self.unit, body.error / self.unit + 64 * float(bounds[last]))
 
     def _restarted_at_atoms(self, n: float) -> Estimate:
-        """The same integral, by parts: with V'' = S**(N - 1), it is V(0) + E[V(T + T' + delay) - V(T + delay) - V(T)]."""
+        """The same, by parts: with V'' = S**(N - 1), it is V(0) + E[V(T + T' + delay) - V(T + delay) - V(T)]."""
         times, chances = self._hit.atoms
         edges, delay = np.append(0, times) / self.unit, self._delay / self.unit
         second = np.append(least_of(self._hit, n - 1).at(np.append(0, times[:-1])).survival, 0)
@@ -93,7 +93,8 @@ class Slope:
 
         pairs = paired(MAX_PAIRED)
         error = abs(pairs - paired(MAX_PAIRED // 2)) if len(times) > MAX_PAIRED else 0.0
-        return Estimate(float(values[0] + pairs - chances @ (v(edges[1:] + delay) + v(edges[1:]))), error + 1e-13 * values[0])
+        singles = chances @ (v(edges[1:] + delay) + v(edges[1:]))
+        return Estimate(float(values[0] + pairs - singles), error + 1e-13 * values[0])
 
     def _convolve(self, t: float) -> tuple[float, float]:
         """C(t) and its error. It is symmetric about the middle, but for the part where the delay still runs."""

@@ -69,7 +69,8 @@ class _Interrupted(Walk):
         self.home, self._walk, self._after = walk.home, walk, after
 
     def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
-        duration, end, hit = (np.array(part) for part in self._walk.step(rng, start))
+        duration, end, hit = self._walk.step(rng, start)
+        duration, end, hit = np.array(duration), np.array(end), np.array(hit)
         cut = (duration > self._after) & (start == self.home).reshape(len(start), -1).all(axis=1)
         if cut.any():
             end[cut] = self._walk.interrupt(rng, start[cut], np.full(cut.sum(), self._after))
@@ -94,7 +95,7 @@ def check_walk(walk: Walk, law: Law, searches: int, seed: int) -> None:
     with blaming(f"{name}.step"):
         starts = np.array([walk.home] * 101) * 1.0
         duration, end, hit = map(np.asarray, walk.step(rng, starts))
-        if (duration.shape, end.shape, hit.shape, hit.dtype) != ((101,), starts.shape, (101,), bool):
+        if (duration.shape, end.shape, hit.shape) != ((101,), starts.shape, (101,)) or hit.dtype.kind != "b":
             raise AssertionError(
                 f"{name}.step must give a duration, an end and a boolean hit for each start, but for starts of shape "
                 f"{starts.shape} it gave shapes {duration.shape}, {end.shape} and {hit.shape}, the last of {hit.dtype}"

@@ -92,8 +92,6 @@ def _table(results: dict[str, Any]) -> str:
     lines = [f"{name:8}{exact:>18}{value if sampled else '':>16}".rstrip() for name, exact, value in rows]
     if sampled:
         apart = abs(results["standard_errors_apart"])
-        lines += [
-            "",
-            f"{sampled['count']} searches, seed {sampled['seed']}: the means are {apart:.2f} standard errors apart",
-        ]
+        verdict = f"the means are {apart:.2f} standard errors apart" if apart < math.inf else "the means do not compare"
+        lines += ["", f"{sampled['count']} searches, seed {sampled['seed']}: {verdict}"]
     return "\n".join(lines)
