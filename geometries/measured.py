@@ -52,7 +52,7 @@ class Measured(Geometry):
         return same_type and all(map(np.array_equal, attrs.astuple(self), attrs.astuple(other)))  # type: ignore[arg-type]
 
     def __hash__(self) -> int:
-        return hash((self.times.tobytes(), self.finished.tobytes()))
+        return hash((np.abs(self.times).tobytes(), self.finished.tobytes()))  # -0.0 equals 0.0
 
     def hit_law(self) -> Law:
         """An atom at each time at which a run finished."""

@@ -41,8 +41,13 @@ class Band:
         return _limits(self._log_means)
 
     @cached_property
+    def plain_mean(self) -> Floats:
+        """The mean without restarts, if runs that were still unfinished would have ended at the last observation."""
+        return _limits(self._log_plain).ravel()
+
+    @cached_property
     def speedups(self) -> Floats:
-        """The speed-up, if runs that were still unfinished would have ended at the last observation."""
+        """The ratio of that mean to the one with restarts."""
         return _limits(self._log_plain - self._log_means)
 
 
@@ -95,11 +100,12 @@ def mean_may_diverge(measured: Measured, n_searchers: int) -> bool:
     """Whether the longest runs fit a tail so heavy that the mean without restarts is infinite.
 
     If the survival falls as t**-a, the logs of the k longest times, over the next, add up to Gamma(k) / a (Hill, 1975).
-    The first of N runs has an infinite mean if a N <= 1.
+    Of runs that were cut off the logs count, and k does not. The first of N runs has an infinite mean if a N <= 1.
     """
-    times = measured.times[measured.times > 0]
+    times, finished = measured.times[measured.times > 0], measured.finished[measured.times > 0]
     k = math.isqrt(len(times))
     if k >= len(times):
         return True
-    logs = np.log(np.partition(times, -k - 1)[-k - 1 :])
-    return bool(special.gammainc(k, np.sum(logs - logs[0]) / n_searchers) > MISS)
+    longest = np.lexsort((~finished, times))[-k - 1 :]
+    logs, hits = np.log(times[longest]), finished[longest[1:]].sum()
+    return bool(hits == 0 or special.gammainc(hits, np.sum(logs - logs[0]) / n_searchers) > MISS)

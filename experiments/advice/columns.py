@@ -5,7 +5,7 @@ import numpy as np
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Bools
 from resetsearch.experiments.advice import words
-from resetsearch.experiments.advice.numerals import is_counter, is_numeral
+from resetsearch.experiments.advice.numerals import BEYOND_CHANCE, is_counter, is_numeral
 from resetsearch.experiments.advice.source import option
 from resetsearch.experiments.advice.tables import Table
 
@@ -43,7 +43,7 @@ def find_column(table: Table, wanted: int | str, setting: str) -> int:
 def guess_times(table: Table, taken: int | None) -> int:
     """The only column that can hold times, or the only one of several whose name says that it does."""
     free = [column for column in range(len(table.names)) if column != taken]
-    if len(free) == 1:
+    if len(free) == 1 and not words.NOT_A_TIME_NAME.fullmatch(table.names[free[0]]):
         return free[0]
     possible = [column for column in free if _may_hold_times(table, column)]
     named = [column for column in possible if words.names_a_time(table.names[column])]
@@ -61,7 +61,8 @@ def _may_hold_times(table: Table, column: int) -> bool:
     is_index = column == 0 and any(table.names) and not name
     if is_index or words.NOT_A_TIME_NAME.search(name) or (name and words.LABEL_NAME.fullmatch(name)):
         return False
-    return any(map(is_numeral, cells)) and not is_counter(cells) and not set(cells) <= set(words.YES_OR_NO)
+    is_label = len(cells) >= BEYOND_CHANCE and (is_counter(cells) or set(cells) <= set(words.YES_OR_NO))
+    return any(map(is_numeral, cells)) and not is_label
 
 
 def _is_clock(table: Table, column: int) -> bool:

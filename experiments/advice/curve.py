@@ -28,7 +28,7 @@ class Curve:
     """Kaplan-Meier's law of the first of ``n_searchers`` runs, at each observed time and each of ``also_at``.
 
     ``steps`` is the log of one run's chance to survive a time that it has reached. ``areas`` is the integral of the
-    survival since the time before.
+    survival since the time before, and ``chances`` the chance that the first run finishes at each time.
     """
 
     def __init__(self, measured: Measured, n_searchers: int, delay: float, also_at: Sequence[float] = ()) -> None:
@@ -44,6 +44,7 @@ class Curve:
         self.log_before = np.append(0, self.log_survival[:-1])
         self.widths = np.diff(self.times, prepend=0)
         self.areas = self.widths * np.exp(self.log_before)
+        self.chances = np.exp(self.log_before) * -np.expm1(n_searchers * self.steps)
 
     def candidates(self) -> Integers:
         """Indices of the times to try: all near the ends, where single runs matter, and the best of each stretch."""

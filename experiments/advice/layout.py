@@ -4,6 +4,7 @@ The danger is a first run without a time, which looks much like a header. So a l
 passed over in silence.
 """
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -31,8 +32,11 @@ class Layout:
         self._rows, self._lines, self._separator = rows, lines, separator
         numeric = [row for row in rows if any(map(is_numeral, row))]
         if not numeric:
-            raise ValueError(f"no times found: line {lines[-1]} holds {' '.join(rows[-1])[:60]!r}, and no number")
-        self._body = body = numeric[len(numeric) // 3 :]
+            cure = f". If it is a run, set {option('first_line')} or {option('separator')}"
+            text = " ".join(rows[-1])[:60]
+            raise ValueError(f"no times found: line {lines[-1]} holds {text!r}" + cure * any(map(str.isdigit, text)))
+        self._skipped = len(numeric) // 3
+        self._body = body = numeric[self._skipped :]
         self.width = max(Counter(map(len, body)).items(), key=lambda item: item[::-1])[0]
         columns = [[row[index] for row in body if len(row) > index] for index in range(self.width)]
         self._forms = [set(map(_form, column)) - {""} for column in columns]
@@ -42,6 +46,24 @@ class Layout:
 
     def find(self) -> tuple[int, Row]:
         """The index of the first run among the rows, and the columns' names, if they have any."""
+        start, names = self._find()
+        if start < len(self._rows) and self._is_prose(start):
+            raise ValueError(
+                f"line {self._lines[start]}, {' '.join(self._rows[start])[:60]!r}, may be a run or a title: "
+                f"say where the runs begin with {option('first_line')}"
+            )
+        return start, names
+
+    def _is_prose(self, index: int) -> bool:
+        """A title such as ``Results of 2024`` falls into cells at its spaces, but no run below has words like it."""
+        later = [row for row in self._body if row is not self._rows[index]]
+        strange = [
+            cell.isalpha() and all(row[column : column + 1] != [cell] for row in later)
+            for column, cell in enumerate(self._rows[index])
+        ]
+        return self._separator == " " and any(map(all, itertools.pairwise(strange)))
+
+    def _find(self) -> tuple[int, Row]:
         rows = self._rows
         first = next((index for index, row in enumerate(rows) if self._is_run(row)), rows.index(self._body[0]))
         if rows[first] == [str(index) for index in range(self.width)] and first == 0 and len(rows) > 1:
@@ -62,15 +84,17 @@ class Layout:
             return row
         if self._separator == " " and len(row) > self.width:
             row = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(row))
-        if self._separator in (" ", "\t") and len(row) == self.width - 1 and self._has_row_numbers():
+        if self._separator in (" ", "\t") and len(row) == self.width - 1 and self.has_row_numbers():
             row = ["", *row]
         fits = len(row) == self.width or (len(row) > self.width and self._separator != " ")
         if not fits or self._resembles_run(row) or any(re.search(r"=|: ", cell) for cell in row if ":" != cell[-1:]):
             return row if fits and row[0] == "Unnamed: 0" else []
         return row if any(row[index] for index in self._numeric) else []
 
-    def _has_row_numbers(self) -> bool:
-        return is_counter([row[0] for row in self._body])
+    def has_row_numbers(self) -> bool:
+        """Whether the first column counts the rows."""
+        cells = [row[0] for row in self._body]
+        return is_counter(cells) and int(cells[0]) <= self._skipped + 1
 
     def _is_run(self, row: Row) -> bool:
         if len(row) > self._widest or (self._separator == " " and len(row) != self.width):
@@ -99,7 +123,8 @@ class Layout:
             row = self.names(self._rows[index])[: self.width]
             is_close = self._lines[end] - self._lines[index] == end - index
             timely = is_close and any(words.names_a_time(cell) and len(cell.split()) == 1 for cell in row)
-            return not self._is_units(row), sum(map(bool, row[1:])), timely, index
+            is_units = self._is_units(row) and index > 0 and any(self._rows[index - 1])
+            return not is_units, sum(map(bool, row[1:])), timely, index
 
         return max((index for index in range(end) if self.names(self._rows[index])), key=merit, default=None)
 

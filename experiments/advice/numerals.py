@@ -10,6 +10,9 @@ from resetsearch.experiments.advice.source import option
 
 DECIMALS = (".", ",")
 
+#: Fewer times than this may count up in ones, or all be 0 or 1, by chance.
+BEYOND_CHANCE = 5
+
 _SPACES = " \u00a0\u202f\u2009'’"
 
 

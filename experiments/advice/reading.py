@@ -13,7 +13,7 @@ from resetsearch.arrays import Floats
 from resetsearch.experiments.advice import columns, numerals, words
 from resetsearch.experiments.advice.separators import SEPARATORS
 from resetsearch.experiments.advice.source import STANDARD_INPUT, load, option
-from resetsearch.experiments.advice.tables import ArrayTable, Table, TextTable
+from resetsearch.experiments.advice.tables import TOP, ArrayTable, Table, TextTable
 from resetsearch.geometries import Measured
 
 Column = int | str | None
@@ -172,7 +172,7 @@ def _times(table: Table, column: int, settings: Settings) -> Floats:
         cure = (
             f"Do not drop a run that was cut off: give the time at which it was, or 'timeout' with {option('timeout')}"
         )
-        if wrong[0] < 3 and isinstance(table, TextTable):
+        if wrong[0] < TOP and isinstance(table, TextTable):
             cure += f". If the runs begin further down, set {option('first_line')}"
     others = f" ({count:,} times in all cannot be used)" if count > 1 else ""
     raise ValueError(

@@ -38,7 +38,7 @@ def _later(values: Floats) -> Floats:
 @np.errstate(divide="ignore", over="ignore", invalid="ignore")
 def assured_gains(curve: Curve, at: Integers, *luck: float) -> Floats:
     """Gains over letting runs go on to the last observation, with a row for each chance of ``luck`` discounted."""
-    chances = np.exp(curve.log_before) * -np.expm1(curve.n_searchers * curve.steps)
+    chances = curve.chances
     squares = chances**2 / np.maximum(curve.hits, 1)
     early, late = np.cumsum(chances)[at], _later(chances)[at]
     fresh, going_on = (np.cumsum(curve.areas)[at] + curve.delay) / early, _later(curve.areas)[at] / late

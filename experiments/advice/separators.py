@@ -1,16 +1,18 @@
 """What sets the cells of a line apart. `None` stands for a single column, and a space for any run of blanks."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from resetsearch.experiments.advice.numerals import is_counter, is_numeral
+from resetsearch.experiments.advice.numerals import BEYOND_CHANCE, is_counter, is_numeral
 from resetsearch.experiments.advice.source import option
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|", "none": None}
 
 _QUOTED = re.compile(r'"[^"]*"')
+_PROSE = re.compile(r"(?:[^\W\d]+ ){2}[^\t;,|]*")
 _NUMBER_IN_LINE = re.compile(r"""(?:^|[\s,;|"])[-+−]?[.,]?\d[\d.,'’eEdD+-]*(?:$|[\s,;|"])""")
 
 
@@ -36,6 +38,7 @@ def find_separator(lines: Sequence[str], *, decimal: str | None, column: int | s
     if not with_numbers:
         return next((mark for mark in "\t;," if mark in lines[-1]), None)
     # Titles and settings come first, so the later lines have the say.
+    with_numbers = list(itertools.dropwhile(lambda index: _PROSE.fullmatch(lines[index]), with_numbers)) or with_numbers
     body = [_QUOTED.sub("q", lines[index]).strip(" ") for index in with_numbers[len(with_numbers) // 3 :]]
     above = [_QUOTED.sub("q", line) for line in lines[: with_numbers[len(with_numbers) // 3]]]
     header = next((line for line in reversed(above) if not _NUMBER_IN_LINE.search(line)), None)
@@ -51,7 +54,7 @@ def find_separator(lines: Sequence[str], *, decimal: str | None, column: int | s
     if not is_common(",") and not spaces:
         return None
     mark = "," if is_common(",") else " "
-    if mark == "," and header is not None and header.count(",") == body[-1].count(",") and ", " not in header:
+    if mark == "," and header is not None and 0 < header.count(",") == body[-1].count(",") and ", " not in header:
         return ","
     numerals = [line for line in body if is_numeral(line)]
     if len(numerals) > 0.9 * len(body) or (numerals and len(numerals) >= len(body) - 1):
@@ -67,7 +70,7 @@ def _is_one_column(numerals: list[str], mark: str, header: str | None, *, decima
     if any(" " in line for line in numerals):
         mark = " "
     parts = [line.split(mark) for line in numerals]
-    if len(parts) > 2 and is_counter([part[0] for part in parts]) and decimal != mark:
+    if len(parts) >= BEYOND_CHANCE and is_counter([part[0] for part in parts]) and decimal != mark:
         return False
     if len(set(map(len, parts))) > 1 or any(re.match(r"0\d", cell) for part in parts for cell in part[1:]):
         return True

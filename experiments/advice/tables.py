@@ -17,6 +17,9 @@ from resetsearch.experiments.advice.source import option
 #: The number of rows from which a table's shape is judged. Every row is then held to that shape.
 SAMPLE = 600
 
+#: A fault in the first so many runs may mean that they begin further down.
+TOP = 3
+
 #: No table of runs has longer lines, and the patterns that judge a line take time.
 MAX_LINE = 20_000
 
@@ -103,7 +106,8 @@ class TextTable(Table):
         last = above[-1].strip() if above else ""
         if not last.startswith(("#", "%")):
             return []
-        rows = (layout.names(split(text, self.separator)) for text in (last.lstrip("#% "), last))
+        texts = [last.lstrip("#% "), *[last] * layout.has_row_numbers()]
+        rows = (layout.names(split(text, self.separator)) for text in texts)
         return next((row for row in rows if len(row) == layout.width), [])
 
     def _refuse_summary(self) -> None:
@@ -125,6 +129,8 @@ class TextTable(Table):
                         raise ValueError(
                             f"line {self._numbers[start]} has {len(row)} columns where the others have {width}, in "
                             f"{self._texts[start][:60]!r}: mend it, or set {option('separator')}"
+                            + f" or {option('first_line')}"
+                            * (start < TOP)
                         )
                     row.extend([""] * width)
                 cells.append(row[column].strip())

@@ -13,11 +13,12 @@ _TIMED_OUT = r"time[d]?[ _-]?(?:out|limit)|t/?o|tle|dnf|unfinished|censored|\+?i
 #: In place of a time: the run was cut off.
 TIMED_OUT = _any_of(_TIMED_OUT)
 
-#: In place of a time, and so never a column's name: a gap, a failure, or a number with something stuck to it.
+#: In place of a time, and so never a column's name: a gap, a failure, a number with something stuck to it,
+#: or a garbled one: digits with marks, and at most one letter among them. A date may be a title.
 NO_TIME = _any_of(
     rf"{_TIMED_OUT}|-inf(?:inity)?|-?nan|<?n/?a>?|null|none|nil|missing|unknown|err(?:or)?|fail(?:ed|ure)?|killed"
     r"|crash(?:ed)?|abort(?:ed)?|memout|oom|[-–—?.*]{1,2}|#\S+|[<>~≈≥=]*\s*[-+]?\d[\d.,:]*\s*[^\s\d]{0,7}"
-    r"|[a-z.]+ \d+[.,]\d+"
+    r"|[a-z.]+ \d+[.,]\d+|(?!\d{4}-\d\d-\d\d)[\W_]*\d[\W\d_]*(?:[^\W\d_][\W\d_]*)?"
 )
 
 #: A cell of a row of units, or of a rule, below the header.

@@ -33,5 +33,8 @@ def runs_from(path: str, options: argparse.Namespace) -> Runs:
 
 
 def measured_from(path: str, options: argparse.Namespace) -> Measured:
-    """The file's runs as a geometry. ``"-"`` is standard input."""
-    return runs_from(path, options).measured
+    """The file's runs as a geometry. ``"-"`` is standard input. Unless JSON is wanted, it prints what was read."""
+    runs = runs_from(path, options)
+    if not options.json:
+        print(runs.summary)
+    return runs.measured
