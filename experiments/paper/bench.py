@@ -7,9 +7,9 @@ from pathlib import Path
 import attrs
 
 from resetsearch import checks
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import FEWEST_SEARCHES, SEARCHES
 from resetsearch.experiments.paper.verdicts import Row
-from resetsearch.experiments.studies import Study
 
 
 @attrs.frozen
@@ -17,12 +17,14 @@ class Bench:
     """All studies share the folder ``store``, which keeps work by its content, so that any run resumes any other."""
 
     store: Path | None = None
-    searches: int = attrs.field(
-        default=SEARCHES, converter=lambda n: checks.whole("searches", n, least=FEWEST_SEARCHES)
-    )
-    seed: int = attrs.field(default=0, converter=lambda seed: checks.whole("seed", seed, least=0))
+    searches: int = SEARCHES
+    seed: int = 0
     executor: Executor | None = None
     _done: dict[object, list[Row]] = attrs.field(init=False, factory=dict)
+
+    def __attrs_post_init__(self) -> None:
+        checks.whole("searches", self.searches, least=FEWEST_SEARCHES)
+        checks.whole("seed", self.seed, least=0)
 
     def solved(self, study: Study) -> list[Row]:
         """The rows of a study as it stands. Figures and claims share them."""

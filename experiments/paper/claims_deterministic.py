@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import attrs
 import numpy as np
 
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import figure02, figure04, figure05, figure07, figure09, figure10, formulas
 from resetsearch.experiments.paper.bench import Bench, by_searchers
 from resetsearch.experiments.paper.drawing import column
@@ -15,6 +17,7 @@ from resetsearch.experiments.paper.verdicts import (
     Claim,
     Finding,
     Row,
+    Sample,
     about,
     cheapest,
     costs,
@@ -24,8 +27,8 @@ from resetsearch.experiments.paper.verdicts import (
     listed,
     numbers,
     resets,
+    rising,
 )
-from resetsearch.experiments.studies import Study
 
 #: Periods long enough to show the power law, at which nine searchers' gain still is 1000 times its numerical error.
 LONG_PERIODS = (25.0, 50.0)
@@ -33,13 +36,14 @@ LONG_PERIODS = (25.0, 50.0)
 
 def _beats_poisson(place: str, periodic: Sequence[Row], poisson: Sequence[Row]) -> Claim:
     rivals = by_searchers(poisson)
-    shared = [row for row in periodic if row["n"] in rivals]
-    ratios = [row["cost"] / rivals[row["n"]]["cost"] for row in shared]
+    own = [row for row in periodic if row["n"] in rivals]
+    others = [rivals[row["n"]] for row in own]
+    ratios = column(own, "cost") / column(others, "cost")
     return Claim(
         place,
-        f"The least cost over that of Poisson resets, for {numbers(shared)}",
+        f"Deterministic resets beat Poisson ones: the ratio of their least costs, for {numbers(own)}",
         Finding("below 1", listed(ratios, 4), "each is below 1", max(ratios) < 1),
-        costs([*shared, *(rivals[row["n"]] for row in shared)]),
+        [sample.over(other) for sample, other in zip(costs(own), costs(others), strict=True)],
     )
 
 
@@ -56,7 +60,7 @@ def line(bench: Bench) -> Iterator[Claim]:
         resets(one),
         f"The attempts, which include the one that hits, number {listed(one['resets'] + 1, LOCATION)}.",
     )
-    yield Claim("§5.1", f"The cheapest of {numbers(optima)}", cheapest(1, optima), costs(optima))
+    yield cheapest("§5.1", 1, optima)
     yield _beats_poisson("§5.1", optima, bench.sampled(figure02.optima))
 
 
@@ -82,7 +86,8 @@ def long_periods(_bench: Bench) -> Iterator[Claim]:
             firsts == [2 * k + 3 for k in (1, 2, 3)],
         ),
         note=f"From T = {LONG_PERIODS[0]:g} to {LONG_PERIODS[1]:g}, the means of N = 3 to 9 near their limits with "
-        f"the powers {listed(list(powers.values()), 3)} of T. Compare 1 − N / 2.",
+        f"the powers {listed(list(powers.values()), 3)} of T, which lie within "
+        f"{max(abs(power - (1 - n / 2)) for n, power in powers.items()):.2f} of 1 − N / 2.",
     )
 
 
@@ -96,12 +101,13 @@ def short_periods(bench: Bench) -> Iterator[Claim]:
             "§5.1",
             f"N = {n}: the cost over its asymptote, at 1 / T = 10, 100, 1000",
             limit(1, column(rows, "cost", n=n) / asymptote),
-            costs(row for row in rows if row["n"] == n),
+            list(map(Sample.over, costs(row for row in rows if row["n"] == n), asymptote)),
         )
+    growth = np.diff(np.log(column(rows, "cost", n=1))) / np.diff(frequencies)
     yield Claim(
         "§5.1",
-        "The constant c in the cost’s growth as exp(c / T), for 1 / T up to 1000",
-        limit(1, np.diff(np.log(column(rows, "cost", n=1))) / np.diff(frequencies)),
+        "The constant c in the cost’s growth as exp(c / T), from 1 / T = 10 to 100, and on to 1000",
+        attrs.evolve(limit(1, growth), paper="c = 1"),
         note="A misprint in the text: the asymptote that it goes on to derive has c = 1/4.",
     )
 
@@ -130,26 +136,14 @@ def sphere(bench: Bench) -> Iterator[Claim]:
         collapse,
         costs(row for row in bench.sampled(figure09.points) if row["n"] <= 10),
     )
-    yield Claim(
-        "§5.3",
-        f"Radius 0.1: the cheapest of {numbers(optima)}",
-        cheapest(1, optima),
-        costs(optima),
-        f"Their least costs are {listed(column(optima, 'cost'))}.",
-    )
+    yield cheapest("§5.3", 1, optima)
+    yield rising("§5.3", optima, shown=(1, 10, 50))
     yield _beats_poisson("§5", optima, bench.sampled(figure04.optima))
 
 
 def disk(bench: Bench) -> Iterator[Claim]:
     """The optima of figure 10."""
     optima = bench.sampled(figure10.optima)
-    shown = [row for row in optima if row["n"] in (1, 2, 10, 15)]
-    yield Claim("§5.3", f"The cheapest of {numbers(optima)}", cheapest(1, optima), costs(optima))
-    rising = Finding(
-        "rising with N",
-        listed(column(shown, "cost")),
-        f"each of {numbers(optima)} is above the last",
-        is_rising(column(optima, "cost")),
-    )
-    yield Claim("§5.3", f"{numbers(shown)}: the least costs", rising, costs(shown))
+    yield cheapest("§5.3", 1, optima)
+    yield rising("§5.3", optima, shown=(1, 2, 10, 15))
     yield _beats_poisson("§5", optima, bench.sampled(figure05.optima))

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import integrate, stats
 
 from resetsearch import initial_slope
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import figure02, figure07, formulas
 from resetsearch.experiments.paper.bench import Bench
 from resetsearch.experiments.paper.drawing import column
-from resetsearch.experiments.paper.verdicts import Claim, costs, formula, limit, means
-from resetsearch.experiments.studies import Study
+from resetsearch.experiments.paper.verdicts import Claim, Sample, costs, formula, limit, means
 from resetsearch.geometries import Line
 
 #: Where the transforms of Appendix A are compared. They differ, so that a formula cannot mix them up unseen.
@@ -40,7 +40,7 @@ def one_searcher(bench: Bench) -> Iterator[Claim]:
 
     where = f"at r = {RATE:g} and s = {S:g}"
     places = np.array([0.5, 2.0])
-    densities = [_transform(lambda t, x=x: search.position_density(x, t)) for x in places]
+    densities = [_transform(partial(search.position_density, x)) for x in places]
     yield Claim(
         "App. A",
         f"The transform of the density at x = 0.5 and 2, {where}",
@@ -66,7 +66,6 @@ def slopes(_bench: Bench) -> Iterator[Claim]:
         "App. B",
         "The derivative of one searcher’s survival by the rate, at r = 0 and t = 0.2 and 2",
         formula([formulas.survival_slope(t) for t in times], (4 * at_1 - 3 * at_0 - at_2) / (2 * SMALL_RATE)),
-        note="The transform from which the paper derives it has a stray 4 in its last exponent.",
     )
     numbers = (5, 7, 8)
     yield Claim(
@@ -87,15 +86,16 @@ def periodic(bench: Bench) -> Iterator[Claim]:
         "Two searchers at T = 1: the mean",
         formula(formulas.periodic_mean_of_two(1), two["mean"]),
         means([two]),
-        "With u = 1 / √(4T): the paper’s definition of u lacks the root.",
+        "With u = 1 / √(4T): see the misprints.",
     )
     crowds = [1000, 3 * 10**6, 10**30, 10**300]
     rows = bench.sampled(partial(Study, figure07.search, {"n": crowds}))
-    ratios = np.array([formulas.crowd_mean(n) for n in crowds]) / column(rows, "mean")
+    asymptote = np.array([formulas.crowd_mean(n) for n in crowds])
+    ratios = column(rows, "mean") / asymptote
     yield Claim(
         "App. D",
-        "1 / (4 ln N) over the mean at T = 1, for N = 1e3, 3e6, 1e30, 1e300",
+        "The mean at T = 1 over 1 / (4 ln N), for N = 1e3, 3e6, 1e30, 1e300",
         limit(1, ratios),
-        means(rows),
-        f"The approach is slow: for three million searchers the formula is {1 - ratios[1]:.0%} low.",
+        list(map(Sample.over, means(rows), asymptote)),
+        f"The approach is slow: for three million searchers the formula is {1 - 1 / ratios[1]:.0%} low.",
     )

@@ -20,8 +20,8 @@ from resetsearch.experiments.paper.verdicts import (
     is_rising,
     limit,
     listed,
-    numbers,
     resets,
+    rising,
 )
 from resetsearch.geometries import Line, Sphere
 from resetsearch.strategies import Poisson
@@ -41,7 +41,7 @@ def line(bench: Bench) -> Iterator[Claim]:
         resets(one),
         f"The paper defines this as the rate times the mean, and its own 2.540 × 1.544 is {2.540 * 1.544:.2f}.",
     )
-    yield Claim("§2.2", f"The cheapest of {numbers(optima)}", cheapest(1, optima), costs(optima))
+    yield cheapest("§2.2", 1, optima)
 
     excess = max(best[n]["cost"] for n in range(2, 6)) / one["cost"] - 1
     near = Finding(
@@ -106,19 +106,12 @@ def _divergence(plain: list[Experiment]) -> Finding:
 
 def sphere(bench: Bench) -> Iterator[Claim]:
     """The optima of figure 4."""
-    optima = bench.sampled(figure04.optima)
+    optima = figure04.all_optima(bench)
     best = by_searchers(optima)
     for n, printed in ((1, "14.760"), (10, "14.762")):
         yield Claim("§3.1", f"N = {n}: the least cost", error_bar(printed, "0.0015", best[n]["cost"]), costs([best[n]]))
-    yield Claim("§3.1", f"The cheapest of {numbers(optima)}", cheapest(None, optima), costs(optima))
-    many = [row for row in optima if row["n"] >= 15]
-    rises = is_rising(column(many, "cost"))
-    yield Claim(
-        "§3.1",
-        f"{numbers(many)}: the least costs",
-        Finding("rising with N", listed(column(many, "cost")), "each is above the last", rises),
-        costs(many),
-    )
+    yield cheapest("§3.1", None, optima)
+    yield rising("§3.1", [row for row in optima if row["n"] >= 15], shown=(15, 30, 50))
     radii = np.geomspace(1e-1, 1e-4, 4)
     counts = [Experiment(Sphere(radius=radius), Poisson(1)).optimize().solution.resets for radius in radii]
     yield Claim(
@@ -136,6 +129,7 @@ def disk(bench: Bench) -> Iterator[Claim]:
     best = by_searchers(optima)
     for n, printed, bar in ((1, "3.59", "0.01"), (10, "3.60", "0.01"), (15, "3.67", "0.02")):
         yield Claim("§3.2", f"N = {n}: the least cost", error_bar(printed, bar, best[n]["cost"]), costs([best[n]]))
-    yield Claim("§3.2", f"The cheapest of {numbers(optima)}", cheapest(None, optima), costs(optima))
+    yield cheapest("§3.2", None, optima)
+    yield rising("§6", [row for row in optima if row["n"] >= 10], shown=(10, 12, 15))
     plain = [figure05.search(n, 0) for n in (1, 10, 1000)]
     yield Claim("§3.2", "The mean without resets, for N = 1, 10, 1000", _divergence(plain))

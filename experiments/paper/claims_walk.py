@@ -10,11 +10,11 @@ from scipy import special
 from resetsearch import Experiment, Geometry, NoReset
 from resetsearch.experiments.paper import FEWEST_SEARCHES, figure05, formulas
 from resetsearch.experiments.paper.bench import Bench
-from resetsearch.experiments.paper.verdicts import Claim, Finding, Sample, formula, is_rising, listed
+from resetsearch.experiments.paper.verdicts import SIGMAS, Claim, Finding, Sample, formula, is_rising, listed
 from resetsearch.geometries import Disk
 
 #: Following a search circle by circle is slow and cannot be resumed: so it is done for one search in five only,
-#: and for at most a minute's worth.
+#: and for at most about a minute in all.
 WALK_SHARE, MOST_WALKS = 5, 5 * 10**6
 
 #: The paper's error bar on the least cost of one searcher, which its shell must not exceed.
@@ -38,7 +38,7 @@ def circle(_bench: Bench) -> Iterator[Claim]:
         "App. C",
         "The chance to be still inside the unit circle, at t = 0.05, 0.2, 1",
         formula([formulas.circle_survival(t) for t in times], solution.survival(times)),
-        note="§4.3 calls this series a density and takes the zeros of J₁. It is a survival, over the zeros of J₀.",
+        note="Summed over the zeros of J₀: see the misprints.",
     )
 
 
@@ -53,22 +53,23 @@ def shell(bench: Bench) -> Iterator[Claim]:
         sample = best.experiment.simulate(count, seed=bench.seed, method="paths", shell=epsilon)
         return Sample(sample.mean, sample.stderr, wider.solve().mean, exact)
 
-    thickest, thick, thin = map(walked, (0.3, 0.1, 1e-3))
-    bounds = [thin.low, thick.low, thickest.low]
+    def bounds(*samples: Sample) -> str:
+        return ", ".join(f"{listed(sample.low, 5)} to {listed(sample.high, 5)}" for sample in samples)
+
+    thickest, thick, thin = map(walked, (1.0, 0.3, 1e-3))
+    bias = exact - thin.low
     yield Claim(
         "§4.3",
-        "One searcher at the best rate: the most by which a shell of ε = 0.001 lowers the cost",
-        Finding(
-            "less than the error bar", listed(exact - thin.low, 3), f"below {ERROR_BAR}", exact - thin.low < ERROR_BAR
-        ),
+        "One searcher at the best rate: the cost of the walk with the shell ε = 0.001",
+        Finding("that of the disk, within the error bar", bounds(thin), f"narrower than {ERROR_BAR}", bias < ERROR_BAR),
         [thin],
-        f"The walk’s cost lies between that of the disk, {listed(exact, 5)}, and that of the disk with its shell. "
+        "The solver bounds it by the cost of the disk with its shell, and without. "
         f"The engine’s is from {count:,} walks on circles.",
     )
-    yield Claim(
-        "§4.3",
-        "The cost of the disk with its shell, for ε = 0.1 and 0.3",
-        Finding("falling with ε", listed(bounds[1:], 5), "each is below the last", is_rising([*bounds[::-1], exact])),
-        [thick, thickest],
-        "These are lower bounds for the walk, which may cross the shell without stopping in it.",
+    falls = Finding(
+        "falling with ε",
+        bounds(thick, thickest),
+        f"the lower bounds fall, and the walk with ε = 1 is over {SIGMAS} σ cheaper than the disk",
+        is_rising([thickest.low, thick.low, thin.low, exact]) and thickest.value + SIGMAS * thickest.stderr < exact,
     )
+    yield Claim("§4.3", "Likewise, with the thick shells ε = 0.3 and 1", falls, [thick, thickest])

@@ -1,6 +1,6 @@
 """What the figures share: panels, families of curves with simulated points, and the least cost against N."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.interpolate import CubicSpline
 
-from resetsearch.arrays import Floats
 from resetsearch.experiments.figures import COLOURS, new_figure
 from resetsearch.experiments.paper.verdicts import Row
 
@@ -45,7 +44,7 @@ class Drawing(NamedTuple):
     """A figure and its numbers, as rows under the name of each series."""
 
     figure: Figure
-    series: dict[str, Sequence[Row]]
+    series: Mapping[str, Sequence[Row]]
 
 
 def panels(*titles: str, share_y: bool = False) -> tuple[Figure, list[Axes]]:
@@ -62,30 +61,37 @@ def column(rows: Sequence[Row], name: str, **where: float) -> Any:
     return np.array([row[name] for row in rows if all(row[key] == value for key, value in where.items())])
 
 
-def smooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def smooth(x: Any, y: Any) -> tuple[Any, Any]:
     """A dense line through exact values, which are dear: a cubic spline in ln x."""
     dense = np.geomspace(x[0], x[-1], 400)
     return dense, CubicSpline(np.log(x), y)(np.log(dense))
 
 
 def family(
-    ax: Axes, curves: Sequence[Row], points: Sequence[Row], x: str, scale: float = 1.0, *, nested: bool = False
+    ax: Axes,
+    curves: Sequence[Row],
+    points: Sequence[Row],
+    x: str,
+    *,
+    unit: Callable[[Row], float] = lambda _: 1.0,
+    nested: bool = False,
 ) -> list[Line2D]:
-    """For each N, the exact cost against ``x`` and the simulated points, times ``scale``. Gives the legend's lines.
+    """For each N, the exact cost against ``x`` and the simulated points, over ``unit(row)``. Gives the legend's lines.
 
     With ``nested`` each is drawn thinner than the last, so that all still show where they coincide.
     """
     numbers = sorted({row["n"] for row in curves})
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(numbers)))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.8, len(numbers)))
     handles = []
     sizes = np.linspace(2.2 if nested else 1, 0.8 if nested else 1, len(numbers))
     for n, colour, marker, size in zip(numbers, colours, SYMBOLS, sizes, strict=False):
         line = {"color": colour, "linewidth": 1.5 * size}
         symbol = {**POINT, "marker": marker, "markersize": POINT["markersize"] * size}
-        dense, log_cost = smooth(column(curves, x, n=n), np.log(column(curves, "cost", n=n)))
-        ax.plot(dense, scale * np.exp(log_cost), **line)
-        y, errors = (scale * column(points, name, n=n) for name in ("sampled_cost", "cost_stderr"))
-        ax.errorbar(column(points, x, n=n), y, errors, **BARS, **symbol, color=colour)
+        exact, sampled = ([row for row in rows if row["n"] == n] for rows in (curves, points))
+        dense, log_cost = smooth(column(exact, x), np.log([row["cost"] / unit(row) for row in exact]))
+        ax.plot(dense, np.exp(log_cost), **line)
+        y, errors = ([row[name] / unit(row) for row in sampled] for name in ("sampled_cost", "cost_stderr"))
+        ax.errorbar(column(sampled, x), y, errors, **BARS, **symbol, color=colour)
         handles.append(Line2D([], [], label=f"$N = {n}$", **line, **symbol))
     return handles
 
@@ -101,12 +107,13 @@ def plain_log(ax: Axes, *, x: Sequence[float] = (), y: Sequence[float] = ()) -> 
 
 
 def least_costs(ax: Axes, optima: Sequence[Row]) -> None:
-    """The cost at each N's best policy, with an inset of its excess over the cheapest where that is too small to see."""
+    """The cost at each N's best policy, with an inset of its excess over the cheapest if that is too small to see."""
     n, cost = column(optima, "n"), column(optima, "cost")
     ax.axhline(cost.min(), **GUIDE)
-    ax.plot(n, cost, ".-", color=COLOURS[0], label="exact")
-    sampled = (column(optima, name) for name in ("sampled_cost", "cost_stderr"))
-    ax.errorbar(n, *sampled, color=COLOURS[1], marker="o", label="simulated", zorder=1.9, **BARS, **POINT)
+    ax.plot(n, cost, ".-", color=COLOURS[0], linewidth=1, markersize=4, label="exact")
+    sampled = [row for row in optima if row["count"]]
+    x, y, errors = (column(sampled, name) for name in ("n", "sampled_cost", "cost_stderr"))
+    ax.errorbar(x, y, errors, color=COLOURS[1], marker="o", label="simulated", zorder=1.9, **BARS, **POINT)
     ax.set(xlabel=SEARCHERS, ylabel=f"least {COST}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     low, high = ax.get_ylim()
@@ -118,7 +125,7 @@ def least_costs(ax: Axes, optima: Sequence[Row]) -> None:
     if excess.min() > excess.max() / 50:
         return
     inset = ax.inset_axes((0.15, 0.65, 0.33, 0.28))
-    inset.semilogy(n[dearer], excess, ".-", color=COLOURS[0], linewidth=1)
+    inset.semilogy(n[dearer], excess, ".-", color=COLOURS[0], linewidth=1, markersize=4)
     decades = np.arange(np.ceil(np.log10(excess.min())), np.log10(excess.max()) + 0.2)
     inset.set_yticks(10 ** decades[:: 1 + len(decades) // 5])
     inset.set_title(f"excess over $N = {n[cost.argmin()]}$", fontsize=9.5, pad=4)

@@ -12,7 +12,7 @@ from resetsearch.strategies import Deterministic, Poisson
 TITLE = "One searcher on the line"
 CAPTION = (
     "Two real searches, each under its best policy, and picked to show several resets. "
-    "Arrows are resets to the home base, and the star is the hit."
+    "Arrows are resets to the home base, which is dashed, and the star is the hit."
 )
 
 POLICIES = {"Poisson": Poisson(1), "deterministic": Deterministic(1)}

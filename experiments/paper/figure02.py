@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from resetsearch import Experiment
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import SEARCHES
 from resetsearch.experiments.paper.bench import Bench
 from resetsearch.experiments.paper.drawing import Drawing, cost_and_least_cost
-from resetsearch.experiments.studies import Study
 from resetsearch.geometries import Line
 from resetsearch.strategies import Poisson
 
@@ -23,7 +23,7 @@ def search(n: int, rate: float = 1.0) -> Experiment:
     return Experiment(Line(), Poisson(rate), n_searchers=n)
 
 
-curves = Study(search, {"n": SEARCHERS, "rate": np.geomspace(1e-3, 5, 18)})
+curves = Study(search, {"n": SEARCHERS, "rate": np.geomspace(1e-3, 5, 24)})
 points = partial(Study, search, {"n": SEARCHERS, "rate": [0.5, 1.5, 3.0, 4.5]})
 optima = partial(Study, search, {"n": SEARCHERS}, optimize=True)
 study = points(searches=SEARCHES)

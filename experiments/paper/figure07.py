@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from resetsearch import Experiment
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import SEARCHES
 from resetsearch.experiments.paper.bench import Bench
 from resetsearch.experiments.paper.drawing import COST, FREQUENCY, GUIDE, Drawing, column, family, panels, plain_log
-from resetsearch.experiments.studies import Study
 from resetsearch.geometries import Line
 from resetsearch.strategies import Deterministic
 
@@ -23,7 +23,7 @@ def search(n: int, frequency: float = 1.0) -> Experiment:
     return Experiment(Line(), Deterministic(1 / frequency), n_searchers=n)
 
 
-curves = Study(search, {"n": SEARCHERS, "frequency": np.geomspace(0.01, 12, 26)})
+curves = Study(search, {"n": SEARCHERS, "frequency": np.geomspace(0.01, 12, 48)})
 points = partial(Study, search, {"n": SEARCHERS, "frequency": [0.04, 0.4, 2.5, 5.0, 7.5]})
 optima = partial(Study, search, {"n": list(range(1, 9))}, optimize=True)
 study = points(searches=SEARCHES)

@@ -5,15 +5,18 @@ from functools import partial
 import numpy as np
 
 from resetsearch import Experiment
+from resetsearch.experiments import Study
 from resetsearch.experiments.paper import SEARCHES
 from resetsearch.experiments.paper.bench import Bench
 from resetsearch.experiments.paper.drawing import Drawing, cost_and_least_cost
-from resetsearch.experiments.studies import Study
 from resetsearch.geometries import Disk
 from resetsearch.strategies import Deterministic
 
 TITLE = "Deterministic resets around a disk"
-CAPTION = "The radius is 0.1. Unlike under Poisson resets, every added searcher raises the least cost visibly."
+CAPTION = (
+    "The radius is 0.1. Unlike under Poisson resets, every added searcher raises the least cost visibly. "
+    "Every curve diverges at 1 / T = 0, but that of N = 15 too near it to show."
+)
 
 SEARCHERS = [1, 2, 5, 10, 15]
 
@@ -23,9 +26,9 @@ def search(n: int, frequency: float = 1.0) -> Experiment:
     return Experiment(Disk(radius=0.1), Deterministic(1 / frequency), n_searchers=n)
 
 
-curves = Study(search, {"n": SEARCHERS, "frequency": np.geomspace(0.01, 8, 20)})
+curves = Study(search, {"n": SEARCHERS, "frequency": np.geomspace(0.01, 8, 32)})
 points = partial(Study, search, {"n": SEARCHERS, "frequency": [0.7, 2.0, 3.5, 6.0]})
-optima = partial(Study, search, {"n": [1, 2, 3, 5, 8, 10, 12, 15]}, optimize=True)
+optima = partial(Study, search, {"n": list(range(1, 16))}, optimize=True)
 study = points(searches=SEARCHES)
 
 

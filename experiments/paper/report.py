@@ -1,12 +1,14 @@
 """The report: one HTML page that needs no other file."""
 
 import base64
+import html
+import re
 from collections.abc import Sequence
-from html import escape
 
 import attrs
 
 from resetsearch import __version__
+from resetsearch.experiments.paper.misprints import MISPRINTS
 from resetsearch.experiments.paper.verdicts import ERROR_BARS, SIGMAS, Claim, Sample, Verdict
 
 PAPER = "Stochastic search with Poisson and deterministic resetting"
@@ -28,16 +30,17 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; m
 h1 { font-size: 1.7rem; line-height: 1.25 }
 h2 { font-size: 1.25rem; margin: 2rem 0 .5rem }
 p, ul, figcaption { max-width: 52rem }
+li { margin-bottom: .4rem }
 a { color: #005a8e }
 section { border-top: 1px solid #ccc; margin-top: 2.5rem }
 figure { margin: 1rem 0 }
-img { display: block; max-width: 100%; max-height: 27rem; margin-bottom: .5rem }
+img { display: block; max-width: 100%; margin-bottom: .5rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; table-layout: fixed; width: 100%; min-width: 56rem; font-size: .875rem;
         font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .45rem .6rem; border-bottom: 1px solid #ddd }
 th { border-bottom: 2px solid #444 }
-th:nth-child(1) { width: 3.2rem } th:nth-child(2) { width: 27% } th:nth-child(4) { width: 19% }
+th:nth-child(1) { width: 3.2rem } th:nth-child(2) { width: 25% } th:nth-child(3) { width: 13% }
 small { display: block; color: #555; font-size: .8rem }
 tr.differs, tr.conflict { background: #fdeadb } tr.settled, tr.open { background: #e2f0fa }
 @media print { section { break-inside: avoid } table { min-width: 0 } }
@@ -66,6 +69,11 @@ class Section:
         return not self.strays and all(claim.verdict is not Verdict.CONFLICT for claim in self.claims)
 
 
+def escape(text: str) -> str:
+    """Plain text as HTML, in which no line breaks at an equals sign or within a sample and its error."""
+    return re.sub(r" (?=[=±σ])|(?<=[=±]) ", "\N{NO-BREAK SPACE}", html.escape(text))
+
+
 def cells(claim: Claim) -> dict[str, str]:
     """A claim as plain text under the `COLUMNS`."""
     found = claim.finding
@@ -91,10 +99,11 @@ def _points(sections: Sequence[Section]) -> str:
 
 def _row(claim: Claim) -> str:
     text = {name: escape(value) for name, value in cells(claim).items()}
+    values, bracket, gap = text["engine"].partition(" (")
     return (
         '<tr class="{kind}"><td>{place}</td><td>{claim}<small>{note}</small></td><td>{paper}</td><td>{solver}</td>'
-        "<td>{engine}</td><td><b>{verdict}</b><small>{rule}</small></td></tr>"
-    ).format(kind=claim.verdict.name.lower(), **text)
+        "<td>{values}<small>{gap}</small></td><td><b>{verdict}</b><small>rule: {rule}</small></td></tr>"
+    ).format(kind=claim.verdict.name.lower(), values=values, gap=bracket + gap, **text)
 
 
 def _section(section: Section) -> str:
@@ -105,40 +114,48 @@ def _section(section: Section) -> str:
     return (
         f'<section id="figure{section.number}"><h2>Figure {section.number}. {title}</h2>\n'
         f'<figure><img alt="{title}" src="data:image/png;base64,{image}">\n'
-        f"<figcaption>{escape(section.caption)} {_points([section])}</figcaption></figure>\n{table}</section>"
+        f"<figcaption>{escape(section.caption)} {escape(_points([section]))}</figcaption></figure>\n{table}</section>"
+    )
+
+
+def _story(claim: Claim, section: Section) -> str:
+    text = {name: escape(value) for name, value in cells(claim).items()}
+    paper = "The paper could not tell." if claim.finding.paper is None else f"The paper has {text['paper']}."
+    engine = f"The engine gives {text['engine']}. " if claim.samples else ""
+    return (
+        f'<li><a href="#figure{section.number}">{escape(section.title)}</a>. {text["claim"]} ({text["place"]}).<br>'
+        f"{paper} The solver gives <b>{text['solver']}</b>.<small>{engine}{text['note']}</small></li>"
     )
 
 
 def _headline(verdict: Verdict, sections: Sequence[Section]) -> str:
-    items = []
-    for section in sections:
-        for claim in section.claims:
-            if claim.verdict is verdict:
-                paper = "" if claim.finding.paper is None else f"Paper: {claim.finding.paper}. "
-                engine = f"Engine: {claim.engine}. " if claim.samples else ""
-                story = f"{claim.subject} ({claim.place}). {paper}Solver: {claim.finding.solver}. {engine}{claim.note}"
-                items.append(f'<li><a href="#figure{section.number}">{escape(section.title)}</a>. {escape(story)}</li>')
+    items = [_story(claim, section) for section in sections for claim in section.claims if claim.verdict is verdict]
     return f"<h2>{HEADLINES[verdict]}</h2>\n<ul>{''.join(items)}</ul>\n" if items else ""
 
 
 def page(sections: Sequence[Section], searches: int, seed: int) -> str:
     """The whole page."""
     headlines = "".join(_headline(verdict, sections) for verdict in HEADLINES)
+    misprints = "\n".join(f"<li><b>{escape(place)}.</b> {escape(text)}</li>" for place, text in MISPRINTS)
     body = "\n".join(map(_section, sections))
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{PAPER}, reproduced</title><style>{STYLE}</style></head><body>
 <h1>“{PAPER}”, reproduced</h1>
 <p>{CITATION}, redrawn and checked by resetsearch {escape(__version__)} with {searches:,} searches to a simulated point
-and the seed {seed}. <b>{tally(sections)}</b></p>
+and the seed {seed}. <b>{escape(tally(sections))}</b></p>
 {headlines}<h2>How to read this page</h2>
-<p>The distance to the target and the diffusivity are 1, so times are in units of the diffusion time. The cost is the
-number of searchers N times the mean search time, and the least cost is that at the best rate r or period T. Curves are
-the solver’s exact values. Open symbols are the engine’s simulations, with bars of one standard error σ, which are
-often smaller than the symbol.</p>
+<p>The distance to the target, x<sub>0</sub> or r<sub>0</sub>, and the diffusivity are 1, and so is the diffusion time
+T<sub>D</sub>. The cost is the number of searchers N times the mean search time, and the least cost is that at the best
+rate r or period T. Curves are splines through the solver’s exact values. Open symbols are the engine’s simulations,
+with bars of one standard error σ, which are mostly smaller than the symbol.</p>
 <p>Each verdict is computed by the rule printed under it, which holds the paper against the solver. An estimate with an
 error bar may miss by {ERROR_BARS} bars. The engine uses none of the solver’s results, and must lie within {SIGMAS} σ
-of them, or else the verdict is “{Verdict.CONFLICT}”.</p>
+of them, or else the verdict is “{Verdict.CONFLICT}”. The paper’s <a href="#misprints">misprints</a> are listed at the
+end.</p>
 {body}
+<section id="misprints"><h2>Misprints</h2>
+<p>These would reach any code written from the paper. They come from reading it, and are not results of this run.</p>
+<ul>{misprints}</ul></section>
 </body></html>
 """

@@ -3,7 +3,7 @@
 import enum
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -25,6 +25,9 @@ LIMIT = 0.01
 
 #: The significant figures shown of what depends on where a flat minimum lies, which has fewer digits than its value.
 LOCATION = 6
+
+#: The most samples that a cell of the table lists. Of more it gives the number.
+MOST_LISTED = 8
 
 Row = dict[str, Any]
 
@@ -65,6 +68,13 @@ class Sample:
             return math.inf
         return max(self.low - self.value, self.value - self.high, 0) / self.stderr
 
+    def over(self, other: "Sample | float") -> "Sample":
+        """The ratio to an independent estimate, or to an exact number. Both are positive."""
+        by = other if isinstance(other, Sample) else Sample(other, 0.0, other)
+        ratio = self.value / by.value
+        stderr = ratio * math.hypot(self.stderr / self.value, by.stderr / by.value)
+        return Sample(ratio, stderr, self.low / by.high, self.high / by.low)
+
     def __str__(self) -> str:
         if self.sigmas == math.inf:
             return f"{self.value:g} ± {self.stderr:g}"
@@ -96,10 +106,10 @@ class Claim:
         """The samples in words: their values if they are few, and the largest gap from the solver."""
         if not self.samples:
             return ""
-        gap = f"{max(sample.sigmas for sample in self.samples):.1f} σ"
-        if len(self.samples) > 2:
-            return f"{len(self.samples)} points (at most {gap} off)"
-        return f"{', '.join(map(str, self.samples))} ({gap} off)"
+        worst = max(sample.sigmas for sample in self.samples)
+        gap = f"{'at most ' * (len(self.samples) > 1)}{worst:.1f} σ off" if worst else "in range"
+        values = f"{len(self.samples)} points" if len(self.samples) > MOST_LISTED else ", ".join(map(str, self.samples))
+        return f"{values} ({gap})"
 
 
 def costs(rows: Iterable[Row]) -> list[Sample]:
@@ -123,6 +133,11 @@ def listed(values: ArrayLike, figures: int = 10) -> str:
     return ", ".join(f"{value:#.{figures}g}".replace("inf", "∞").replace("-", "−") for value in np.ravel(values))
 
 
+def roughly(value: float) -> str:
+    """A small positive number, to one figure."""
+    return f"{value:.0e}".replace("e-0", "e-").replace("-", "−") if value else "0"
+
+
 def numbers(rows: Sequence[Row]) -> str:
     """The rows' numbers of searchers, in words."""
     n = [row["n"] for row in rows]
@@ -130,19 +145,19 @@ def numbers(rows: Sequence[Row]) -> str:
     return f"N = {n[0]} to {n[-1]}" if is_run else f"N = {', '.join(map(str, n))}"
 
 
-def _last_place(printed: str) -> float:
-    return 10.0 ** int(Decimal(printed).as_tuple().exponent)
+def _last_place(printed: str) -> Decimal:
+    return Decimal(10) ** int(Decimal(printed).as_tuple().exponent)
 
 
 def digits(printed: str, exact: float, figures: int = 10) -> Finding:
     """A positive number that the paper prints without an error bar."""
-    excess = (exact - float(printed)) / _last_place(printed)
-    return Finding(printed, listed(exact, figures), "same digits, rounded or cut off", -0.5 <= excess < 1)
+    low, high = (float(Decimal(printed) + _last_place(printed) * halves / 2) for halves in (-1, 2))
+    return Finding(printed, listed(exact, figures), "same digits, rounded or cut off", low <= exact < high)
 
 
 def about(printed: str, exact: float, figures: int = 10) -> Finding:
     """A number that the paper gives as rough."""
-    holds = abs(exact - float(printed)) < _last_place(printed)
+    holds = abs(exact - float(printed)) < float(_last_place(printed))
     return Finding(f"about {printed}", listed(exact, figures), "within 1 in the last digit", holds)
 
 
@@ -156,7 +171,8 @@ def error_bar(printed: str, bar: str, exact: float) -> Finding:
 def formula(printed: ArrayLike, exact: ArrayLike) -> Finding:
     """A closed form of the paper, evaluated where the solver was."""
     gap = float(np.max(np.abs(np.asarray(printed) / np.asarray(exact) - 1)))
-    return Finding(listed(printed), listed(exact), f"relative gap under {FORMULA:.0e}: {gap:.0e}", gap <= FORMULA)
+    rule = f"relative gap under {roughly(FORMULA)}: {roughly(gap)}"
+    return Finding(listed(printed), listed(exact), rule, gap <= FORMULA)
 
 
 def limit(printed: float, sequence: ArrayLike) -> Finding:
@@ -167,16 +183,33 @@ def limit(printed: float, sequence: ArrayLike) -> Finding:
     return Finding(f"tends to {printed:g}".replace("-", "−"), listed(sequence, 5), rule, holds)
 
 
-def cheapest(printed: int | None, optima: Sequence[Row]) -> Finding:
+def cheapest(place: str, printed: int | None, optima: Sequence[Row]) -> Claim:
     """Which number of searchers has the least cost at its own best policy. ``None`` if the paper could not tell."""
     best, second, *_ = ranked = sorted(optima, key=lambda row: row["cost"])
     is_clear = all(row["cost"] - row["cost_error"] > best["cost"] + best["cost_error"] for row in ranked[1:])
-    return Finding(
+    lead, error = second["cost"] - best["cost"], second["cost_error"] + best["cost_error"]
+    finding = Finding(
         None if printed is None else f"N = {printed}",
         f"N = {best['n']}, at {listed(best['cost'])}; next is N = {second['n']}, at {listed(second['cost'])}",
-        "the lead exceeds the numerical errors",
+        f"the lead, {roughly(lead)}, exceeds the numerical error, {roughly(error)}",
         is_clear and printed in (None, best["n"]),
     )
+    samples = costs(row for row in (best, second) if row["count"])
+    is_blurred = SIGMAS * math.hypot(*(sample.stderr for sample in samples)) > lead
+    note = "The lead is too small for these simulations to show: the solver decides." if is_blurred else ""
+    return Claim(place, f"The cheapest of {numbers(optima)}", finding, samples, note)
+
+
+def rising(place: str, optima: Sequence[Row], shown: Container[int]) -> Claim:
+    """That the least cost rises with the number of searchers. The cost is listed for the numbers that are ``shown``."""
+    few = [row for row in optima if row["n"] in shown]
+    finding = Finding(
+        "rising with N",
+        listed([row["cost"] for row in few]),
+        f"each of {numbers(optima)} is above the last",
+        is_rising(row["cost"] for row in optima),
+    )
+    return Claim(place, f"{numbers(few)}: the least costs", finding, costs(few))
 
 
 def is_rising(values: Iterable[float]) -> bool:
