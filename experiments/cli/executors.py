@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
@@ -12,6 +13,7 @@ from multiprocessing.connection import Connection, wait
 
 from resetsearch import checks
 from resetsearch.experiments.cli.output import count
+from resetsearch.experiments.studies.cluster import ClusterExecutor
 
 #: Each worker has one core, so its linear algebra must not start a thread on every other.
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -45,8 +47,12 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise ValueError("--dask needs the package distributed: pip install 'resetsearch[dask]'") from None
-    with Client(address, set_as_default=False) as client:
-        yield client.get_executor(pure=False)
+    with contextlib.ExitStack() as stack:
+        # Dask logs a lost connection with tracebacks, and the run reports it in one line anyway.
+        for handler in logging.getLogger("distributed").handlers:
+            stack.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)
+        yield ClusterExecutor(stack.enter_context(Client(address, set_as_default=False)))
 
 
 @contextlib.contextmanager

@@ -11,5 +11,5 @@ def search(n: int, policy: ResetPolicy) -> Experiment:
     return Experiment(Sphere(radius=0.1), policy, n_searchers=n)
 
 
-grid = {"n": [1, 4, 16, 64], "policy": {"Poisson": Poisson(1), "periodic": Deterministic(1)}}
+grid = {"n": [1, 2, 4, 8, 16, 32, 64], "policy": {"Poisson": Poisson(1), "periodic": Deterministic(1)}}
 study = Study(search, grid, optimize=True, record={"median": lambda solution: solution.quantile(0.5)})

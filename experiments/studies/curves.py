@@ -1,5 +1,6 @@
 """One column against one parameter: exact curves, sampled points with their error bars, and marked minima."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,18 +52,21 @@ def draw_curves(ax: Axes, rows: Sequence[Row], x: str, y: str, apart: Sequence[s
                 places = places + 0.4 * ((index + 0.5) / len(families) - 0.5)
             name = ", ".join(_name(members[0], parameter) for parameter in apart[0 if in_legend else 1 :])
             style = {"color": colours[index], "marker": MARKERS[(index + variant) % len(MARKERS)]}
-            sampled |= _draw_samples(ax, places, members, y, style)
+            has_samples = _draw_samples(ax, places, members, y, style)
+            sampled |= has_samples
             joined = scale.kind != "named" and y not in ERRORS
             line = _draw_exact(ax, places, values, DASHES[variant % len(DASHES)] if joined else "none", style, name)
-            entries += [line] if name and (in_legend or not index) and not np.isnan(values).all() else []
+            if name and (in_legend or not index) and not np.isnan(values).all():
+                key = Line2D([], [], ls=line.get_linestyle(), ms=5.5, mfc="none", label=name, **style)
+                entries.append(key if has_samples else line)
             if joined and y not in (*OPTIMUM, *SAMPLED) and (at := least_inside(values)) is not None:
                 ax.plot(places[at], values[at], "*", color=colours[index], ms=13, mec="black", mew=0.6, zorder=4)
                 marked = True
             curves.append(values)
     scale.apply(ax, "x", x)
-    _scale_results(ax, y, curves)
-    _legend(ax, entries, y, marked=marked, sampled=sampled and y in COUNTERPARTS)
-    note_gaps(ax, np.concatenate(curves))
+    top = _scale_results(ax, y, curves, marked=marked)
+    _legend(ax, entries, y, marked=marked, sampled=sampled and y in COUNTERPARTS, joined=scale.kind != "named")
+    note_gaps(ax, rows, y, top)
 
 
 def _column(rows: Sequence[Row], name: str) -> Floats:
@@ -117,29 +121,36 @@ def _draw_samples(ax: Axes, places: Floats, rows: Sequence[Row], y: str, style: 
     return bool(shown.any())
 
 
-def _scale_results(ax: Axes, y: str, curves: list[Floats]) -> None:
+def _scale_results(ax: Axes, y: str, curves: list[Floats], *, marked: bool) -> float:
+    """Set up the vertical axis, and give the height at which it cuts the curves off."""
     ax.set_ylabel(label(y))
     ax.grid(alpha=0.25, linewidth=0.6)
     values = np.concatenate(curves)
-    if is_wide(values):
-        finite = values[np.isfinite(values)]
-        top = HEADROOM * max(float(np.nanmin(curve)) for curve in curves if np.isfinite(curve).any())
-        if y in ("mean", "cost") and finite.max() > 10 * top:
-            ax.set_ylim(finite.min() / 1.5, top)
-        ax.set_yscale("log")
+    if not is_wide(values):
+        return math.inf
+    finite = values[np.isfinite(values)]
+    top = HEADROOM * max(float(np.nanmin(curve)) for curve in curves if np.isfinite(curve).any())
+    cut = marked and y in ("mean", "cost") and finite.max() > 10 * top
+    if cut:
+        ax.set_ylim(finite.min() / 1.5, top)
+    ax.set_yscale("log")
+    return top if cut else math.inf
 
 
-def _legend(ax: Axes, entries: list[Line2D], y: str, *, marked: bool, sampled: bool) -> None:
+def _legend(ax: Axes, entries: list[Line2D], y: str, *, marked: bool, sampled: bool, joined: bool) -> None:
     keys = entries[:MOST_ENTRIES]
     if len(entries) > MOST_ENTRIES:
         keys.append(Line2D([], [], ls="none", label=f"and {len(entries) - MOST_ENTRIES} more"))
     if sampled:
+        keys.append(
+            Line2D([], [], color="0.3", label="exact", ls="-" if joined else "none", marker="" if joined else ".")
+        )
         text = "sampled ± standard error" if COUNTERPARTS[y][1] else "sampled"
         keys.append(Line2D([], [], color="0.3", ls="none", marker="o", ms=5.5, mfc="none", label=text))
     if marked:
         keys.append(Line2D([], [], color="0.6", ls="none", marker="*", ms=11, mec="black", label="least on the grid"))
     if keys:
-        beside = len(keys) > len(COLOURS) + 2
+        beside = len(keys) > len(COLOURS) + 3
         ax.legend(
             handles=keys,
             fontsize="small",
@@ -148,9 +159,12 @@ def _legend(ax: Axes, entries: list[Line2D], y: str, *, marked: bool, sampled: b
         )
 
 
-def note_gaps(ax: Axes, values: Floats) -> None:
-    """Say how many points could not be drawn, and why."""
+def note_gaps(ax: Axes, rows: Sequence[Row], name: str, top: float = math.inf) -> None:
+    """Say how many points of a column could not be drawn, and why. A policy without a rate or a period is no gap."""
+    cells = [row[name] for row in rows if row[name] is not None or name not in OPTIMUM or row["failure"]]
+    values = as_floats([cell for cell in cells if not isinstance(cell, str)])
     counts = {"infinite": np.isinf(values).sum(), "missing": np.isnan(values).sum()}
+    counts["above the axis"] = (values[np.isfinite(values)] > top).sum()
     if any(counts.values()):
         text = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
         ax.set_title(f"not drawn: {text}", loc="right", fontsize="x-small", color="0.35")

@@ -91,7 +91,7 @@ class Dispatcher:
             except Exception as error:  # each kind of executor has its own way to say that it is closed
                 raise _workers_lost(error) from error
             self._out[future] = stage, index, task
-            self._bytes += task.experiment.size
+            self._bytes += task.size
             future.add_done_callback(self._arrived.put)
 
     def _receive(self) -> None:
@@ -101,7 +101,7 @@ class Dispatcher:
             self._progress.advance(0)
             return
         stage, index, task = self._out.pop(future)
-        self._bytes -= task.experiment.size
+        self._bytes -= task.size
         try:
             outcome = future.result()
         except (BrokenExecutor, CancelledError) as error:
@@ -126,6 +126,5 @@ class Dispatcher:
 
 
 def _workers_lost(error: BaseException) -> OSError:
-    return OSError(
-        f"the workers were lost ({type(error).__name__}: {error}); a run into the same folder goes on from here"
-    )
+    cause = str(error) or "their tasks were cancelled"
+    return OSError(f"the workers were lost ({cause}); a run into the same folder goes on from here")

@@ -95,7 +95,7 @@ def _behaviour(law: Law, times: Floats) -> list[object]:
 
 
 def stream_seed(search: Search, seed: int) -> int:
-    """The seed of this search in a study with this ``seed``. It has under 15 digits, which spreadsheets keep."""
+    """The seed of this search in a study with this ``seed``. It has at most 15 digits, which spreadsheets keep."""
     marks = [search.delay]
     for law in (search.hit, search.reset):
         finite = law.scan.cdf[-1]

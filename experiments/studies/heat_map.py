@@ -44,7 +44,7 @@ def draw_heat_map(ax: Axes, rows: Sequence[Row], x: str, y: str, color: str) -> 
     across.apply(ax, "x", x)
     up.apply(ax, "y", y)
     ax.set(xlim=across.edges()[[0, -1]], ylim=up.edges()[[0, -1]])
-    note_gaps(ax, values)
+    note_gaps(ax, rows, color)
 
 
 def _indices(scale: Scale, rows: Sequence[Row], name: str) -> list[int]:

@@ -97,7 +97,8 @@ def standard_figures(results: "Results") -> Iterator[tuple[str, Figure]]:
     if results.about["optimize"]:
         rates = any(row["best_rate"] for row in results.rows)
         periods = any(row["best_period"] not in (None, math.inf) for row in results.rows)
-        names += ["speedup"] + ["best_rate"] * rates + ["best_period"] * periods
+        others = any(row["best_factor"] and row["best_rate"] is row["best_period"] is None for row in results.rows)
+        names += ["speedup"] + ["best_rate"] * rates + ["best_period"] * periods + ["best_factor"] * others
     for name in names + results.about["recorded"]:
         drawable = any(
             isinstance(row[name], str) or math.isfinite(row[name]) for row in results.rows if row[name] is not None

@@ -10,14 +10,14 @@ from typing import Any
 
 import attrs
 
-from resetsearch import Experiment, NoReset, ResetPolicy, Simulation
-from resetsearch.experiments.scripts import blame
+from resetsearch import Experiment, NoReset, ResetPolicy, Simulation, Solution
 from resetsearch.experiments.studies import tasks
 from resetsearch.experiments.studies.columns import Row
 from resetsearch.experiments.studies.fingerprint import Sketch, digest, fingerprint, stream_seed
 from resetsearch.experiments.studies.grid import describe
 from resetsearch.experiments.studies.listening import accuracy_warnings
 from resetsearch.experiments.studies.parcel import Parcel
+from resetsearch.experiments.studies.sources import explain
 from resetsearch.experiments.studies.tasks import Outcome, Task, Values
 from resetsearch.strategies import Deterministic
 
@@ -40,7 +40,7 @@ class Plan:
     searches: int
     seed: int
     optimize: bool
-    record: Mapping[str, Parcel]
+    record: Mapping[str, Callable[[Solution], Any]]
     max_attempts: float
     script: Path
     threads: int | None
@@ -79,13 +79,15 @@ class Point:
         try:
             yield from self._steps()
         except (Exception, SystemExit) as error:  # noqa: BLE001 (a user's code may raise anything)
-            self._failures.append(blame(error, self._plan.script))
+            self._failures.append(explain(error, self._plan.script))
         self._row["warnings"] = " | ".join(dict.fromkeys(self._warnings)) or None
         self._row["failure"] = " | ".join(dict.fromkeys(self._failures)) or None
 
     def _steps(self) -> Steps:
         plan = self._plan
         self._adopt(self._heeding(self._build))
+        # Packed now, since the study's function may have set variables that they read.
+        record = {name: Parcel(function, portable=plan.portable) for name, function in plan.record.items()}
         # The optimum's last digits may differ between machines, so the stream is that of the point as it was given.
         seed = self._heeding(lambda: stream_seed(self._search, plan.seed)) if plan.searches else 0
         if plan.optimize:
@@ -93,12 +95,14 @@ class Point:
             family = self._heeding(lambda: fingerprint(self._with(self._experiment.policy.stretched(2)).reduced()))
             if not self._enter((yield [self._task(tasks.optimize, plan.share("optimize"), identity=(family,))])):
                 return
+            # Other points were set up in the meantime, which may have changed what this one's plugins read.
+            self._heeding(lambda: self._sketch.check(self._experiment.reduced()))
             self._adopt(self._heeding(lambda: self._with(self._best_policy())))
             self._row["best_policy"] = describe(self._experiment.policy)
         if not self._enter((yield [self._task(tasks.solve, plan.share("solve"), identity=())])):
             return
-        if plan.record:  # never stored: nothing tells whether a function was edited
-            self._enter((yield [self._task(tasks.record, plan.share("record"), *item) for item in plan.record.items()]))
+        if record:  # never stored: nothing tells whether a function was edited
+            self._enter((yield [self._task(tasks.record, plan.share("record"), *item) for item in record.items()]))
         if plan.searches:
             yield from self._sample(seed)
 

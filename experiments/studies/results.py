@@ -12,9 +12,13 @@ from resetsearch import checks
 from resetsearch.experiments.studies.columns import Row
 from resetsearch.experiments.studies.files import write_csv
 from resetsearch.experiments.studies.store import open_store
+from resetsearch.experiments.studies.text_table import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The result columns that printing shows, beside the parameters and the recorded ones.
+PRINTED = ("mean", "cost", "sampled_mean", "stderr", "best_policy", "speedup", "warnings", "failure")
 
 
 @attrs.frozen(repr=False, eq=False)
@@ -29,7 +33,10 @@ class Results:
     about: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"<Results: {len(self.rows)} points over {list(self.parameters)}, {len(self.failures)} failed>"
+        title = f"Results: {len(self.rows)} points over {list(self.parameters)}, {len(self.failures)} failed"
+        wanted = {*self.parameters, *self.about["recorded"], *PRINTED}
+        names = [name for name in self.columns if name in wanted and any(row[name] is not None for row in self.rows)]
+        return f"{title}\n{as_text(names, self.rows)}"
 
     @classmethod
     def load(cls, out: str | os.PathLike[str]) -> "Results":

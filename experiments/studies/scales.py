@@ -17,6 +17,9 @@ from resetsearch.experiments.studies.columns import Cell
 #: Results get a logarithmic scale once the largest is this many times the least; parameters, if it evens their steps.
 WIDE_RESULTS, WIDE_PARAMETER = 30.0, 5.0
 
+#: A logarithmic axis that spans at most this factor has too few powers of ten, and gets ticks at 1, 2 and 5.
+NARROW_AXIS = 300.0
+
 #: The most characters of a label, and the most values that each get a tick.
 LONGEST, MOST_TICKS = 48, 10
 
@@ -107,6 +110,12 @@ class Scale:
             axis.set_minor_locator(ticker.NullLocator())
         elif whole and self.kind == "linear":
             axis.set_major_locator(ticker.MaxNLocator(integer=True))
+        elif self.kind == "log" and self.values[-1] / NARROW_AXIS <= self.values[0]:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(ticker.NullFormatter())
+        if self.kind == "named":
+            getattr(ax, f"set_{side}lim")(self.edges()[[0, -1]])
 
 
 def _borders(centres: Floats) -> Floats:

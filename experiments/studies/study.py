@@ -11,20 +11,25 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import resetsearch
 from resetsearch import Experiment, Solution, checks
 from resetsearch.accuracy import warn
+from resetsearch.experiments.studies.cluster import ClusterExecutor, is_dask_client
 from resetsearch.experiments.studies.columns import Row, result_columns
 from resetsearch.experiments.studies.dispatch import Dispatcher
 from resetsearch.experiments.studies.grid import Grid
-from resetsearch.experiments.studies.parcel import Parcel, sending_neighbours
+from resetsearch.experiments.studies.parcel import sending_neighbours
 from resetsearch.experiments.studies.point import Plan, Point
 from resetsearch.experiments.studies.progress import Progress
 from resetsearch.experiments.studies.publish import publish
 from resetsearch.experiments.studies.results import Results
+from resetsearch.experiments.studies.sources import script_of
 from resetsearch.experiments.studies.store import open_store
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Study:
@@ -60,9 +65,9 @@ class Study:
                 )
         _check_signature(function, self._grid.names)
         # The text is read now, since the file may be edited before the run ends.
-        script = sys._getframe(1).f_code.co_filename
-        linecache.checkcache(script)
-        self._script, self._source = Path(script), "".join(linecache.getlines(script))
+        self._script = script_of(sys._getframe(1))
+        linecache.checkcache(str(self._script))
+        self._source = "".join(linecache.getlines(str(self._script)))
 
     def __repr__(self) -> str:
         return f"<Study: {self._grid.size} points over {list(self._grid.names)}, {self._searches} searches each>"
@@ -70,22 +75,23 @@ class Study:
     def run(
         self,
         out: str | os.PathLike[str] | None = None,
-        executor: Executor | None = None,
+        executor: "Executor | Client | None" = None,
         *,
         progress: bool | None = None,
         figures: bool = True,
     ) -> Results:
-        """Work through the grid, in this process or on any `concurrent.futures` executor: the numbers are the same.
+        """Work through the grid: in this process, on a `concurrent.futures` executor or a Dask client, all alike.
 
         The folder ``out`` receives each piece of work as it is finished, and at the end the table and the ``figures``.
         Work that it already holds is not done again. Points that fail, or have accuracy warnings, say so in their
         rows, and one warning for each kind tells of them. By default a progress bar shows on a terminal once a run
         lasts over two seconds.
         """
+        if is_dask_client(executor):
+            executor = ClusterExecutor(executor)
         if executor is not None and not isinstance(executor, Executor):
             raise TypeError(
-                f"executor must be a concurrent.futures.Executor, got {reprlib.repr(executor)}; "
-                "for a Dask client, pass client.get_executor()"
+                f"executor must be a concurrent.futures.Executor or a Dask client, got {reprlib.repr(executor)}"
             )
         folder, about = None if out is None else Path(out), self._about()
         points = list(self._grid)
@@ -119,17 +125,16 @@ class Study:
         }
 
     def _plan(self, executor: Executor | None) -> Plan:
-        portable = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         return Plan(
             function=self._function,
             searches=self._searches,
             seed=self._seed,
             optimize=self._optimize,
-            record={name: Parcel(function, portable=portable) for name, function in self._record.items()},
+            record=self._record,
             max_attempts=self._max_attempts,
             script=self._script,
             threads=None if executor is None else 1,  # an executor already has a worker for each core
-            portable=portable,
+            portable=executor is not None and not isinstance(executor, ThreadPoolExecutor),
         )
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import attrs
 
 from resetsearch import Experiment
-from resetsearch.experiments.scripts import blame
 from resetsearch.experiments.studies.columns import as_cell
 from resetsearch.experiments.studies.fingerprint import Sketch
 from resetsearch.experiments.studies.listening import accuracy_warnings
 from resetsearch.experiments.studies.parcel import Parcel
+from resetsearch.experiments.studies.sources import explain
 
 Values = dict[str, Any]
 
@@ -36,6 +36,11 @@ class Task:
     key: str | None
     share: float
 
+    @property
+    def size(self) -> int:
+        """The bytes of its parcels."""
+        return sum(part.size for part in (self.experiment, *self.arguments) if isinstance(part, Parcel))
+
 
 def perform(task: Task) -> Outcome:
     """Do a task, in whichever process."""
@@ -43,9 +48,11 @@ def perform(task: Task) -> Outcome:
         try:
             experiment = task.experiment.open()
             task.sketch.check(experiment.reduced())
-            return Outcome(task.work(experiment, *task.arguments), heard)
+            values = task.work(experiment, *task.arguments)
+            task.sketch.check(experiment.reduced())  # another thread may have changed what a plugin reads
+            return Outcome(values, heard)
         except (Exception, SystemExit) as error:  # noqa: BLE001 (a user's code may raise anything)
-            return Outcome({}, heard, blame(error, task.script))
+            return Outcome({}, heard, explain(error, task.script))
 
 
 def optimize(experiment: Experiment) -> Values:

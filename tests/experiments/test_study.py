@@ -198,6 +198,15 @@ def test_csv_keeps_every_digit_and_text_stays_text(tmp_path):
         results.to_csv(tmp_path / "nowhere" / "table.csv")
 
 
+def test_results_print_as_a_short_table():
+    lines = repr(Study(on_line, {"rate": range(1, 21)}, record={"long": lambda s: "a\n" * 99}).run()).splitlines()
+    assert lines[0] == "Results: 20 points over ['rate'], 0 failed"
+    assert lines[1].split() == ["rate", "mean", "cost", "long"]
+    assert [line.split()[0] for line in lines[2:]] == [*"123456", "...", *map(str, range(15, 21))]
+    assert lines[2].split()[1] == "1.71828"
+    assert max(map(len, lines)) < 80
+
+
 def test_one_progress_bar_runs_to_the_end(capsys):
     Study(on_line, {"rate": [1, 2, 3]}, searches=10).run(progress=True)
     shown = capsys.readouterr().err
@@ -233,6 +242,6 @@ def test_bad_input_is_refused_at_once(grid, options, error, message):
 
 
 def test_what_is_no_executor_is_refused_before_the_folder_is_made(tmp_path):
-    with pytest.raises(TypeError, match=r"executor must be a concurrent\.futures\.Executor, got 2"):
+    with pytest.raises(TypeError, match=r"executor must be a concurrent\.futures\.Executor or a Dask client, got 2"):
         Study(lambda: Experiment(Line(), NoReset()), {}).run(tmp_path / "out", 2)
     assert not list(tmp_path.iterdir())

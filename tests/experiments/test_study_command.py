@@ -49,9 +49,11 @@ def trapped(solution):
     return solution.mean
 
 def search(rate):
+    global LATEST
+    LATEST = rate
     return Experiment(Far(), Weibull(rate))
 
-study = Study(search, {{"rate": [0.5, 2, 3]}}, searches=2e7, seed=5, record={{"again": trapped}})
+study = Study(search, {{"rate": [0.5, 2, 3]}}, searches=2e7, seed=5, record={{"trap": trapped, "set": lambda _: LATEST}})
 """
 
 NEIGHBOUR = """
@@ -76,6 +78,7 @@ def plain(tmp_path_factory):
     """The rows of an unbroken run in this process."""
     rows = run_script(write_script(tmp_path_factory.mktemp("plain")))["study"].run().rows
     assert all(abs(row["sampled_mean"] - row["mean"]) < SIGMAS * row["stderr"] for row in rows)
+    assert [row["set"] for row in rows] == [0.5, 2, 3]
     assert len(list(point.batches(rows[0]["count"], rows[0]["resets"] + 1))) > 1
     return rows
 
@@ -195,6 +198,15 @@ def test_the_exit_status_tells_of_a_failed_point(tmp_path, capsys):
     printed = capsys.readouterr()
     assert "2 of 3 points done, 1 failed" in printed.out
     assert f"(rate=-1): {script}, line 6" in printed.err
+
+
+def test_a_study_made_by_a_helper_records_the_script_and_blames_the_helpers_line(tmp_path):
+    (tmp_path / "study_helper.py").write_text((SWEEP % (-1, 0)).replace("study =", "make = lambda:"))
+    script = tmp_path / "study.py"
+    script.write_text("from study_helper import make\nstudy = make()\n")
+    assert main(arguments(script)) == 1
+    assert Results.load(tmp_path / "out").about["script"] == script.read_text()
+    assert "study_helper.py, line 6 (make = lambda:" in loaded(script)[0]["failure"]
 
 
 @pytest.mark.parametrize(

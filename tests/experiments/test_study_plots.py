@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from resetsearch import Experiment
 from resetsearch.experiments.figures import new_figure
@@ -11,7 +12,7 @@ from resetsearch.experiments.studies import Study
 from resetsearch.experiments.studies.plots import standard_figures
 from resetsearch.experiments.studies.scales import Scale, least_inside
 from resetsearch.geometries import Line
-from resetsearch.strategies import Poisson
+from resetsearch.strategies import CustomDistribution, Deterministic, Poisson
 
 RATES = np.array([0.25, 1, 2.5, 10, 40])
 
@@ -100,6 +101,22 @@ def test_gaps_are_counted_on_the_figure(ax):
     assert results.plot(ax=ax).get_title("right") == "not drawn: 1 infinite, 1 missing"
 
 
+def test_an_axis_is_cut_only_to_show_a_minimum_and_says_so():
+    steep, rising = (new_figure().add_subplot() for _ in range(2))
+    Study(search, {"rate": [0.1, 2.5, 1000]}).run().plot(ax=steep)
+    assert steep.get_ylim()[1] < exact(1000, 1)
+    assert steep.get_title("right") == "not drawn: 1 above the axis"
+    Study(lambda distance: search(distance**-2, distance), {"distance": [0.01, 1, 100]}).run().plot(ax=rising)
+    assert rising.get_ylim()[1] > exact(1e-4, 100)
+
+
+def test_each_kind_of_best_policy_gets_a_figure_in_which_the_others_are_no_gaps():
+    policies = [Poisson(1), Deterministic(1), CustomDistribution(stats.gamma(2))]
+    results = Study(lambda policy: Experiment(Line(), policy), {"policy": policies}, optimize=True).run()
+    notes = {name: figure.axes[0].get_title("right") for name, figure in standard_figures(results)}
+    assert notes == dict.fromkeys(["cost", "best_rate", "best_period", "best_factor"], "")
+
+
 def test_a_users_text_is_shown_as_it_is_and_names_no_path(tmp_path, ax):
     grid = {"rate": [1, 2], "name": [r"$\broken{$", "_hidden"]}
     results = Study(search, grid, record={"../$x^$": lambda s: 1.0}).run(tmp_path / "out")
@@ -116,10 +133,10 @@ def test_a_users_text_is_shown_as_it_is_and_names_no_path(tmp_path, ax):
 
 
 def test_a_third_parameter_gets_panels(ax):
-    results = Study(search, {"name": ["a", "b"], "distance": [1, 2], "rate": [1, 2, 3]}).run()
+    results = Study(search, {"name": ["a", "b"], "distance": [1, 2], "rate": [1, 2.5, 10]}).run()
     ((name, figure),) = standard_figures(results)
     assert (name, [panel.get_title("left") for panel in figure.axes]) == ("cost", ["name = a", "name = b"])
-    assert len(results.plot(lines="name", ax=ax).get_legend().get_texts()) == 4 + 1  # and the minimum's star
+    assert len(results.plot(lines="name", ax=ax).get_legend().get_texts()) == 4 + 1  # and a star, at distance 1
     with pytest.raises(ValueError, match=r"'name' varies too.*where\(name='a'\)"):
         results.plot(color="cost", ax=ax)
 
