@@ -18,6 +18,6 @@ def assert_same_distribution(times, cdf):
     """The sample follows ``cdf``, judged at 200 of its own quantiles."""
     times = np.sort(times)
     probes = np.unique(times[np.linspace(0, len(times) - 1, 200).astype(int)])
-    probes = probes[np.isfinite(probes)]
-    gap = np.abs(np.searchsorted(times, probes, side="right") / len(times) - cdf(probes)).max()
+    probes = probes[probes < 1e290] * (1 + 1e-12)  # just past an atom, however its time was rounded
+    gap = np.abs(np.searchsorted(times, probes, side="right") / len(times) - cdf(probes)).max(initial=0)
     assert gap * np.sqrt(len(times)) <= LARGEST_GAP, f"the cdfs differ by {gap:.3g} in {len(times)} searches"

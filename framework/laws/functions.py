@@ -142,14 +142,14 @@ class _Checked:
             )
 
     def _check(self, times: Floats, values: Floats) -> None:
-        self._check_range(times, values)
-        wrong_way = np.diff(values) * (1 if self._falling else -1)
+        wrong_way = np.nan_to_num(np.diff(np.clip(values, 0, 1))) * (1 if self._falling else -1)
         if wrong_way.max(initial=0) > SLACK:
             at, verb = int(np.argmax(wrong_way)), "rise" if self._falling else "fall"
             raise ValueError(
                 f"{self._name} must never {verb}, but it {verb}s from {values[at]:.9g} at t = {times[at]:.6g} "
                 f"to {values[at + 1]:.9g} at t = {times[at + 1]:.6g}"
             )
+        self._check_range(times, values)
 
 
 class FunctionLaw(Law):

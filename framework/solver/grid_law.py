@@ -28,6 +28,11 @@ GOOD = 1e-10
 #: How far a line may move toward a saddle, in inverse windows, before exp(s t) leaves the range of a float.
 MAX_TILT = 384
 
+#: The times, in windows, whose saddles are tried in turn, while a value's relative error exceeds `POOR`.
+#: One line serves a whole window, unless the law sets in or ends abruptly within it.
+AIMS = (0.75, 1.0, 0.5)
+POOR = 1e-8
+
 Inverted = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -46,7 +51,8 @@ class GridLaw(Law):
         self._hit, self._reset, self._delay, self._resolution = hit, reset, delay, resolution
         self._last_chance, self._attempt = last_chance, Earlier(hit, reset)
         self._grids = AttemptGrids(hit, reset, resolution)
-        self._curves: dict[tuple[str, int], Inverted] = {}
+        self._tilts: dict[tuple[str, int, float], float] = {}
+        self._curves: dict[tuple[str, int, float], Inverted] = {}
         self.breaks = hit.atoms.times
         self._jumps = hit.atoms.probabilities * reset.at(before(self.breaks)).survival
 
@@ -55,17 +61,17 @@ class GridLaw(Law):
         delay = min(self._delay / window, gridding.REACH)
         return (1 - hits - s * alive) * -special.expm1(-s * delay) / s if delay else 0.0
 
-    def _saddle(self, rows: Floats, window: float, *, late: bool) -> float:
-        """The real s at which the transform of the cdf, or of the survival, cancels least within the window."""
-        sign = -1 if late else 1
+    def _saddle(self, octave: int, aim: float, *, late: bool) -> float:
+        """The real s at which the transform of the cdf, or of the survival, cancels least at the time ``aim``."""
+        window, rows, sign = 2.0**octave, self._grids[octave].rows, -1 if late else 1
 
         def height(tilt: int) -> float:
             s = sign * (4 * tilt + 1.0)
-            alive, hits = gridding.real_transforms(rows[:2], s)
+            alive, hits = gridding.real_transforms(rows, s)
             alive += np.real(self._waiting(np.asarray(s), alive, hits, window))
             ratio = (alive if late else hits) / (hits + s * alive)
             # Past a pole the ratio is negative; where h is large, its cancellation against s a costs digits.
-            return 0.75 * s + math.log(ratio) if 0 < ratio < math.inf and hits < 100 else math.inf
+            return aim * s + math.log(ratio) if 0 < ratio < math.inf and hits < 100 else math.inf
 
         low, high = 0, MAX_TILT // 4
         middle = 0
@@ -74,15 +80,14 @@ class GridLaw(Law):
             middle = min((low + high) // 2, 2 * low)
         return sign * 4.0 * low
 
-    def _invert(self, side: str, octave: int) -> Inverted:
+    def _invert(self, side: str, octave: int, tilt: float) -> Inverted:
         """The cdf, the survival or the expected number of resets, as a function of t / 2**octave."""
         window, (rows, errors) = 2.0**octave, self._grids[octave]
         # Hits of the first attempt at atoms are steps. They are taken out before inverting, and put back exactly.
         near = (self.breaks > window / 8) & (self.breaks <= gridding.REACH * window) & (side != "resets")
         steps, jumps = self.breaks[near] / window, self._jumps[near]
         rows = np.vstack([rows, gridding.spread(steps, jumps, self._resolution)]) if len(steps) else rows
-        abscissa = DAMPING + (0 if side == "resets" else self._saddle(rows, window, late=side == "survival"))
-        abscissa = abscissa if abs(abscissa) > 1 else 1.0
+        abscissa = DAMPING + tilt if abs(DAMPING + tilt) > 1 else 1.0
 
         def transform(grids: Floats) -> Complexes:
             s, (searching, hits, *stepped) = gridding.transforms(grids, abscissa)
@@ -105,15 +110,30 @@ class GridLaw(Law):
 
         return inverted
 
+    def _line(self, side: str, octave: int, aim: float) -> tuple[float, Inverted]:
+        """The tilt that suits the time ``aim``, and the function as inverted with it."""
+        if (side, octave, aim) not in self._tilts:
+            tilt = 0.0 if side == "resets" else self._saddle(octave, aim, late=side == "survival")
+            self._tilts[side, octave, aim] = tilt
+        key = side, octave, self._tilts[side, octave, aim]
+        if key not in self._curves:
+            self._curves[key] = self._invert(*key)
+        return key[2], self._curves[key]
+
     def _evaluate(self, side: str, t: Floats, later: int = 0) -> tuple[Floats, Floats]:
         """One of `_invert`'s functions at positive times, each from its own octave or a ``later`` one."""
         value, error = np.empty_like(t), np.empty_like(t)
         octaves = np.ceil(np.log2(t)).astype(int) + later
         for octave in np.unique(octaves).tolist():
-            if (side, octave) not in self._curves:
-                self._curves[side, octave] = self._invert(side, octave)
-            within = octaves == octave
-            value[within], error[within] = self._curves[side, octave](t[within] / 2.0**octave)
+            open_ = np.flatnonzero(octaves == octave)
+            for aim in AIMS:
+                tilt, curve = self._line(side, octave, aim)
+                found, doubt = curve(t[open_] / 2.0**octave)
+                better = (doubt < error[open_]) | (aim == AIMS[0])
+                value[open_[better]], error[open_[better]] = found[better], doubt[better]
+                open_ = open_[~(error[open_] <= POOR * value[open_])]
+                if not len(open_) or (aim == AIMS[0] and abs(tilt) <= DAMPING):
+                    break
         return value, error
 
     def _at(self, t: Floats) -> Values:
@@ -128,6 +148,7 @@ class GridLaw(Law):
     def _from_grids(self, t: Floats) -> Values:
         index = np.searchsorted(OCTAVES, t)
         most_cdf, most_survival = self.outline[0][index], np.exp(self.outline[1][np.maximum(index - 1, 0)])
+        most_cdf[t < self._first_break] = 0
         cdf = np.where(most_survival > 0, self._instant_hit, 1.0)
         error = np.zeros_like(t)
         live = (most_cdf > 0) & (most_survival > 0) & (t >= OCTAVES[60])
@@ -141,6 +162,12 @@ class GridLaw(Law):
         cdf[late] = 1 - survival[late]
         error += np.minimum(cdf, survival) * self._ripple(t)
         return Values(cdf, survival, np.minimum(error, np.minimum(most_cdf, most_survival)))
+
+    @cached_property
+    def _first_break(self) -> float:
+        """The hit law's first break if no hit comes before it, and else 0. A grid would blur that edge."""
+        first = self._hit.breaks[:1]
+        return float(first[0]) if len(first) and self._hit.at(before(first)).cdf[0] == 0 else 0.0
 
     @cached_property
     def _mostly_over(self) -> float:

@@ -21,6 +21,9 @@ from resetsearch.solver.grid_law import RESOLUTIONS, GridLaw
 #: Moments up to this order come from the recursion, whose cost grows with the order.
 MAX_RECURSION = 64
 
+#: Rounding in an inversion is not all independent from time to time, so this share of it may stay in an integral.
+INVERSION_BIAS = 1e-12
+
 
 def _sharpened(fine: Estimate, coarse: Estimate) -> Estimate:
     """A grid's error bound adds up the size of ripples around kinks, which all but cancel in an integral.
@@ -134,7 +137,8 @@ class Renewal:
             if isinstance(law, AtomicLaw):
                 yield Estimate(found.value, found.error + law.unlisted_moment(n, order, unit))
                 continue
-            yield _sharpened(found, coarser) if coarser else found
+            value, error = _sharpened(found, coarser) if coarser else found
+            yield Estimate(value, error + INVERSION_BIAS * value if value < math.inf else error)
             coarser = found if isinstance(law, GridLaw) else None
 
     @np.errstate(over="ignore", invalid="ignore")

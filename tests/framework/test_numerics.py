@@ -1,0 +1,99 @@
+"""The numerical tools, on problems that have nothing to do with searches."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special
+
+from resetsearch.numerics import gridding
+from resetsearch.numerics.antiderivative import Antiderivative
+from resetsearch.numerics.interpolation import Piecewise
+from resetsearch.numerics.laplace import DAMPING, Inverse
+from resetsearch.numerics.panels import lobatto
+from resetsearch.numerics.quadrature import stieltjes
+from resetsearch.numerics.roots import first_crossing
+from resetsearch.numerics.slopes import slope
+
+
+def exact(function):
+    return lambda x: (function(x) * 1.0, np.zeros_like(x))
+
+
+@pytest.mark.parametrize("points", [5, 17])
+def test_a_rule_is_exact_for_polynomials(points):
+    rule = lobatto(points)
+    assert rule.nodes ** (2 * points - 3) @ rule.weights == pytest.approx(1 / (2 * points - 2), rel=1e-13)
+    assert rule.nodes**4 @ rule.to_slopes == pytest.approx(4 * rule.nodes**3, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("f", "g", "expected"),
+    [
+        (np.exp, None, math.e - 1),
+        (lambda x: np.abs(x - 0.3), None, 0.29),
+        (lambda x: x < 1 / math.pi, None, 1 / math.pi),
+        (np.exp, lambda x: x >= 0.7, math.exp(0.7)),
+        (lambda x: 1 - x, np.sqrt, 2 / 3),
+    ],
+)
+def test_quadrature_finds_kinks_and_jumps(f, g, expected):
+    found = stieltjes(exact(f), g and exact(g), np.array([0.0, 1.0]))
+    assert abs(found.total - expected) <= found.error + 1e-15 < 1e-10
+
+
+@pytest.mark.parametrize(("left_limit", "expected"), [(True, 1), (False, 0)])
+def test_quadrature_settles_a_common_jump_as_asked(left_limit, expected):
+    steps = exact(lambda x: x < 0.3), exact(lambda x: x >= 0.3)
+    assert stieltjes(*steps, np.array([0.0, 1.0]), left_limit=left_limit).total == pytest.approx(expected, abs=1e-14)
+
+
+def test_inversion_keeps_relative_accuracy_down_to_underflow():
+    inverse = Inverse(lambda s: (-np.sqrt(s), 1 / s, np.zeros(s.shape)), lambda t: 0.25 / t**2)
+    t = np.geomspace(4e-4, 1e40, 300)
+    log, log_error = inverse(t)
+    miss = np.abs(log - (np.log(special.erfcx(0.5 / np.sqrt(t))) - 0.25 / t))
+    assert (miss <= np.exp(log_error - log)).all()
+    assert miss.max() < 1e-11
+
+
+def test_a_grid_keeps_the_place_of_a_mass_far_below_its_step():
+    times, masses = np.array([1e-9, 0.123456789]), np.array([[0.3, 0.7]])
+    fine, coarse = (gridding.spread(times, masses[0], resolution)[None] for resolution in (1024, 512))
+    assert gridding.coarsen(fine) == pytest.approx(coarse, abs=1e-15)
+    assert gridding.real_transforms(fine, 3.0) == pytest.approx(masses @ np.exp(-3 * times), rel=1e-11)
+    (s, (sharp,)), (half, (blunt,)) = (gridding.transforms(grid, DAMPING) for grid in (fine, coarse))
+    t = np.linspace(0.5, 1, 50)
+    value, error = gridding.Curve(sharp / (s + 1), blunt / (half + 1), DAMPING)(t)
+    assert (np.abs(value - np.exp(-t) * (masses @ np.exp(times))) <= error + 1e-12).all()
+    assert error.max() < 1e-8
+
+
+def test_interpolation_meets_its_tolerance():
+    x = np.linspace(-3, 5, 1001)
+    value, error = Piecewise(exact(lambda x: np.tanh(40 * x)), np.array([-3.0, 5.0]), 1e-11)(x)
+    assert (np.abs(value - np.tanh(40 * x)) <= error + 1e-14).all()
+    assert error.max() < 2e-11
+
+
+def test_roots_are_the_first_crossings_and_jumps_are_exact():
+    goals = np.array([1e-100, 0.5, 2.5, 7.0])
+
+    def gap(x, which):  # x up to 1, then flat, then a jump at pi
+        return np.log(np.where(x < math.pi, np.minimum(x, 1), 3) / goals[which])
+
+    found = first_crossing(gap, np.zeros(4), np.full(4, 10.0), 1e-14)
+    assert found[:2] == pytest.approx(goals[:2], rel=1e-13, abs=0)
+    assert found[2:].tolist() == [math.pi, 10]
+
+
+def test_slopes_are_from_the_right_at_a_kink():
+    value, error = slope(exact(lambda x: np.abs(np.log(x))), np.array([1e-30, 0.9999, 1, 3]))
+    assert value == pytest.approx([-1e30, -1 / 0.9999, 1, 1 / 3], rel=1e-8)
+    assert (error < 1e-7 * np.abs(value)).all()
+
+
+def test_an_antiderivative_crosses_jumps_and_singularities():
+    integral = Antiderivative(lambda t: np.where(t < 5, 0.5 / np.sqrt(t) + (t > 2.1), np.inf), 750, "f")
+    value, _ = integral(np.array([1e-20, 2, 4, 5]))
+    assert value == pytest.approx([1e-10, math.sqrt(2), 3.9, math.inf], rel=1e-11, abs=0)

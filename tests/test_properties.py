@@ -1,0 +1,170 @@
+"""What must hold for any plugins and parameters. PROPERTY_EXAMPLES=5000 runs these for longer, on fresh examples."""
+
+import math
+import os
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from statistics_kit import assert_same_distribution
+from user_plugins import CoinToss, Forgetful, HalfLine, TwoTargets, Uniform
+
+from resetsearch import AccuracyWarning, Experiment, Searcher, Solution
+from resetsearch.geometries import Disk, HitDistribution, Line, Measured, Sphere
+from resetsearch.strategies import (
+    CustomDistribution,
+    Deterministic,
+    Diffusive,
+    Drifting,
+    HazardRate,
+    NoReset,
+    Poisson,
+    ScaledBrownian,
+    Subdiffusive,
+)
+
+EXAMPLES = os.environ.get("PROPERTY_EXAMPLES")
+seeded = settings(
+    max_examples=int(EXAMPLES or 20),
+    derandomize=not EXAMPLES,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+
+
+def between(low, high):
+    return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+def or_inf(numbers):
+    return st.just(math.inf) | numbers
+
+
+times = between(0.03, 30)
+distributions = st.one_of(
+    st.builds(stats.gamma, between(0.2, 30), scale=times),
+    st.builds(stats.lognorm, between(0.05, 4), scale=times),
+    st.builds(stats.lomax, between(0.3, 6), scale=times),
+    st.builds(stats.uniform, times, times),
+)
+options = {"wall": or_inf(between(1, 30)), "reactivity": or_inf(between(0.01, 100))}
+radial = st.builds(Line, **options) | st.one_of(
+    st.builds(kind, radius=between(1e-4, 0.99), **options) for kind in (Disk, Sphere)
+)
+anomalous = st.builds(Subdiffusive, st.floats(0.2, 1)) | st.builds(ScaledBrownian, between(0.3, 4))
+motions = st.one_of(
+    st.tuples(radial, st.builds(Diffusive, between(0.1, 10)) | anomalous),
+    st.tuples(radial, st.builds(Drifting, st.floats(-10, 50))),
+    st.tuples(st.sampled_from([HalfLine(), TwoTargets()]), st.builds(ScaledBrownian, between(0.3, 4))),
+    st.tuples(st.builds(HitDistribution, distributions), st.just(Diffusive())),
+    st.tuples(st.builds(Measured, st.lists(times, min_size=1, max_size=8)), st.just(Diffusive())),
+)
+policies = st.one_of(
+    st.builds(Poisson, between(1e-5, 1e3)),
+    st.builds(Deterministic, times),
+    st.just(NoReset()),
+    st.builds(CustomDistribution, distributions),
+    st.builds(lambda rate, power: HazardRate(lambda t: rate * t**power), times, st.floats(-0.5, 3)),
+    st.builds(Uniform, times),
+    st.builds(CoinToss, times, times),
+    st.builds(Forgetful, times, st.floats(0.01, 0.9)),
+)
+
+
+@st.composite
+def experiments(draw, **fixed):
+    geometry, searcher = draw(motions)
+    team = {
+        "n_searchers": draw(st.integers(1, 5) | st.integers(6, 10**6)),
+        "clock": draw(st.sampled_from(["independent", "shared"])),
+        "reset_delay": draw(st.just(0) | times),
+    }
+    return Experiment(geometry, draw(policies), searcher, **team | fixed)
+
+
+def unless_it_warns(compute):
+    try:
+        return compute()
+    except AccuracyWarning:
+        assume(False)
+
+
+def solved(search):
+    solution = search.solve()
+    return unless_it_warns(lambda: (solution.mean, solution.error))
+
+
+class Slower(Searcher):
+    def __init__(self, searcher, factor):
+        self.searcher, self.factor = searcher, factor
+
+    def first_passage(self, geometry):
+        return self.searcher.first_passage(geometry).stretched(self.factor)
+
+
+@seeded
+@given(experiments(), between(1e-30, 1e30))
+def test_a_change_of_units_changes_nothing(search, unit):
+    team = {"n_searchers": search.n_searchers, "clock": search.clock, "reset_delay": search.reset_delay * unit}
+    mean, error = solved(search)
+    other, other_error = solved(
+        Experiment(search.geometry, search.policy.stretched(unit), Slower(search.searcher, unit), **team)
+    )
+    assert other / unit == pytest.approx(mean, rel=1e-12, abs=error + other_error / unit)
+
+
+@seeded
+@given(experiments(clock="independent"), st.integers(1, 9))
+def test_more_independent_searchers_never_take_longer(search, more):
+    team = {"n_searchers": search.n_searchers + more, "reset_delay": search.reset_delay}
+    mean, error = solved(search)
+    crowded, crowded_error = solved(Experiment(search.geometry, search.policy, search.searcher, **team))
+    assert crowded <= mean + error + crowded_error
+
+
+@seeded
+@given(experiments(), st.floats(0.001, 0.999))
+def test_the_survival_falls_from_one_and_the_quantile_inverts_the_cdf(search, chance):
+    solution = search.solve()
+    time = unless_it_warns(lambda: solution.quantile(chance))
+    assume(time < 1e290)
+    survival = unless_it_warns(lambda: solution.survival(time * np.array([0, 0.3, 1 - 1e-5, 1 + 1e-5, 2])))
+    assert survival[0] == 1
+    assert (np.diff(survival) <= 1e-5 * survival[1:]).all()
+    assert survival[2] >= (1 - chance) * (1 - 1e-5)
+    assert survival[3] <= (1 - chance) * (1 + 1e-5)
+
+
+@seeded
+@given(experiments())
+def test_the_solver_agrees_with_the_engine(search):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # of a sample mean, which is not used here
+        try:
+            sample = search.simulate(20_000, seed=1, keep_times=True, max_attempts=1e8, threads=1)
+        except ValueError as error:
+            assume("attempts" not in str(error))
+            raise
+    rough = Solution(search.reduced(), rough=True)
+    try:
+        assert_same_distribution(sample.times, rough.cdf)
+    except AssertionError:
+        unless_it_warns(lambda: assert_same_distribution(sample.times, search.solve().cdf))
+
+
+@seeded
+@given(experiments(), between(1e-6, 1e6))
+def test_no_answer_is_nan_or_negative(search, t):
+    solution = search.solve()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        numbers = [solution.error, solution.resets, solution.std, solution.moment(0.5), solution.pdf(t)]
+        chances = [solution.cdf(t), solution.survival(t)]
+        assert solution.mean > 0
+    assert all(number >= 0 for number in numbers)
+    assert min(chances) >= 0
+    assert sum(chances) == pytest.approx(1, abs=1e-4)
