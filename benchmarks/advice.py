@@ -7,6 +7,7 @@ The exit status is 1 if a goal is missed.
 """
 
 import argparse
+import itertools
 import math
 import os
 import subprocess
@@ -59,7 +60,7 @@ def true_mean(survival: Callable[[float], float], cutoff: float, searchers: int,
     edges = [-40, *(edge for edge in (-5, 0, 5, 20) if edge < end), end]
     area = sum(
         integrate.quad(lambda log: math.exp(log) * survival(math.exp(log)) ** searchers, start, stop)[0]
-        for start, stop in zip(edges, edges[1:], strict=False)
+        for start, stop in itertools.pairwise(edges)
     )
     left = survival(cutoff) ** searchers
     return (area + delay * left) / (1 - left)

@@ -3,6 +3,7 @@
 import attrs
 
 from resetsearch import checks
+from resetsearch.defaults import require_room_to_move
 from resetsearch.laws import Law
 from resetsearch.plugins import Geometry, Searcher
 
@@ -16,6 +17,7 @@ class Drifting(Searcher):
 
     def first_passage(self, geometry: Geometry) -> Law:
         """The radial geometry's law at the drift velocity / diffusivity, with time running as the diffusivity."""
+        require_room_to_move(geometry, self)
         drifting_law = getattr(geometry, "drifting_law", None)
         if drifting_law is None:
             raise ValueError(

@@ -153,7 +153,8 @@ class Layout:
             if self._separator == "," and index == first - 1 and 1 < len(row) < self.width and ", " not in text:
                 raise ValueError(
                     f"line {line} names {len(row)} columns, but the runs have {self.width}: put quotes round numbers "
-                    f"that hold commas or, if that line is a title, say where the runs begin with {option('first_line')}"
+                    "that hold commas or, if that line is a title, "
+                    f"say where the runs begin with {option('first_line')}"
                 )
             if row and all(map(is_numeral, re.split(r"[\s;,]+", " ".join(row)))):
                 warn(f"line {line}, {text!r}, was taken for settings and not for a run, since its columns differ")

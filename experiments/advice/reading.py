@@ -65,10 +65,8 @@ def read_times(
     ).measured
 
 
-def _column_field(name: str) -> Any:
-    return attrs.field(
-        default=None, converter=lambda c: c if c is None or isinstance(c, str) else checks.whole(name, c)
-    )
+def _column(name: str, column: Any) -> int | str:
+    return column if isinstance(column, str) else checks.whole(name, column)
 
 
 def _optional(check: Any, name: str, *allowed: tuple[str, ...]) -> Any:
@@ -79,9 +77,9 @@ def _optional(check: Any, name: str, *allowed: tuple[str, ...]) -> Any:
 class Settings:
     """The keywords of `read_times`, checked."""
 
-    column: Column = _column_field("column")
-    finished: Column = _column_field("finished")
-    unfinished: Column = _column_field("unfinished")
+    column: int | str | None = _optional(_column, "column")
+    finished: int | str | None = _optional(_column, "finished")
+    unfinished: int | str | None = _optional(_column, "unfinished")
     timeout: float | None = _optional(checks.number, "timeout")
     decimal: str | None = _optional(checks.choice, "decimal", numerals.DECIMALS)
     separator: str | None = _optional(checks.choice, "separator", tuple(SEPARATORS))

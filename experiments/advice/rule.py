@@ -19,6 +19,9 @@ from resetsearch.experiments.advice.curve import Curve, log_mean
 #: gain holds the chance of any near 5%.
 LUCK = 0.01
 
+#: A smaller gain is not worth the trouble of restarting, however sure it is.
+LEAST_GAIN = 1.001
+
 #: A gain is worth more runs if it is of this size, and would pass an ordinary test, had its cut-off been fixed first.
 PROMISING_GAIN, ORDINARY_LUCK = 1.1, 0.025
 
@@ -60,7 +63,7 @@ def choose(curve: Curve) -> Choice:
     if not len(at):
         return Choice(math.inf)
     strict, ordinary, typical = assured_gains(curve, at, LUCK / math.log(curve.at_risk[0] + 1), ORDINARY_LUCK, 0.5)
-    if strict.max() <= 1:
+    if strict.max() <= LEAST_GAIN:
         return Choice(math.inf, hint=bool(np.any((ordinary > 1) & (typical > PROMISING_GAIN))))
     return Choice(_with_margin(curve, int(at[np.argmax(strict)])))
 

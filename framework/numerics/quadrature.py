@@ -68,7 +68,8 @@ def stieltjes(
                 break
         nodes, mass, rough, noise = _sample(f, g, left, right, rule)
         size = np.abs(mass.sum(axis=1))
-        allowed = tolerance * (settled_total + size.sum())
+        # Where a steep f meets a steep g, a rough panel's mass can be too large by many powers of ten.
+        allowed = tolerance * (settled_total + size[rough < size].sum())
         # A panel may take its share of the error by its weight, or an even share if it weighs little.
         split = rough > np.maximum(np.maximum(tolerance * size, allowed / max(len(left), 64)), jitter * noise)
         ways = 2 if rounds < 3 or split.sum() > 256 else 8

@@ -18,6 +18,7 @@ from resetsearch.laws.tail import FLAT, Tail
 from resetsearch.numerics import gridding
 from resetsearch.numerics.laplace import DAMPING
 from resetsearch.solver.attempt_grids import AttemptGrids
+from resetsearch.solver.ripple import Ripple
 
 #: Steps to an octave's window. Each is tried if the one before misses the tolerance.
 RESOLUTIONS = (2**10, 2**12, 2**14, 2**16)
@@ -45,12 +46,13 @@ class GridLaw(Law):
     jitter = 0.01  # the error is a smooth blur around kinks
 
     def __init__(
-        self, hit: Law, reset: Law, delay: float, last_chance: float, resolution: int, coarser: Law | None
+        self, hit: Law, reset: Law, delay: float, last_chance: float, resolution: int, coarser: "GridLaw | None"
     ) -> None:
         self._coarser = coarser
         self._hit, self._reset, self._delay, self._resolution = hit, reset, delay, resolution
         self._last_chance, self._attempt = last_chance, Earlier(hit, reset)
         self._grids = AttemptGrids(hit, reset, resolution)
+        self._ripple: Ripple = coarser._ripple if coarser else Ripple(hit, reset, delay, last_chance)
         self._tilts: dict[tuple[str, int, float], float] = {}
         self._curves: dict[tuple[str, int, float], Inverted] = {}
         self.breaks = hit.atoms.times
@@ -160,7 +162,7 @@ class GridLaw(Law):
         survival[late], error[late] = self._evaluate("survival", t[late])
         survival[late] = np.minimum(survival, most_survival)[late]
         cdf[late] = 1 - survival[late]
-        error += np.minimum(cdf, survival) * self._ripple(t)
+        error += np.minimum(cdf, survival) * self._ripple.at(t, self._resolution)
         return Values(cdf, survival, np.minimum(error, np.minimum(most_cdf, most_survival)))
 
     @cached_property
@@ -182,24 +184,6 @@ class GridLaw(Law):
         hit, reset = (law.at(np.zeros(1)) for law in (self._hit, self._reset))
         again = 0.0 if self._delay else float(hit.survival[0] * reset.cdf[0])
         return float(hit.cdf[0]) / (1 - again)
-
-    def _ripple(self, t: Floats) -> Floats:
-        """The relative size of the staircase that regular resets leave, once its steps are too fine for the grid."""
-        cycle, fading = self._rhythm
-        cycles = t / cycle
-        unseen = cycles > self._resolution / 32
-        return np.where(unseen, np.maximum(self._last_chance, 1 / cycles) * np.exp(-fading * cycles), 0)
-
-    @cached_property
-    def _rhythm(self) -> tuple[float, float]:
-        """The usual time from one reset to the next, and the rate per cycle at which their rhythm is lost."""
-        chances = np.linspace(0.02, 0.98, 49)
-        times = self._reset.locate(chances, np.zeros(len(chances), dtype=bool), 1e-3) + self._delay
-        times = times[np.isfinite(times) & (times > 0)]
-        if not len(times):
-            return math.inf, 0.0
-        on_lattice = len(self._reset.breaks) > 2 or len(np.unique(times)) < len(times) / 2
-        return float(times.mean()), 0.0 if on_lattice else 2 * math.pi**2 * float((times / times.mean()).var())
 
     def resets_by(self, t: Floats) -> tuple[Floats, Floats]:
         """The expected number of resets by positive times t. Octaves are blended, so that a step is smoothed alike."""

@@ -205,7 +205,7 @@ class Solution:
             if self._rough or stuck or not len(open_):
                 break
         if len(open_) and not self._rough:
-            worst = open_[np.argmax(errors[open_])]
+            worst = open_[np.argmin(np.fmin(values[open_], 1e300) / errors[open_])]
             warn(
                 f"the {name} has fewer than five digits at {len(open_)} of {len(x)} points: at {argument} = "
                 f"{x[worst]:.6g} it is {values[worst]:.6g} to within {errors[worst]:.2g}"

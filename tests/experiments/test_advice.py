@@ -84,7 +84,7 @@ def test_a_vast_gain_from_few_runs_is_advised_and_said_to_rest_on_them():
 
 @pytest.mark.parametrize(
     ("times", "n", "doubt"),
-    [(LIGHT[::10], 1, "only 15 finished"), (LIGHT, 16, "it takes 160"), (typical(stats.lognorm(0.9)), 1, "hint")],
+    [(LIGHT[::10], 1, "only 15 finished"), (LIGHT, 16, "it takes 160"), (typical(stats.lognorm(1)), 1, "hint")],
 )
 def test_it_says_when_more_runs_are_needed(times, n, doubt):
     advice = advise(Measured(times), n_searchers=n)

@@ -53,7 +53,8 @@ def search(rate):
     LATEST = rate
     return Experiment(Far(), Weibull(rate))
 
-study = Study(search, {{"rate": [0.5, 2, 3]}}, searches=2e7, seed=5, record={{"trap": trapped, "set": lambda _: LATEST}})
+record = {{"trap": trapped, "set": lambda _: LATEST}}
+study = Study(search, {{"rate": [0.5, 2, 3]}}, searches=2e7, seed=5, record=record)
 """
 
 NEIGHBOUR = """

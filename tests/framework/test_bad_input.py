@@ -43,7 +43,9 @@ PARAMETERS = {
 
 
 @pytest.mark.parametrize("name", PARAMETERS)
-@pytest.mark.parametrize(("value", "kind"), [(-3, ValueError), (math.nan, ValueError), ("2", TypeError), (1j, TypeError)])
+@pytest.mark.parametrize(
+    ("value", "kind"), [(-3, ValueError), (math.nan, ValueError), ("2", TypeError), (1j, TypeError)]
+)
 def test_a_bad_number(name, value, kind):
     with pytest.raises(kind, match=f"{name} must be a .*, got {value!r}"):
         PARAMETERS[name](value)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 
 import closed_forms as exact
 import mpmath as mp
@@ -69,7 +70,9 @@ def test_a_narrow_law_keeps_the_digits_of_its_spread():
 def test_deterministic_resets_repeat_the_hit_law():
     solution = Experiment(Line(), Deterministic(0.5), n_searchers=2, reset_delay=0.25).solve()
     fails = special.erf(0.5 / math.sqrt(0.5)) ** 2
-    assert solution.survival([0.6, 1.7]) == pytest.approx([fails, fails**2 * special.erf(0.5 / 0.2**0.5) ** 2], rel=1e-12)
+    assert solution.survival([0.6, 1.7]) == pytest.approx(
+        [fails, fails**2 * special.erf(0.5 / 0.2**0.5) ** 2], rel=1e-12
+    )
     assert solution.pdf(0.6) == 0
     assert solution.resets == pytest.approx(fails / (1 - fails), rel=1e-12)
 
@@ -132,11 +135,35 @@ def test_moments_are_integrals_of_the_survival_and_quantiles_invert_it(name):
     weights = np.tile(weights, 640) / 32
     survival = solution.survival(t)
     assert solution.survival(0) == 1
-    assert (np.diff(survival) <= 1e-5 * survival[1:]).all()
+    assert (np.diff(survival) <= 1e-12 * survival[1:]).all()
     assert weights @ survival == pytest.approx(solution.mean, rel=1e-7)
     assert weights @ (2 * t * survival) == pytest.approx(solution.std**2 + solution.mean**2, rel=1e-6)
     chances = np.array([1e-9, 0.3, 0.9, 1 - 1e-6])
     assert solution.cdf(solution.quantile(chances)) == pytest.approx(chances, rel=1e-7, abs=0)
+
+
+def survival_on_a_lattice(t, step, resets):
+    """On the line, if the reset comes after each of these numbers of steps alike: the renewal equation is a sum."""
+    values = []
+    for j in range(int(t // step) + 1):
+        first = math.erf(0.5 / math.sqrt(t % step + j * step))
+        values.append(
+            np.mean([first if j < k else math.erf(0.5 / math.sqrt(k * step)) * values[j - k] for k in resets])
+        )
+    return values[-1]
+
+
+@pytest.mark.parametrize(("step", "resets"), [(0.25, (2, 3)), (0.01, (50, 51)), (0.1, (3, 7)), (0.05, (1, 2))])
+def test_the_ripple_that_resets_on_a_lattice_leave_is_right_or_warned_of(step, resets):
+    solution = Experiment(Line(), CoinToss(*np.multiply(step, resets))).solve()
+    quiet = 0
+    for t in np.geomspace(0.7731, 250.017, 24):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = solution.survival(t)
+        assert found == pytest.approx(survival_on_a_lattice(t, step, resets), rel=1e-2 if caught else 1e-5, abs=0)
+        quiet += not caught
+    assert quiet >= 12
 
 
 MEMORYLESS_PARTNERS = [

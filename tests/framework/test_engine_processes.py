@@ -70,7 +70,9 @@ Experiment(Line(), Poisson(1), n_searchers={n}).simulate(1)
 threading.Timer(0.5, lambda: print(flush=True)).start()
 Experiment(Line(), Poisson(1e4), n_searchers={n}).simulate(1, max_attempts=1e99)
 """
-    with subprocess.Popen([sys.executable, "-c", IMPORTS + code], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+    with subprocess.Popen(
+        [sys.executable, "-c", IMPORTS + code], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as run:
         try:
             run.stdout.readline()
             run.send_signal(signal.SIGINT)

@@ -119,7 +119,9 @@ def test_resets_that_take_no_time_change_nothing():
     assert_both(sometimes_at_once, exact.periodic_mean(Line(), 0.5, 2), 1e-6)
 
 
-@pytest.mark.parametrize("geometry", [Line(), Disk(1, 1e-9), Disk(1, 0.999), Sphere(1, 1e-9), Sphere(1, 0.999)], ids=repr)
+@pytest.mark.parametrize(
+    "geometry", [Line(), Disk(1, 1e-9), Disk(1, 0.999), Sphere(1, 1e-9), Sphere(1, 0.999)], ids=repr
+)
 @pytest.mark.parametrize("rate", [1e-8, 1e-3, 1e4])
 def test_extreme_rates_and_radii(geometry, rate):
     assert_solves(Experiment(geometry, Poisson(rate)), exact.poisson_mean(geometry, rate), 1e-9)
@@ -174,4 +176,7 @@ def test_a_plugin_without_the_digits_warns_and_gives_an_honest_error():
             return super().hit_probability(t).astype(np.float32)
 
     with pytest.warns(AccuracyWarning, match="only to within"):
-        assert abs((solution := Experiment(Coarse(), Poisson(90)).solve()).mean - math.expm1(90**0.5) / 90) <= solution.error
+        assert (
+            abs((solution := Experiment(Coarse(), Poisson(90)).solve()).mean - math.expm1(90**0.5) / 90)
+            <= solution.error
+        )

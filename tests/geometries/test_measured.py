@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
+from statistics_kit import assert_same_mean
 
 from resetsearch import AccuracyWarning, Experiment
 from resetsearch.geometries import Measured
 from resetsearch.strategies import CustomDistribution, Deterministic, Drifting, NoReset, Poisson
-from statistics_kit import assert_same_mean
 
 TIMES = [1, 2, 2, 10, 50]
 

@@ -24,8 +24,9 @@ def transform(geometry, drift, s):
             return lambda r: np.array([1, rate + root * (sign > 0)]) * mp.exp((rate + root * (sign > 0)) * r)
         a = -b * rate / root
         factor = a / b if sign > 0 else -a
-        return lambda r: mp.exp(rate * r) * np.array(
-            [value := kummer(a, b, root * r), rate * value + root * factor * kummer(a + 1, b + 1, root * r)]
+        return lambda r: (
+            mp.exp(rate * r)
+            * np.array([value := kummer(a, b, root * r), rate * value + root * factor * kummer(a + 1, b + 1, root * r)])
         )
 
     falling, rising = solution(mp.hyperu, -1), solution(mp.hyp1f1, 1)
@@ -47,7 +48,9 @@ def test_the_mean_under_poisson_resets(geometry, drift):
     assert abs(solution.mean - expected) <= solution.error <= 1e-9 * expected
 
 
-@pytest.mark.parametrize(("geometry", "drift"), [*zip(shapes(wall=1.6, reactivity=7), [-2, 0, 1.3], strict=True)], ids=repr)
+@pytest.mark.parametrize(
+    ("geometry", "drift"), [*zip(shapes(wall=1.6, reactivity=7), [-2, 0, 1.3], strict=True)], ids=repr
+)
 def test_the_transform_holds_off_the_real_axis(geometry, drift):
     points = np.array([1e-6 + 1e-6j, 2 + 5j, 1 - 300j])
     found = np.exp(geometry.drifting_law(drift).log_transform(points)[0])
@@ -57,7 +60,9 @@ def test_the_transform_holds_off_the_real_axis(geometry, drift):
 @pytest.mark.parametrize("velocity", [-30, 1e-9, 5, 1e3, 1e5])
 def test_drift_on_the_line_is_inverse_gaussian(velocity):
     def cdf(t):
-        return mp.ncdf((velocity * t - 1) / mp.sqrt(2 * t)) + mp.exp(velocity) * mp.ncdf(-(velocity * t + 1) / mp.sqrt(2 * t))
+        return mp.ncdf((velocity * t - 1) / mp.sqrt(2 * t)) + mp.exp(velocity) * mp.ncdf(
+            -(velocity * t + 1) / mp.sqrt(2 * t)
+        )
 
     period = 1 / max(abs(velocity), 2)
     alive = mp.quad(lambda t: 1 - cdf(t), [0, *(period * (1 - 2.0**-k) for k in range(1, 12)), period])
