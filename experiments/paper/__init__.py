@@ -5,7 +5,7 @@ too: they define ``study``. The units are distance = diffusivity = 1, so that th
 """
 
 #: The searches behind each simulated point, unless the user asks for another number.
-SEARCHES = 3 * 10**6
+SEARCHES = 10**6
 
 #: With fewer searches a sample mean is too skewed for its standard error to be a yardstick.
 FEWEST_SEARCHES = 10**4

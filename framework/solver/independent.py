@@ -28,7 +28,8 @@ class Independent:
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         """Ever better estimates of E[(T / unit)**order]."""
-        if self._one.hit_chance.value < TINY or self._one.hit.period == 0:
+        chance = self._one.hit_chance.value
+        if chance < TINY or (chance > 0.999 and self._one.hit.period == 0):  # asking for the period builds a table
             return self._one.moments(order, unit)
         return self._one.moments_of_least(self._n, order, unit, self._tolerance)
 
