@@ -156,9 +156,11 @@ class Geometry(_Plugin):
 class Searcher(_Plugin):
     """How a searcher moves. Write `first_passage`, and nothing else::
 
-    class Ballistic(Searcher):
-        def first_passage(self, geometry):
-            return scipy.stats.invgamma(3, scale=geometry.distance)
+        class Ballistic(Searcher):
+            def first_passage(self, geometry):
+                return scipy.stats.invgamma(3, scale=geometry.distance)
+
+    To change how a diffusing searcher keeps time, build on ``geometry.hit_law()``.
     """
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -1,13 +1,13 @@
-"""What must hold for any plugins and parameters. PROPERTY_EXAMPLES=5000 runs these for longer, on fresh examples."""
+"""What must hold for any plugins and parameters."""
 
 import math
-import os
 import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
+from properties import seeded
 from scipy import stats
 from statistics_kit import assert_same_distribution
 from user_plugins import CoinToss, Forgetful, HalfLine, TwoTargets, Uniform
@@ -24,15 +24,6 @@ from resetsearch.strategies import (
     Poisson,
     ScaledBrownian,
     Subdiffusive,
-)
-
-EXAMPLES = os.environ.get("PROPERTY_EXAMPLES")
-seeded = settings(
-    max_examples=int(EXAMPLES or 20),
-    derandomize=not EXAMPLES,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
 )
 
 

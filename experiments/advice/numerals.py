@@ -1,5 +1,6 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps with marks between the thousands."""
 
+import contextlib
 import re
 from collections.abc import Callable, Sequence
 
@@ -67,6 +68,9 @@ def decimal_mark(cells: Sequence[str], place: Callable[[int], str], *, separator
 
 def to_floats(cells: Sequence[str], decimal: str) -> Floats:
     """The cells' values, with NaN for each that is not a number."""
+    if re.fullmatch(f"[0-9{decimal}eE+-]*", "".join(cells)):
+        with contextlib.suppress(ValueError):  # of these characters, Python reads just what the pattern would
+            return np.fromiter((float(cell.replace(",", ".")) for cell in cells), dtype=float, count=len(cells))
     matches, table = _NUMERAL[decimal].fullmatch, _TO_PYTHON[decimal]
     values = (float(cell.translate(table)) if matches(cell) else np.nan for cell in cells)
     return np.fromiter(values, dtype=float, count=len(cells))

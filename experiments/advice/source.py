@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-#: The largest file that is read. Advice on one at the limits takes about a gigabyte of memory.
+#: The largest file that is read. Advice on one at the limits takes about two gigabytes of memory.
 MAX_BYTES, MAX_ROWS = 200_000_000, 5_000_000
 
 STANDARD_INPUT = "-"

@@ -23,6 +23,9 @@ ROOT_TOLERANCE = TOLERANCE / 1000
 #: A piece is also good if its probability times the relative range of its times is below this.
 NEGLIGIBLE = 1e-14
 
+#: A billion searches can show a probability that is off by this much.
+DOUBTFUL = 1e-5
+
 #: Pieces that cutting may add. A law that needs more has more undeclared steps than that.
 MAX_PIECES = 2**19
 
@@ -95,7 +98,10 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
             good[:], parts = True, (start[:0], end[:0], upper[:0])
         kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
         start, end, upper = parts
-    return _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
+    table, longest = _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
+    if (doubt := law.at(longest[-16 * CELLS_PER_OCTAVE :]).error.max()) > DOUBTFUL:
+        warn(f"a law's probabilities are known only to within {doubt:.2g}, and so are those of its draws")
+    return table, longest
 
 
 def _fit(

@@ -57,6 +57,8 @@ class Law:
     rate: float | None = None
     #: Times at which the law is known not to be smooth.
     breaks: Floats = np.empty(0)
+    #: Whether the law is known to be constant from each break to the next.
+    is_stepped: bool = False
     #: The share of the error that may be jitter from point to point, which no quadrature should chase.
     jitter: float = 4.0
     #: The time past which the law is a pessimistic guess, because the data end there.

@@ -13,7 +13,7 @@ class Stretched(Law):
     """The law of a time multiplied by a factor."""
 
     def __init__(self, law: Law, factor: float) -> None:
-        self._law, self._factor = law, factor
+        self._law, self._factor, self.is_stepped = law, factor, law.is_stepped
         self.breaks, self.known_until = law.breaks * factor, law.known_until * factor
         self.rate = None if law.rate is None else law.rate / factor
         if (transform := law.log_transform) is not None:
@@ -55,7 +55,7 @@ class Least(Law):
     """The law of the least of n independent draws: the survival to the power n."""
 
     def __init__(self, law: Law, n: float) -> None:
-        self._law, self._n = law, n
+        self._law, self._n, self.is_stepped = law, n, law.is_stepped
         self.breaks, self.known_until, self.jitter = law.breaks, law.known_until, law.jitter
 
     def _at(self, t: Floats) -> Values:
@@ -111,7 +111,7 @@ class Earlier(Law):
 
     def __init__(self, first: Law, second: Law) -> None:
         self._first, self._second = first, second
-        self.breaks = np.union1d(first.breaks, second.breaks)
+        self.breaks, self.is_stepped = np.union1d(first.breaks, second.breaks), first.is_stepped and second.is_stepped
 
     def _at(self, t: Floats) -> Values:
         a, b = self._first.at(t), self._second.at(t)

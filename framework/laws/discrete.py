@@ -14,6 +14,8 @@ from resetsearch.laws.tail import FLAT, LIGHT, Tail
 class DiscreteLaw(Law):
     """The law that gives each of ``times`` a chance in proportion to its weight. Times may repeat, or be ``inf``."""
 
+    is_stepped = True
+
     def __init__(self, times: Floats, weights: Floats | None = None) -> None:
         weights = np.ones(len(times)) if weights is None else weights
         distinct, index = np.unique(times[weights > 0], return_inverse=True)

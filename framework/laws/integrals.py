@@ -80,12 +80,17 @@ def moment(law: Law, order: float, unit: float = 1.0, tolerance: float = TOLERAN
         return values, EPSILON * values
 
     edges = with_breaks(OCTAVES[first : last + 1], law.breaks)
-    body = stieltjes(survival_of(law), power, edges, tolerance=tolerance, jitter=law.jitter)
+    if law.is_stepped:
+        (_, survival, error), rises = law.at(edges[:-1]), np.diff(power(edges)[0])
+        body = Estimate(float(np.sum(survival * rises)), float(error @ rises))
+    else:
+        masses = stieltjes(survival_of(law), power, edges, tolerance=tolerance, jitter=law.jitter)
+        body = Estimate(masses.total, masses.error)
     head = float(OCTAVES[first] / scale) ** order
     rest = _remainder(law, order, last, scale)
     if not math.isfinite(rest.error):
         return OUT_OF_REACH
-    total = head + body.total + rest.value
+    total = head + body.value + rest.value
     result = Estimate(total, head * float(law.outline[0][first]) + body.error + rest.error + 8 * EPSILON * total)
     with np.errstate(over="ignore"):
         return result.times(float(np.float64(scale / unit) ** order))

@@ -20,6 +20,22 @@ NOISE_LIMIT = 1e-4
 #: Log odds at which a probability underflows.
 UNDERFLOW = 730
 
+#: The log odds at which the tails begin, and the error that stands for a value of which nothing is known.
+BULK, UNKNOWN = 9, 1e3
+
+CANNOT_INVERT = "the Laplace transform cannot be inverted: declare its atoms, or give the cdf instead"
+
+
+class _HoleError(Exception):
+    def __init__(self, places: Floats) -> None:
+        self.places = places
+
+
+def _edges(centre: float, ends: Floats) -> Floats:
+    steps = np.array([1.0, 2, 4, 7, 12, 24, 48, 96, 192, 384])
+    inner = centre + np.concatenate([-steps[::-1], [0], steps])
+    return np.concatenate([ends[:1], inner[(inner > ends[0] + 0.2) & (inner < ends[1] - 0.2)], ends[1:]])
+
 
 class Source(Protocol):
     """What a table is made from."""
@@ -43,13 +59,21 @@ class TabulatedLaw(Law):
         """The log odds and their error."""
         odds, log_error = self._source.log_odds(np.exp(log_t.ravel()))
         error = np.exp(log_error + np.logaddexp(0, odds) + np.logaddexp(0, -odds))
-        known = np.isfinite(odds) & (error < 1e3)
-        return np.where(known, odds, 0).reshape(log_t.shape), np.where(known, error, 1e3).reshape(log_t.shape)
+        known = np.isfinite(odds) & (error < UNKNOWN)
+        return np.where(known, odds, 0).reshape(log_t.shape), np.where(known, error, UNKNOWN).reshape(log_t.shape)
+
+    def _odds_without_holes(self, log_t: Floats) -> tuple[Floats, Floats]:
+        """A transform that underflows gives noise in a tail, some of which looks sound: the table must end before."""
+        odds, error = self._odds(log_t)
+        holes = (error >= UNKNOWN) | ((error >= 1) & (np.abs(odds) > BULK))
+        if holes.any():
+            raise _HoleError(log_t[holes])
+        return odds, error
 
     def _is_sound(self, log_t: float) -> bool:
         (odds,), (error,) = self._odds(np.array([log_t]))
         # Close to the median a large error means a kink, which the table must cross.
-        return bool(abs(odds) < UNDERFLOW and error < (NOISE_LIMIT if abs(odds) > 9 else 1))
+        return bool(abs(odds) < UNDERFLOW and error < (NOISE_LIMIT if abs(odds) > BULK else 1))
 
     def _end(self, centre: float, limit: float) -> float:
         """The log time, on the way to ``limit``, at which the law has underflowed or is lost in noise."""
@@ -84,13 +108,18 @@ class TabulatedLaw(Law):
             odds = self._source.log_odds(np.array([self._source.median * 2.0**40]))[0][0]
             if odds < -UNDERFLOW:
                 return None
-            raise ValueError("the Laplace transform cannot be inverted: declare its atoms, or give the cdf instead")
+            raise ValueError(CANNOT_INVERT)
         reach = LOG_OCTAVES[-20]  # leaves room for the frequencies of an inversion
         ends = np.array([self._end(centre, max(-reach, centre - 600)), self._end(centre, min(reach, centre + 680))])
-        steps = np.array([1.0, 2, 4, 7, 12, 24, 48, 96, 192, 384])
-        inner = centre + np.concatenate([-steps[::-1], [0], steps])
-        edges = np.concatenate([ends[:1], inner[(inner > ends[0] + 0.2) & (inner < ends[1] - 0.2)], ends[1:]])
-        table = Piecewise(self._odds, edges, TOLERANCE)
+        while True:
+            try:
+                table = Piecewise(self._odds_without_holes, _edges(centre, ends), TOLERANCE)
+                break
+            except _HoleError as hole:
+                nearest = hole.places[np.argmin(np.abs(hole.places - centre))]
+                if abs(nearest - centre) < 1e-9 * np.ptp(ends) or np.ptp(ends) < 1e-12:
+                    raise ValueError(CANNOT_INVERT) from None
+                ends[int(nearest > centre)] = nearest + (centre - nearest) / 32
         step = np.array([1, -1]) * min(0.25, (ends[1] - ends[0]) / 16)
         return table, ends, np.maximum((table(ends + step)[0] - table(ends)[0]) / step, 0)
 

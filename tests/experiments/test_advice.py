@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from properties import seeded
 from scipy import optimize, stats
 
 from resetsearch import AccuracyWarning, Experiment
@@ -197,7 +198,7 @@ def test_bad_input_names_its_cause(measured, options, cause):
 RUNS = st.tuples(st.sampled_from([0, 1, 2, 1000]) | st.floats(1e-9, 1e9), st.booleans(), st.sampled_from([1, 1, 20]))
 
 
-@settings(max_examples=40, derandomize=True, database=None, deadline=None)
+@settings(seeded, max_examples=2 * seeded.max_examples)
 @given(
     st.lists(RUNS, min_size=1, max_size=8).filter(lambda runs: any(finished for _, finished, _ in runs)),
     st.sampled_from([1, 2, 1000]),

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from properties import seeded
 
 from resetsearch import AccuracyWarning
 from resetsearch.experiments import read_times
 
-QUICK = settings(max_examples=150, derandomize=True, database=None, deadline=None)
+QUICK = settings(seeded, max_examples=7 * seeded.max_examples)
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "space", "|": "bar"}
 OTHER_COLUMNS = {

@@ -163,6 +163,12 @@ def test_a_sample_that_estimates_nothing_warns(n, message):
         Experiment(Line(), NoReset(), n_searchers=n).simulate(100, seed=1)
 
 
+def test_a_law_that_is_poorly_known_warns():
+    step_by_transform = Law(transform=lambda s: (np.exp(-s) + 1 / (1 + s)) / 2)
+    with pytest.warns(AccuracyWarning, match="known only to within"):
+        Experiment(HitDistribution(step_by_transform), NoReset()).simulate(10)
+
+
 def test_progress_shows_only_if_asked_for_or_on_a_terminal(capsys):
     LOOPS["periodic"].simulate(100)
     assert not capsys.readouterr().err

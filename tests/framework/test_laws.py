@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from resetsearch import Law
 from resetsearch.laws import as_law, integrals
@@ -94,3 +94,23 @@ def test_means_of_awkward_distributions(distribution):
 )
 def test_overflow_at_absurd_times_does_no_harm(survival, mean):
     assert integrals.moment(Law(survival=survival), 1).value == pytest.approx(mean, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("transform", "mean"),
+    [
+        (lambda s: 1 / special.iv(0, np.sqrt(s)), 1 / 4),
+        (lambda s: 1 / np.cosh(np.sqrt(s)), 1 / 2),
+        (lambda s: np.sqrt(s) / np.sinh(np.sqrt(s)), 1 / 6),
+        (lambda s: np.exp(5 - np.sqrt(25 + 10 * s)), 1),
+    ],
+)
+@pytest.mark.parametrize("unit", [0.37, 1, 2.9])
+def test_a_transform_that_underflows_leaves_no_noise_in_the_tails(transform, mean, unit):
+    law = Law(transform=lambda s: transform(s * unit))
+    cdf, survival, error = law.at(np.geomspace(1e-9, 1e4, 20_000) * unit)
+    assert (np.diff(cdf) >= -1e-9 * cdf[1:]).all()
+    assert (np.diff(survival) <= 1e-9 * survival[:-1]).all()
+    assert error.max() < 1e-9
+    chances = np.arange(0.5, 2000) / 2000
+    assert law.quantile(chances).mean() == pytest.approx(mean * unit, rel=1e-3)

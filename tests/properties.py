@@ -1,0 +1,14 @@
+"""Hypothesis's settings: quick and seeded, unless PROPERTY_EXAMPLES asks for a longer run on fresh examples."""
+
+import os
+
+from hypothesis import HealthCheck, settings
+
+EXAMPLES = os.environ.get("PROPERTY_EXAMPLES")
+seeded = settings(
+    max_examples=int(EXAMPLES or 20),
+    derandomize=not EXAMPLES,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
