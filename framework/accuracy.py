@@ -43,6 +43,6 @@ def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("resetsearch", "functools"):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("resetsearch", "functools", "numpy"):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -10,7 +10,7 @@ from scipy import special, stats
 from statistics_kit import assert_same_distribution, assert_same_mean
 from user_plugins import CoinToss, Forgetful, Uniform
 
-from resetsearch import AccuracyWarning, Experiment
+from resetsearch import AccuracyWarning, Experiment, Law
 from resetsearch.engine import kernels, sampler, tables
 from resetsearch.geometries import HitDistribution, Line, Sphere
 from resetsearch.laws import as_law
