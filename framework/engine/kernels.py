@@ -1,20 +1,20 @@
 """The compiled loops. They see tables and numbers, never a plugin.
 
-Everything that they call is in this file, because numba's cache does not notice a change in another one.
+Every compiled function that they call is in this file, because numba's cache does not notice a change in another one.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import boolean
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from resetsearch.arrays import Floats, Integers
+from resetsearch.engine.intrinsics import SPARE_BITS, four_attempts, trailing_zeros
 from resetsearch.numerics.compiled import compiled
 
 Words = NDArray[np.uint64]
+Bounds = NDArray[np.uint16]
 
 #: Generators that run side by side, so that the compiler can use vector instructions.
 LANES = 32
@@ -62,16 +62,11 @@ def fill(state: Words, out: Words) -> None:
             state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, counter
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _trailing_zeros(_context: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, _, args: builder.cttz(args[0], context.get_constant(boolean, False))
-
-
 @compiled(inline="always")
 def _place(word: Any) -> tuple[Any, Any, Any]:
     """A random word's cell, its x within the cell, and its v."""
     side = word >> np.uint64(63)
-    folded = ((word >> np.uint64(11)) ^ (np.uint64(0) - side)) & _LOW_52
+    folded = ((word >> np.uint64(SPARE_BITS)) ^ (np.uint64(0) - side)) & _LOW_52
     v = np.uint64(folded | _HALF).view(np.float64) - (0.5 - 2.0**-54)
     bits = np.float64(v).view(np.uint64)
     x = np.uint64(((bits & _LOW_47) << np.uint64(5)) | _ONE).view(np.float64) - 1.0
@@ -122,34 +117,36 @@ class _Block(NamedTuple):
 @compiled()
 def _new_block() -> _Block:
     winners, cells = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.uint32)
-    return _Block(np.empty(BLOCK), winners, np.empty(BLOCK), np.empty(3 * BLOCK, np.uint64), cells)
+    return _Block(np.empty(BLOCK), winners, np.empty(BLOCK), np.empty(2 * BLOCK, np.uint64), cells)
 
 
 @compiled(fastmath={"contract"})
-def _race(state: Words, hit: Table, reset: Table, bounds: Words, block: _Block) -> int:
+def _race(state: Words, hit: Table, reset: Table, bounds: Bounds, block: _Block) -> int:
     """Draw a block of attempts, and return how many hit.
 
-    A hit word above its reset cell's bound cannot win, so its time is never computed. The others are marked in a bit
-    mask: a branch would be mispredicted, and a store to a computed place would stall the loads that follow it.
+    The spare bits of an attempt's word are the first bits of its hit word. If they exceed the reset cell's bound it
+    cannot win, so its other bits are never drawn. The rest are marked in a bit mask: a branch would be mispredicted,
+    and a store to a computed place would stall the loads that follow it.
     """
     resets, winners, hits, words, cells = block
-    fill(state, words[: 2 * BLOCK])
+    fill(state, words[:BLOCK])
     for i in range(len(resets)):
         cells[i], resets[i], _ = _place(words[i])
     flat, ranges, pieces = reset
     contested = np.uint64(0)
     for start in range(0, BLOCK, 64):
         mask = np.uint64(0)
-        for bit in range(63, -1, -1):
-            at = np.uint64(start + bit)
-            resets[at] = _cubic(flat, cells[at], resets[at])
-            mask = mask + mask + np.uint64(words[np.uint64(BLOCK) + at] <= bounds[cells[at]])
+        for bit in range(0, 64, 4):
+            mask |= four_attempts(flat, bounds, cells, words, resets, np.uint64(start + bit)) << np.uint64(bit)
         while mask:
-            at = np.uint64(start) + _trailing_zeros(mask)
-            winners[contested], words[np.uint64(2 * BLOCK) + contested] = at, words[np.uint64(BLOCK) + at]
+            winners[contested] = np.uint64(start) + trailing_zeros(mask)
             contested += np.uint64(1)
             mask &= mask - np.uint64(1)
-    draw(hit, words[2 * BLOCK : 2 * BLOCK + np.int64(contested)], cells, hits)
+    fill(state, words[BLOCK : BLOCK + (np.int64(contested) + BURST - 1) // BURST * BURST])
+    fresh = words[BLOCK : BLOCK + np.int64(contested)]
+    for k in range(contested):
+        fresh[k] = words[winners[k]] << np.uint64(64 - SPARE_BITS) | fresh[k] >> np.uint64(SPARE_BITS)
+    draw(hit, fresh, cells, hits)
     won = np.uint64(0)
     for k in range(contested):
         index = winners[k]
@@ -192,7 +189,7 @@ def _time_spent(resets: Floats, winners: NDArray[np.uint32], keep: Floats, spent
 
 @compiled()
 def one_clock(
-    state: Words, hit: Table, reset: Table, bounds: Words, delay: float, out: Floats, stop: Integers
+    state: Words, hit: Table, reset: Table, bounds: Bounds, delay: float, out: Floats, stop: Integers
 ) -> float:
     """Fill ``out`` with the search times of one searcher, and return the number of resets."""
     block = _new_block()
@@ -213,7 +210,7 @@ def one_clock(
 
 
 @compiled()
-def _race_side_by_side(state: Words, hit: Table, reset: Table, bounds: Words, block: _Block, hits: Floats) -> None:
+def _race_side_by_side(state: Words, hit: Table, reset: Table, bounds: Bounds, block: _Block, hits: Floats) -> None:
     """Draw a block of attempts, each with a time in ``hits`` or in ``block.resets``, and ``inf`` in the other."""
     resets, winners, times = block.resets, block.winners, block.hits
     for i in range(len(hits)):
@@ -224,7 +221,7 @@ def _race_side_by_side(state: Words, hit: Table, reset: Table, bounds: Words, bl
 
 @compiled()
 def own_clocks(
-    state: Words, hit: Table, reset: Table, bounds: Words, delay: float, n: int, out: Floats, stop: Integers
+    state: Words, hit: Table, reset: Table, bounds: Bounds, delay: float, n: int, out: Floats, stop: Integers
 ) -> float:
     """Fill ``out`` with the search times of n independent searchers, and return one searcher's number of resets.
 

@@ -11,7 +11,8 @@ from numpy.polynomial import chebyshev
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import EPSILON, Bools, Floats, before
-from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Table, Words
+from resetsearch.engine.intrinsics import SPARE_BITS
+from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Bounds, Table
 from resetsearch.laws import Law, Values
 from resetsearch.numerics.panels import lobatto
 
@@ -59,14 +60,18 @@ class Before(Law):
 class _Quantiles:
     """A law's `locate`. In each octave of probability where it is smooth, a polynomial saves most of the work."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Law, limit: float) -> None:
         self._law, rule = law, lobatto(17)
         starts = np.repeat(_STARTS[:-1:CELLS_PER_OCTAVE], 2)
         chances = rule.spread(starts, 2 * starts)
         times = law.locate(chances.ravel(), np.arange(chances.size) // 17 % 2 == 1, ROOT_TOLERANCE).reshape(-1, 17)
-        self._smooth = rule.roughness(times) <= 10 * ROOT_TOLERANCE * times.min(axis=1)
+        # A law that comes from a subtraction is rough in its tail, but only by its own error.
+        noise = np.ptp(times, axis=1) * 4 * law.at(times).error.min(axis=1) / starts
+        least = times.min(axis=1)
+        self._smooth = rule.roughness(times) <= np.clip(noise, 10 * ROOT_TOLERANCE * least, least / 8)
         self._smooth &= np.isfinite(times).all(axis=1)
         self._first, self._series = times[:, 0], ((times - times[:, :1]) @ rule.to_chebyshev).T
+        self._smooth[least > limit], self._series[:, least > limit] = True, 0  # any time past the limit will do
 
     def __call__(self, chances: Floats, upper: Bools) -> Floats:
         """The times for rows of chances. Each row lies within one octave."""
@@ -87,7 +92,7 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
     sides = [np.union1d(_STARTS, v[(v > _STARTS[0]) & (v < 0.5)]) for v in (steps.cdf, steps.survival)]
     start, end = np.concatenate([edges[:-1] for edges in sides]), np.concatenate([edges[1:] for edges in sides])
     upper = np.arange(len(start)) >= len(sides[0]) - 1
-    kept, spare, quantiles = [], MAX_PIECES, _Quantiles(law)
+    kept, spare, quantiles = [], MAX_PIECES, _Quantiles(law, limit)
     while len(start):
         times, cubics, good = _fit(law, quantiles, start, end, upper, limit)
         parts = _cut(law, start[~good], end[~good], upper[~good], times[~good])
@@ -154,9 +159,9 @@ def _assemble(start: Floats, end: Floats, upper: Bools, cubics: Floats, longest:
 
 
 @np.errstate(all="ignore")
-def hit_bounds(hit: Law, reset: Table, longest: Floats) -> Words:
-    """For each cell of the reset table, the largest random word whose hit time may come no later than the reset."""
+def hit_bounds(hit: Law, reset: Table, longest: Floats) -> Bounds:
+    """For each cell of the reset table, the largest first bits of a word whose hit may not come after the reset."""
     cdf, _, error = hit.at(longest * (1 + 100 * TOLERANCE))
     chance = cdf + 16 * error + 2.0**-44
     certain = (chance >= 1) | np.isnan(reset.cells[::4]) | np.isinf(longest)
-    return np.where(certain, np.uint64(2**64 - 1), (np.where(certain, 0, chance) * 2.0**64).astype(np.uint64))
+    return np.where(certain, 2**SPARE_BITS - 1, chance * 2**SPARE_BITS).astype(np.uint16)
