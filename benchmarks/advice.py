@@ -28,8 +28,8 @@ from resetsearch.geometries import Measured
 #: The least share of samples whose lower end must hold, and of exponential ones that must get "do not restart".
 WANTED_SHARE = 0.9
 
-#: Ten times the rows may take this many times the time and the memory; sorting alone makes it about 12.
-ALLOWED_GROWTH, ALLOWED_SECONDS_A_MILLION = 15, 10
+#: Four times the rows may take this many times the time and the memory; sorting alone makes it about 4.5.
+ALLOWED_GROWTH, ALLOWED_SECONDS_A_MILLION = 6, 10
 
 
 class TwoExponentials:
@@ -108,7 +108,7 @@ def _cost(rows: int, folder: Path) -> tuple[float, float]:
 
 def growth(options: argparse.Namespace) -> bool:
     """Print the command's time and memory, and their growth beyond what a small file takes."""
-    sizes = [1000, options.rows // 10, options.rows]
+    sizes = [1000, options.rows // 4, options.rows]
     with tempfile.TemporaryDirectory() as folder:
         costs = np.array(
             [np.min([_cost(rows, Path(folder)) for _ in range(options.repeats)], axis=0) for rows in sizes]
@@ -118,7 +118,7 @@ def growth(options: argparse.Namespace) -> bool:
         print(f"| {rows:,} | {seconds:.1f} | {megabytes:.0f} |")
     ratios = (costs[2] - costs[0]) / (costs[1] - costs[0])
     print(
-        f"\nBeyond the first row, ten times the rows take {ratios[0]:.1f} × the time and {ratios[1]:.1f} × the memory."
+        f"\nBeyond the first row, four times the rows take {ratios[0]:.1f} × the time and {ratios[1]:.1f} × the memory."
     )
     return bool(ratios.max() <= ALLOWED_GROWTH and costs[2, 0] <= ALLOWED_SECONDS_A_MILLION * options.rows / 1e6)
 

@@ -2,12 +2,11 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The exit status is 1 if a goal is missed.
+It needs Linux and about ten minutes. The exit status is 1 if a goal is missed.
 """
 
 import argparse
 import itertools
-import os
 import signal
 import subprocess
 import sys
@@ -115,7 +114,7 @@ def floor() -> Rows:
 def searchers() -> Rows:
     """| N | Poisson(1): ns a search | times as fast as the best plain loop | Deterministic(0.3): ns a search |"""
     for n in (1, 10, 100, 1000, 10_000):
-        count = 1e8 / (n + 30)
+        count = 10**8 // (n + 30)
         own = simulated(Experiment(Sphere(), Poisson(1), n_searchers=n), count)
         seconds, ratio = race(own, by_hand(loops.expert_loop, count / 20, 1.0, n, 0.1))
         periodic = simulated(Experiment(Sphere(), Deterministic(0.3), n_searchers=n), 1e7)
@@ -126,13 +125,11 @@ def searchers() -> Rows:
 
 
 def _process(code: str) -> tuple[float, float]:
-    """The seconds and the peak megabytes of a new Python process."""
+    """The seconds and the peak kilobytes of a new Python process. Its ru_maxrss would include this one's."""
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-c", IMPORTS + code]) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"this failed: {code}")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    command = [sys.executable, "-c", f"{IMPORTS}{code}\nprint(open('/proc/self/status').read())"]
+    status = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return time.perf_counter() - start, float(status.partition("VmHWM:")[2].split()[0])
 
 
 def counts() -> Rows:

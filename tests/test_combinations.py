@@ -57,7 +57,7 @@ def test_every_built_in_plugin_takes_part():
 @pytest.mark.parametrize("geometry", GEOMETRIES, ids=kind)
 def test_solver_and_engine_agree(geometry, policy, searcher):
     if geometry.includes_motion and searcher != Diffusive():
-        with pytest.raises(ValueError, match=r"already includes the motion|needs a radial geometry"):
+        with pytest.raises(ValueError, match=r"already includes the motion"):
             Experiment(geometry, policy, searcher)
         return
     for team in TEAMS:
