@@ -64,8 +64,7 @@ print(sum(one_clock.stats.cache_hits.values()))
 @pytest.mark.parametrize("n", [1, 3])
 def test_ctrl_c_ends_a_search_that_would_never_end_by_itself(n):
     code = f"""
-import signal, threading
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import threading
 Experiment(Line(), Poisson(1), n_searchers={n}).simulate(1)
 threading.Timer(0.5, lambda: print(flush=True)).start()
 Experiment(Line(), Poisson(1e4), n_searchers={n}).simulate(1, max_attempts=1e99)
