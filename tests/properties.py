@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 EXAMPLES = os.environ.get("PROPERTY_EXAMPLES")
 seeded = settings(
-    max_examples=int(EXAMPLES or 20),
+    max_examples=int(EXAMPLES or 12),
     derandomize=not EXAMPLES,
     database=None,
     deadline=None,

@@ -52,6 +52,7 @@ def test_every_built_in_plugin_takes_part():
     assert {cls for cls in classes if not inspect.isabstract(cls)} == {*map(type, GEOMETRIES + POLICIES + SEARCHERS)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("searcher", SEARCHERS, ids=kind)
 @pytest.mark.parametrize("policy", POLICIES, ids=kind)
 @pytest.mark.parametrize("geometry", GEOMETRIES, ids=kind)

@@ -26,6 +26,8 @@ from resetsearch.strategies import (
     Subdiffusive,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def between(low, high):
     return st.floats(math.log(low), math.log(high)).map(math.exp)

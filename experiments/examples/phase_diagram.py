@@ -13,5 +13,5 @@ def search(velocity: float, distance: float) -> Experiment:
     return Experiment(Line(distance), NoReset(), Drifting(velocity))
 
 
-grid = {"velocity": np.linspace(0.3, 3.7, 18), "distance": np.linspace(0.3, 3.1, 15)}
+grid = {"velocity": np.linspace(0.3, 3.9, 10), "distance": np.linspace(0.3, 3.1, 8)}
 study = Study(search, grid, record={"resetting helps": lambda solution: solution.cv > 1})

@@ -104,7 +104,8 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
         kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
         start, end, upper = parts
     table, longest = _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
-    if (doubt := law.at(np.minimum(longest[-16 * CELLS_PER_OCTAVE :], limit)).error.max()) > DOUBTFUL:
+    bulk = np.minimum(longest[-16 * CELLS_PER_OCTAVE :], min(limit, 1e280))  # later times are all but inf
+    if (doubt := law.at(bulk).error.max()) > DOUBTFUL:
         warn(f"a law's probabilities are known only to within {doubt:.2g}, and so are those of its draws")
     return table, longest
 

@@ -162,7 +162,7 @@ class GridLaw(Law):
         survival[late], error[late] = self._evaluate("survival", t[late])
         survival[late] = np.minimum(survival, most_survival)[late]
         cdf[late] = 1 - survival[late]
-        error += np.minimum(cdf, survival) * self._ripple.at(t, self._resolution)
+        error += self._ripple.at(t, np.minimum(cdf, survival), self._resolution)
         return Values(cdf, survival, np.minimum(error, np.minimum(most_cdf, most_survival)))
 
     @cached_property

@@ -23,6 +23,7 @@ class Ripple:
         times = reset.locate(chances, np.zeros(len(chances), dtype=bool), 1e-6) + delay
         times = times[np.isfinite(times) & (times > 0)]
         self._last_chance, self._cycle, self._fading = last_chance, math.inf, 0.0
+        self._goes_on = float(reset.scan.cdf[-1])  # a searcher whose resets have stopped leaves no ripple
         self._power = 1 if len(hit.atoms.times) else 2  # a hit's atoms leave steps, not kinks
         if len(times):
             self._cycle = float(times.mean())
@@ -31,10 +32,11 @@ class Ripple:
             width = min(float(times.std()) / self._cycle, 15 * float(np.median(np.diff(np.log(times)))))
             self._fading = 2 * math.pi**2 * width**2
 
-    def at(self, t: Floats, resolution: int) -> Floats:
-        """A bound on the relative size of the ripple that a grid of this resolution misses."""
+    def at(self, t: Floats, size: Floats, resolution: int) -> Floats:
+        """A bound on the ripple that a grid of this resolution misses in a probability of this ``size``."""
         cycles = np.maximum(t / self._cycle, 1e-30)
         hidden = VISIBLE_STEPS * cycles / resolution  # the longest spacing that can hide, in cycles
         whole_cycles = np.maximum(self._last_chance, 1 / cycles) * np.exp(-self._fading * cycles)
         finer = self._last_chance * (hidden / 4) ** self._power * np.exp(-self._fading * cycles / hidden**2)
-        return np.where(hidden > 1, whole_cycles, np.where(cycles > 2, finer, 0))
+        rippling = np.minimum(size, self._goes_on ** (cycles / 2))
+        return np.asarray(rippling * np.where(hidden > 1, whole_cycles, np.where(cycles > 2, finer, 0)))

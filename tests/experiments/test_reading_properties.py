@@ -15,7 +15,7 @@ from properties import seeded
 from resetsearch import AccuracyWarning
 from resetsearch.experiments import read_times
 
-QUICK = settings(seeded, max_examples=7 * seeded.max_examples)
+QUICK = settings(seeded, max_examples=12 * seeded.max_examples)
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "space", "|": "bar"}
 OTHER_COLUMNS = {
