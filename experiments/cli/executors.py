@@ -7,13 +7,16 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
 
 from resetsearch import checks
 from resetsearch.experiments.cli.output import count
 from resetsearch.experiments.studies.cluster import ClusterExecutor
+
+T = TypeVar("T")
 
 #: Each worker has one core, so its linear algebra must not start a thread on every other.
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -55,6 +58,15 @@ def _cluster(address: str) -> Iterator[Executor]:
         yield ClusterExecutor(stack.enter_context(Client(address, set_as_default=False)))
 
 
+class _Pool(ProcessPoolExecutor):
+    """Its work ends with its workers, and is never cancelled: Python 3.11 prints a traceback if both happen."""
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future = super().submit(fn, *args, **kwargs)
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextlib.contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
     from resetsearch.engine.runner import available_cores  # numba takes a while to load
@@ -63,7 +75,7 @@ def _processes(workers: int) -> Iterator[Executor]:
     lifeline, held = context.Pipe(duplex=False)
     unset = [name for name in THREAD_LIMITS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
-    pool = ProcessPoolExecutor(min(workers, available_cores()), context, _start_worker, (lifeline,))
+    pool = _Pool(min(workers, available_cores()), context, _start_worker, (lifeline,))
     try:
         yield pool
         pool.shutdown()

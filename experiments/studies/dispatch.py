@@ -1,5 +1,6 @@
 """Hands the points' tasks to an executor, or finds them in the store, and stores each outcome as it arrives."""
 
+import asyncio
 import queue
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -104,7 +105,7 @@ class Dispatcher:
         self._bytes -= task.size
         try:
             outcome = future.result()
-        except (BrokenExecutor, CancelledError) as error:
+        except (BrokenExecutor, CancelledError, asyncio.CancelledError) as error:
             raise _workers_lost(error) from error
         except Exception as error:  # noqa: BLE001 (such as a task that kills every worker that tries it)
             outcome = Outcome({}, [], f"{type(error).__name__}: {error}")

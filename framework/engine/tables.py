@@ -104,7 +104,7 @@ def tabulate(law: Law, limit: float = math.inf) -> tuple[Table, Floats]:
         kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
         start, end, upper = parts
     table, longest = _assemble(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
-    bulk = np.minimum(longest[-16 * CELLS_PER_OCTAVE :], min(limit, 1e280))  # later times are all but inf
+    bulk = np.minimum(longest[-16 * CELLS_PER_OCTAVE :], min(limit, 1e50 * law.median))  # later is as good as never
     if (doubt := law.at(bulk).error.max()) > DOUBTFUL:
         warn(f"a law's probabilities are known only to within {doubt:.2g}, and so are those of its draws")
     return table, longest

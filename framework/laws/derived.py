@@ -55,7 +55,7 @@ class Least(Law):
     """The law of the least of n independent draws: the survival to the power n."""
 
     def __init__(self, law: Law, n: float) -> None:
-        self._law, self._n, self.is_stepped = law, n, law.is_stepped
+        self._law, self._n, self.is_stepped = law, float(n), law.is_stepped
         self.breaks, self.known_until, self.jitter = law.breaks, law.known_until, law.jitter
 
     def _at(self, t: Floats) -> Values:

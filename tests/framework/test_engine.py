@@ -53,7 +53,7 @@ CHANCES = (RANKS + 0.5) / 2**53
     [
         (Line().hit_law(), lambda q: 0.25 / special.erfcinv(q) ** 2, lambda q: 0.25 / special.erfinv(q) ** 2),
         (Poisson(1e-9).reset_law(), lambda q: -1e9 * np.log1p(-q), lambda q: -1e9 * np.log(q)),
-        (as_law(stats.lognorm(4)), stats.lognorm(4).ppf, stats.lognorm(4).isf),
+        (as_law(stats.lognorm(4)), lambda q: np.exp(4 * special.ndtri(q)), lambda q: np.exp(-4 * special.ndtri(q))),
     ],
     ids=["line", "exponential", "lognormal"],
 )
