@@ -86,7 +86,7 @@ def _probes(law: Law) -> Floats:
 
 
 def _behaviour(law: Law, times: Floats) -> list[object]:
-    parts = [*law.at(times), *law.scan, law.breaks, law.rate, law.known_until]
+    parts: list[object] = [*law.at(times), *law.scan, law.breaks, law.rate, law.known_until]
     if law.log_transform is not None:
         with np.errstate(all="ignore"):
             s = np.outer(4.0 ** np.arange(-8, 9) / law.median, [1, 1 + 1j]).ravel()

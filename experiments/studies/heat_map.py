@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from resetsearch.arrays import Floats
 from resetsearch.experiments.figures import COLOURS
@@ -30,12 +30,14 @@ def draw_heat_map(ax: Axes, rows: Sequence[Row], x: str, y: str, color: str) -> 
         palette = (
             ["0.82", *COLOURS] if len(phases) <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 1, len(phases)))
         )
-        colours = ListedColormap(palette[phases == [True] :][: len(phases)])
-        shading = {"cmap": colours, "norm": Normalize(-0.5, len(phases) - 0.5)}
+        colours: Colormap = ListedColormap(palette[phases == [True] :][: len(phases)])
+        norm = Normalize(-0.5, len(phases) - 0.5)
     else:
-        shading = {"cmap": colormaps["viridis"], "norm": LogNorm() if is_wide(finite) else Normalize()}
+        colours, norm = colormaps["viridis"], LogNorm() if is_wide(finite) else Normalize()
     # As an image within a PDF, the cells show no seams.
-    mesh = ax.pcolormesh(across.edges(), up.edges(), np.ma.masked_invalid(table), rasterized=True, **shading)
+    mesh = ax.pcolormesh(
+        across.edges(), up.edges(), np.ma.masked_invalid(table), cmap=colours, norm=norm, rasterized=True
+    )
     bar = ax.figure.colorbar(mesh, ax=ax, label=label(color))
     if phases:
         bar.set_ticks(range(len(phases)), labels=[label(phase) for phase in phases])

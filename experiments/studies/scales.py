@@ -106,7 +106,9 @@ class Scale:
             every = math.ceil(len(self.positions) / (3 * MOST_TICKS))
             labels = [label(cell) for cell in self.positions][::every]
             slanted = side == "x" and sum(map(len, labels)) > LONGEST
-            axis.set_ticks(self.values[::every], labels, **({"rotation": 30, "ha": "right"} if slanted else {}))
+            axis.set_ticks(self.values[::every], labels)
+            for text in axis.get_ticklabels() if slanted else ():
+                text.set(rotation=30, ha="right")
             axis.set_minor_locator(ticker.NullLocator())
         elif whole and self.kind == "linear":
             axis.set_major_locator(ticker.MaxNLocator(integer=True))

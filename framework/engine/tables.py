@@ -165,4 +165,4 @@ def hit_bounds(hit: Law, reset: Table, longest: Floats) -> Bounds:
     cdf, _, error = hit.at(longest * (1 + 100 * TOLERANCE))
     chance = cdf + 16 * error + 2.0**-44
     certain = (chance >= 1) | np.isnan(reset.cells[::4]) | np.isinf(longest)
-    return np.where(certain, 2**SPARE_BITS - 1, chance * 2**SPARE_BITS).astype(np.uint16)
+    return np.asarray(np.where(certain, 2**SPARE_BITS - 1, chance * 2**SPARE_BITS), dtype=np.uint16)

@@ -95,8 +95,8 @@ class Inverse:
         spoilt = np.where(samples == 0, 0, np.abs(samples) * (doubt + EPSILON * (4 + np.abs(logs.real))))
         noise = 2 * np.sqrt(spoilt**2 @ _tapers(terms)[:, 0])
         tapered = (samples[:, None, :] * _tapers(terms).T).reshape(len(end), -1, 16).transpose(0, 2, 1)
-        for last, *line in zip(end.tolist(), tapered, abscissa, level, noise, strict=True):
-            self._lines[last, terms] = tuple(line)
+        for last, line in zip(end.tolist(), zip(tapered, abscissa, level, noise, strict=True), strict=True):
+            self._lines[last, terms] = line
 
 
 @cache

@@ -56,7 +56,7 @@ class Independent:
             found = [Estimate(counts[-1], abs(counts[-1] - counts[-2]) + floor)]
             if len(counts) > 2:  # where resets have atoms, the error falls only as the step, and can be taken out
                 earlier, later = (b + (b - a) / 3 for a, b in itertools.pairwise(counts[-3:]))
-                found.append(Estimate(later, abs(later - earlier) + floor))
+                found.append(Estimate(max(later, 0.0), abs(later - earlier) + floor))
             yield min(found, key=lambda estimate: estimate.error)
 
     @np.errstate(all="ignore")
@@ -67,11 +67,11 @@ class Independent:
         # A searcher's resets by t are at most (1 - R) / R, and the ones still to come at most all of them.
         early = (cdf - cdf[0]) * reset.cdf / reset.survival
         late = np.exp(log_survival) * law.chance_of_more_resets * self._one.resets.value
-        last = min(int(np.argmax(np.append(late < 1e-13, True))), len(OCTAVES) - 3)
+        last = int(np.clip(np.argmax(np.append(late < 1e-13, True)), 65, len(OCTAVES) - 3))
         first = min(max(int(np.argmax(early > 1e-13)) - 1, last - 400, 64), last - 1)
         edges = integrals.with_breaks(OCTAVES[first : last + 1], law.breaks)
         body = stieltjes(
             law.resets_by, lambda t: (others.level(t)[0], np.zeros_like(t)), edges, tolerance=1e-8, max_panels=4000
         )
         (head, rest), there = law.resets_by(edges[[0, -1]])[0], others.at(np.array([0, edges[0], edges[-1]]))
-        return body.total + float(head * (there.cdf[1] - there.cdf[0]) + rest * there.survival[2])
+        return max(body.total + float(head * (there.cdf[1] - there.cdf[0]) + rest * there.survival[2]), 0.0)

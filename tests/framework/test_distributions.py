@@ -117,6 +117,12 @@ def test_two_discrete_laws_against_a_listing_of_all_searches():
     assert solution.resets == pytest.approx(reset_at @ survival**2, rel=1e-12)
 
 
+def test_resets_that_are_too_rare_to_resolve_warn():
+    search = Experiment(HitDistribution(stats.expon(scale=0.01)), CustomDistribution(stats.gamma(20)), n_searchers=2)
+    with pytest.warns(AccuracyWarning, match="number of resets"):
+        assert 0 <= search.solve().resets < 1e-13  # it is 201**-20
+
+
 SEARCHES = {
     "poisson": Experiment(Disk(), Poisson(2), n_searchers=4),
     "periodic": Experiment(Sphere(1, 0.5), Deterministic(0.25), reset_delay=0.25),
