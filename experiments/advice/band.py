@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from resetsearch.arrays import Floats, Integers
+from resetsearch.arrays import TINY, Floats, Integers
 from resetsearch.experiments.advice.curve import Curve, log_mean
 from resetsearch.geometries import Measured
 
@@ -65,7 +65,8 @@ def _drawn_laws(curve: Curve, knots: Integers) -> tuple[Floats, Floats]:
         variances = np.add.reduceat(curve.hits / (curve.at_risk * (curve.at_risk - curve.hits)), starts)
     log_survival = curve.n_searchers * np.cumsum(_drawn_steps(steps, variances), axis=1)
     survival = np.exp(log_survival)
-    return np.cumsum(np.insert(survival[:, :-1], 0, 1, axis=1) * early + survival * late, axis=1), log_survival
+    area = np.cumsum(np.insert(survival[:, :-1], 0, 1, axis=1) * early + survival * late, axis=1)
+    return np.maximum(area, TINY), log_survival  # times of 0 and many searchers can leave nothing
 
 
 def _drawn_steps(steps: Floats, variances: Floats) -> Floats:

@@ -52,7 +52,7 @@ class Independent:
         counts = [self._resets(one.grid_law(RESOLUTIONS[0] // 4))]
         for resolution in RESOLUTIONS[:-1]:
             counts.append(self._resets(one.grid_law(resolution)))
-            floor = ties + 1e-9 * counts[-1] + 1e-13
+            floor = ties + 1e-9 * counts[-1] + min(1e-11, one.resets.value)
             found = [Estimate(counts[-1], abs(counts[-1] - counts[-2]) + floor)]
             if len(counts) > 2:  # where resets have atoms, the error falls only as the step, and can be taken out
                 earlier, later = (b + (b - a) / 3 for a, b in itertools.pairwise(counts[-3:]))
@@ -74,4 +74,5 @@ class Independent:
             law.resets_by, lambda t: (others.level(t)[0], np.zeros_like(t)), edges, tolerance=1e-8, max_panels=4000
         )
         (head, rest), there = law.resets_by(edges[[0, -1]])[0], others.at(np.array([0, edges[0], edges[-1]]))
-        return max(body.total + float(head * (there.cdf[1] - there.cdf[0]) + rest * there.survival[2]), 0.0)
+        count = body.total + float(head * (there.cdf[1] - there.cdf[0]) + rest * there.survival[2])
+        return min(max(count, 0.0), self._one.resets.value)  # the others can only cut a search short

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from properties import seeded
 from scipy import optimize, stats
@@ -204,10 +204,12 @@ RUNS = st.tuples(st.sampled_from([0, 1, 2, 1000]) | st.floats(1e-9, 1e9), st.boo
     st.sampled_from([1, 2, 1000]),
     st.sampled_from([0, 1]),
 )
+@example([(0, False, 1), (0, True, 1), (1, False, 1)], 1000, 0)
+@example([(0, True, 1), (1, False, 1)], 1000, 0)
 def test_any_runs_give_consistent_advice(runs, n, delay):
     times, finished, repeats = zip(*runs, strict=True)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(bound|times are 0)", AccuracyWarning)
+        warnings.filterwarnings("ignore", r".*(bound|times are 0|e-30\d only to within)", AccuracyWarning)
         measured = Measured(np.repeat(times, repeats), np.repeat(finished, repeats))
         advice = advise(measured, n_searchers=n, reset_delay=delay)
     assert 0 <= advice.interval[0] <= advice.speedup <= advice.interval[1]

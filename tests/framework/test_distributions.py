@@ -120,7 +120,7 @@ def test_two_discrete_laws_against_a_listing_of_all_searches():
 def test_resets_that_are_too_rare_to_resolve_warn():
     search = Experiment(HitDistribution(stats.expon(scale=0.01)), CustomDistribution(stats.gamma(20)), n_searchers=2)
     with pytest.warns(AccuracyWarning, match="number of resets"):
-        assert 0 <= search.solve().resets < 1e-13  # it is 201**-20
+        assert 0 <= search.solve().resets < 1e-39  # it is 201**-20, and 101**-20 for one searcher
 
 
 SEARCHES = {
