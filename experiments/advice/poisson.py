@@ -36,7 +36,7 @@ class _FirstToFinish(Geometry):
 
 def best_poisson(curve: Curve, plain_mean: float) -> BestPoisson:
     """The solver's optimum, with its speed-up over ``plain_mean``."""
-    best = Experiment(_FirstToFinish(curve), Poisson(1 / (plain_mean or 1)), reset_delay=curve.delay).optimize()
+    best = Experiment(_FirstToFinish(curve), Poisson(1 / (curve.times[-1] or 1)), reset_delay=curve.delay).optimize()
     mean = best.solution.mean
     if not isinstance(best.policy, Poisson):
         return BestPoisson(0.0, mean, 1.0)

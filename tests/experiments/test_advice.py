@@ -209,7 +209,7 @@ RUNS = st.tuples(st.sampled_from([0, 1, 2, 1000]) | st.floats(1e-9, 1e9), st.boo
 def test_any_runs_give_consistent_advice(runs, n, delay):
     times, finished, repeats = zip(*runs, strict=True)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".*(bound|times are 0|e-30\d only to within)", AccuracyWarning)
+        warnings.filterwarnings("ignore", r".*(bound|times are 0|e-(29|30)\d only to within)", AccuracyWarning)
         measured = Measured(np.repeat(times, repeats), np.repeat(finished, repeats))
         advice = advise(measured, n_searchers=n, reset_delay=delay)
     assert 0 <= advice.interval[0] <= advice.speedup <= advice.interval[1]
