@@ -209,11 +209,12 @@ RUNS = st.tuples(st.sampled_from([0, 1, 2, 1000]) | st.floats(1e-9, 1e9), st.boo
 def test_any_runs_give_consistent_advice(runs, n, delay):
     times, finished, repeats = zip(*runs, strict=True)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".*(bound|times are 0|e-(29|30)\d only to within)", AccuracyWarning)
+        warnings.filterwarnings("ignore", ".*(bound|times are 0)", AccuracyWarning)
+        warnings.filterwarnings("ignore", r"the mean is (0|\S+e-[23]\d\d) only", AccuracyWarning)  # it underflows
         measured = Measured(np.repeat(times, repeats), np.repeat(finished, repeats))
         advice = advise(measured, n_searchers=n, reset_delay=delay)
+        assert "nan" not in str(advice)
     assert 0 <= advice.interval[0] <= advice.speedup <= advice.interval[1]
     assert 0 <= advice.mean_interval[0] <= advice.mean <= advice.mean_interval[1]
     assert advice.speedup >= 1 or (advice.bounded and advice.more_runs_needed)
     assert advice.support >= 1
-    assert "nan" not in str(advice)
