@@ -102,6 +102,8 @@ class Slower(Searcher):
 @seeded
 @given(experiments(), between(1e-30, 1e30))
 def test_a_change_of_units_changes_nothing(search, unit):
+    laws = search.reduced()  # where the last reset meets the first hit, one rounding decides whether any attempt hits
+    assume(not math.isclose(laws.hit.quantile(1e-300), laws.reset.quantile(1)))
     team = {"n_searchers": search.n_searchers, "clock": search.clock, "reset_delay": search.reset_delay * unit}
     mean, error = solved(search)
     other, other_error = solved(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resetsearch.arrays import Floats, Noisy
+from resetsearch.arrays import Floats, Noisy, before
 from resetsearch.numerics.panels import Rule, lobatto
 
 #: Panels that refining may add. Past this, the error is reported as it stands.
@@ -59,6 +59,8 @@ def stieltjes(
             ends = np.stack([left[indivisible], right[indivisible]], axis=1)
             rise = np.diff(ends if g is None else g(ends)[0])[:, 0]
             height, noise = (part[:, 0 if left_limit else 1] for part in f(ends))
+            if left_limit:  # the float before is not quite the limit, which matters where f falls to 0 at a jump of g
+                noise = noise + np.abs(f(before(ends))[0][:, 0] - height)
             times.append(ends[:, 1])
             masses.append(height * rise)
             settled_total += np.abs(masses[-1]).sum()

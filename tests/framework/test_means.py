@@ -180,3 +180,8 @@ def test_a_plugin_without_the_digits_warns_and_gives_an_honest_error():
             abs((solution := Experiment(Coarse(), Poisson(90)).solve()).mean - math.expm1(90**0.5) / 90)
             <= solution.error
         )
+
+
+def test_a_mean_that_rests_on_one_rounding_warns():
+    with pytest.warns(AccuracyWarning, match="only to within"):
+        assert Experiment(Measured([0.7, 3]), Uniform(0.7)).solve().mean > 1e15  # the reset always comes first
