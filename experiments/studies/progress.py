@@ -1,6 +1,6 @@
 """The one progress bar of a study."""
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 #: Seconds before the bar shows by default.
 DELAY = 2.0

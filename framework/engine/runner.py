@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import attrs
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from resetsearch.arrays import Floats
 from resetsearch.engine import kernels
