@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from resetsearch import checks
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -32,8 +34,5 @@ def figure_path(text: str) -> Path:
     path, formats = Path(text), FigureCanvasBase.get_supported_filetypes()
     if path.suffix[1:].lower() not in formats:
         raise ValueError(f"a figure's name must end in .png, .pdf, .svg or the like, got {text!r}")
-    if not path.parent.is_dir() or path.is_dir():
-        raise ValueError(
-            f"cannot write {text!r}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
-        )
+    checks.place_to_write(path)
     return path

@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -75,3 +76,10 @@ def sample_of_times(name: str, values: object, *, infinite: bool = False) -> Flo
         raise ValueError(f"{name} must be {allowed}, got {times[wrong[0]]} at index {wrong[0]}")
     times.flags.writeable = False
     return times
+
+
+def place_to_write(path: Path) -> None:
+    """Refuse a path at which no file can be made."""
+    if not path.parent.is_dir() or path.is_dir():
+        reason = "it is a folder" if path.is_dir() else "its folder does not exist"
+        raise ValueError(f"cannot write {str(path)!r}: {reason}")

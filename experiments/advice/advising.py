@@ -65,7 +65,7 @@ class Advice:
     @cached_property
     def band(self) -> Band:
         """The mean and the speed-up against the cut-off, with 95% limits that hold at all cut-offs at once."""
-        return Band(self._curve(), self.cutoff)
+        return Band(self._curve, self.cutoff)
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -120,8 +120,9 @@ class Advice:
 
         If ``bounded``, its mean is an upper bound, and its speed-up a lower bound.
         """
-        return best_poisson(self._curve(), self.plain_mean)
+        return best_poisson(self._curve, self.plain_mean)
 
+    @cached_property
     def _curve(self) -> Curve:
         also_at = [self.cutoff] if self.cutoff < math.inf else []
         return Curve(self.measured, self.experiment.n_searchers, self.experiment.reset_delay, also_at)

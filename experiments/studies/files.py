@@ -6,15 +6,14 @@ import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from resetsearch import checks
 from resetsearch.experiments.studies.columns import Cell, Row
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of ``path`` if all goes well."""
-    if not path.parent.is_dir() or path.is_dir():
-        reason = "it is a folder" if path.is_dir() else "its folder does not exist"
-        raise ValueError(f"cannot write {str(path)!r}: {reason}")
+    checks.place_to_write(path)
     if path.exists() and not path.is_file():  # a pipe or a device must stay one
         yield path
         return

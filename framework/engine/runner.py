@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from tqdm import tqdm
 
-from resetsearch.arrays import Floats
+from resetsearch.arrays import Floats, Integers
 from resetsearch.engine import kernels
 from resetsearch.engine.sampler import Sampler
 from resetsearch.simulation import Simulation
@@ -49,7 +49,7 @@ class Run:
     start: int
     count: int
     times: Floats | None
-    _stop: np.typing.NDArray[np.int64] = attrs.field(init=False, factory=lambda: np.zeros(1, dtype=np.int64))
+    _stop: Integers = attrs.field(init=False, factory=lambda: np.zeros(1, dtype=np.int64))
     _scratch: threading.local = attrs.field(init=False, factory=threading.local)
 
     def execute(self, threads: int, *, progress: bool | None) -> Simulation:

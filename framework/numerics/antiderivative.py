@@ -24,7 +24,7 @@ class Antiderivative:
 
     @np.errstate(all="ignore")
     def __init__(self, f: Callable[[Floats], Floats], ceiling: float, name: str) -> None:
-        self._rule = rule = lobatto(17)
+        rule = lobatto(17)
         rough_sum = np.cumsum(np.nan_to_num(f(OCTAVES), posinf=np.inf) * OCTAVES)
         if rough_sum[0] > 1e-6:
             raise ValueError(
