@@ -14,8 +14,8 @@ from resetsearch.experiments.cli import _parser, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-#: The first release's manual, which is never edited.
-RELEASED = {f"released/{path.name}": path for path in sorted(ROOT.glob("tests/released/manual/*.md"))}
+#: The manuals of the releases, which are never edited.
+RELEASED = {path.relative_to(ROOT / "tests").as_posix(): path for path in sorted(ROOT.glob("tests/released/**/*.md"))}
 PROMISE = re.compile(r"^print\(.*\)  # ((?:[\d\[]|inf|[A-Z]\w+\().*)$", re.MULTILINE)
 
 
@@ -25,9 +25,11 @@ def blocks(page):
 
 
 def pages_to_run():
-    """A released page whose code is still that of a present one need not run twice."""
-    present = [blocks(page) for page in PAGES]
-    return [page for page in PAGES | RELEASED if blocks(page) and (page in PAGES or blocks(page) not in present)]
+    """Pages that have the same code run only once."""
+    first_with_code = {}
+    for page in PAGES | RELEASED:
+        first_with_code.setdefault(tuple(blocks(page)), page)
+    return [page for code, page in first_with_code.items() if code]
 
 
 def shows(printed, promised):
@@ -35,9 +37,10 @@ def shows(printed, promised):
     return any(re.fullmatch(pattern, "".join(line.split())) for line in printed.splitlines())
 
 
-def test_the_released_manual_is_whole_and_unchanged():
-    text = "".join(RELEASED[page].read_text(encoding="utf-8") for page in sorted(RELEASED))
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "e01794b2b165286d"
+@pytest.mark.parametrize(("folder", "digest"), [("manual", "e01794b2b165286d"), ("0.2.0/manual", "39bc266efa4974a9")])
+def test_a_released_manual_is_whole_and_unchanged(folder, digest):
+    text = "".join(page.read_text(encoding="utf-8") for page in sorted(ROOT.glob(f"tests/released/{folder}/*.md")))
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest
 
 
 def test_a_wrong_promise_is_noticed():

@@ -74,10 +74,11 @@ def test_a_break_of_a_signature_is_noticed(broken):
     assert not still_allows("f(a, b=1, *, c=2)", broken)
 
 
-def test_all_that_was_released_still_holds():
-    """released/interface.txt is never edited."""
+@pytest.mark.parametrize("pinned", ["interface.txt", "0.2.0/interface.txt"])
+def test_all_that_was_released_still_holds(pinned):
+    """The files in released/ are never edited."""
     current = {line.partition("(")[0]: line for line in interface()}
-    released = (ROOT / "tests/released/interface.txt").read_text().splitlines()
+    released = (ROOT / "tests/released" / pinned).read_text().splitlines()
     assert [line for line in released if line.partition("(")[0] not in current] == []
     assert [line for line in released if not still_allows(line, current[line.partition("(")[0]])] == []
 
