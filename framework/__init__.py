@@ -13,11 +13,11 @@ from resetsearch.models.onset import critical_searchers, initial_slope
 from resetsearch.models.optimization import minimize
 from resetsearch.models.team import Team
 from resetsearch.models.uncertain import Uncertain
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.paths.trajectory import Track, Trajectory
-from resetsearch.paths.walk import NoPositionsError, Walk
 from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher
 from resetsearch.plugins.defaults import Diffusive, NoReset
-from resetsearch.positions.propagator import Propagator
 from resetsearch.simulation import Simulation
 from resetsearch.solver.solution import Solution
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Complexes, Floats, Integers
+from resetsearch.motions.walk import Walk
 from resetsearch.numerics.roots import first_crossing
-from resetsearch.paths.walk import Walk
 
 #: Fewer than 2e-12 of searchers leave the unit circle before this time. From it on, MODES terms are exact to rounding.
 EARLIEST = 0.009

@@ -14,8 +14,8 @@ from resetsearch.diffusion.propagator import FieldPropagator, plain_field
 from resetsearch.diffusion.route import End
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.layers.attempt import Attempt, plain_attempt
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry
-from resetsearch.positions.propagator import Propagator
 
 
 @attrs.frozen(slots=False)

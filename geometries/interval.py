@@ -13,10 +13,10 @@ from resetsearch.diffusion.propagator import FieldPropagator, plain_field
 from resetsearch.diffusion.route import End
 from resetsearch.geometries.interval_walk import IntervalWalk
 from resetsearch.laws import BaseLaw
-from resetsearch.paths.walk import NoPositionsError
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.plugins import Geometry
 from resetsearch.plugins.base import is_current
-from resetsearch.positions.propagator import Propagator
 
 
 def _reactivity(given: Any) -> float | tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
 from resetsearch.geometries.circles import exit_times
-from resetsearch.paths.walk import Walk
+from resetsearch.motions.walk import Walk
 
 #: Before this time, in a stretch from -1 to 1, a series of images converges fastest; and after it, one of modes.
 #: So many terms of either are then exact to rounding.

@@ -10,9 +10,9 @@ import numpy as np
 from resetsearch.chains.setting import Setting, setting_of
 from resetsearch.chains.walk import NetworkWalk
 from resetsearch.laws import BaseLaw
-from resetsearch.paths.walk import Walk
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import Walk
 from resetsearch.plugins import Geometry
-from resetsearch.positions.propagator import Propagator
 
 
 def _copied(start: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Floats
-from resetsearch.paths.walk import NoPositionsError, Walk
+from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.plugins.base import is_current
 
 

@@ -11,9 +11,9 @@ from resetsearch.diffusion.propagator import FieldPropagator, plain_field
 from resetsearch.diffusion.radial import Shape, radial_law
 from resetsearch.diffusion.route import End
 from resetsearch.laws import BaseLaw
+from resetsearch.motions.propagator import Propagator, checked_density
 from resetsearch.plugins import Geometry
 from resetsearch.plugins.base import is_current
-from resetsearch.positions.propagator import Propagator, checked_density
 
 
 class RadialGeometry(Geometry):

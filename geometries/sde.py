@@ -15,7 +15,7 @@ from resetsearch.engine.runs import sampled
 from resetsearch.geometries.measured import Measured
 from resetsearch.geometries.simulated import cut_off
 from resetsearch.models.model import seed_or_new
-from resetsearch.paths.walk import Walk
+from resetsearch.motions.walk import Walk
 
 #: ``gap`` may rise this much faster than a true distance does. A steeper one would hide touches.
 STEEPEST = 2.0

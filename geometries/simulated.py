@@ -8,7 +8,7 @@ from resetsearch import checks
 from resetsearch.engine.runs import follow, sampled
 from resetsearch.geometries.measured import Measured
 from resetsearch.models.model import seed_or_new
-from resetsearch.paths.walk import Walk
+from resetsearch.motions.walk import Walk
 
 
 class Simulated(Measured):

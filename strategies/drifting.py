@@ -8,10 +8,10 @@ from resetsearch import checks
 from resetsearch.diffusion.propagator import FieldPropagator, plain_field
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.attempt import HIT
+from resetsearch.motions.clocks import on_clock
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.defaults import require_room_to_move
-from resetsearch.positions.clocks import on_clock
-from resetsearch.positions.propagator import Propagator
 from resetsearch.strategies.rooms import room_of
 
 

@@ -12,9 +12,9 @@ from resetsearch.diffusion.interval import Exits
 from resetsearch.diffusion.propagator import FieldPropagator
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.attempt import Attempt
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.base import is_current
-from resetsearch.positions.propagator import Propagator
 from resetsearch.strategies.rooms import room_of
 
 

@@ -7,11 +7,11 @@ import attrs
 from resetsearch import checks
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.stable import landing_law
+from resetsearch.motions.clocks import on_clock
+from resetsearch.motions.free_motions import Flier
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher, hit_law_of
 from resetsearch.plugins.geometry import propagator_of
-from resetsearch.positions.clocks import on_clock
-from resetsearch.positions.free_motions import Flier
-from resetsearch.positions.propagator import Propagator
 from resetsearch.strategies.rooms import gap_on_line, home_on_free_line
 
 

@@ -3,7 +3,7 @@
 import math
 
 from resetsearch.diffusion.in_field import Room
-from resetsearch.paths.walk import NoPositionsError
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.defaults import require_room_to_move
 

@@ -12,9 +12,9 @@ from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, certain, with_rounding
 from resetsearch.laws.blend import Blend
 from resetsearch.laws.density import DensityLaw
+from resetsearch.motions.free_motions import Runner
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
-from resetsearch.positions.free_motions import Runner
-from resetsearch.positions.propagator import Propagator
 from resetsearch.strategies.rooms import gap_on_line, home_on_free_line
 
 #: Multiples of the typical time after the flight, which tell the quadrature where the law lies.

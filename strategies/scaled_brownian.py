@@ -5,11 +5,11 @@ import attrs
 from resetsearch import checks
 from resetsearch.laws import BaseLaw
 from resetsearch.laws.derived import OnPowerClock
+from resetsearch.motions.clocks import on_clock
+from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher, hit_law_of
 from resetsearch.plugins.defaults import require_room_to_move
 from resetsearch.plugins.geometry import propagator_of
-from resetsearch.positions.clocks import on_clock
-from resetsearch.positions.propagator import Propagator
 
 
 @attrs.frozen(slots=False)

@@ -9,6 +9,7 @@ import attrs
 
 from resetsearch import Model
 from resetsearch.accuracy import collecting_warnings
+from resetsearch.engine.choice import sampler_of
 from resetsearch.experiments.studies.columns import as_cell
 from resetsearch.experiments.studies.fingerprint import Sketch
 from resetsearch.experiments.studies.parcel import Parcel
@@ -103,8 +104,6 @@ def record(model: Model, name: str, function: Parcel) -> Values:
 
 def estimate_effort(model: Model, until: float) -> Values:
     """The attempts that a search takes."""
-    from resetsearch.engine.choice import sampler_of  # numba takes a while to load
-
     return {"attempts": float(sampler_of(model.reduced(), until).attempts)}
 
 

@@ -17,9 +17,9 @@ from resetsearch.chains.occupation import Occupation
 from resetsearch.chains.setting import Setting, is_one_node
 from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.layers.attempt import HIT, Attempt
-from resetsearch.paths.walk import NoPositionsError
-from resetsearch.positions.propagator import RESET, Propagator
-from resetsearch.positions.sites import Sites
+from resetsearch.motions.propagator import RESET, Propagator
+from resetsearch.motions.sites import Sites
+from resetsearch.motions.walk import NoPositionsError
 
 #: With more numbered nodes than this, a rate's function is first tried on an array of them; and so many of its values
 #: are then held against single calls.

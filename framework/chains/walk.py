@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from resetsearch.arrays import Bools, Floats, Integers
 from resetsearch.chains.graph import row_sums, rows_of
 from resetsearch.chains.setting import Setting
-from resetsearch.paths.walk import Positions, Walk
+from resetsearch.motions.walk import Positions, Walk
 
 
 class NetworkWalk(Walk):

@@ -20,10 +20,10 @@ from resetsearch.diffusion.solved_law import SolvedLaw
 from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.laws.base import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
-from resetsearch.paths.walk import NoPositionsError
-from resetsearch.positions.inverted import InvertedSites
-from resetsearch.positions.propagator import NO_WAY_HOME, RESET, Propagator, distances
-from resetsearch.positions.sites import LONG, SETTLED, FormulaSites, Sites
+from resetsearch.motions.inverted import InvertedSites
+from resetsearch.motions.propagator import NO_WAY_HOME, RESET, Propagator, distances
+from resetsearch.motions.sites import LONG, SETTLED, FormulaSites, Sites
+from resetsearch.motions.walk import NoPositionsError
 
 if TYPE_CHECKING:
     from resetsearch.diffusion.green import Green, Weight

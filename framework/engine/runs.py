@@ -12,7 +12,7 @@ from resetsearch.calling import inside
 from resetsearch.engine import guards
 from resetsearch.engine.cores import available_cores
 from resetsearch.engine.sampler import Batch, Sampler
-from resetsearch.paths.walk import Positions, Walk
+from resetsearch.motions.walk import Positions, Walk
 
 #: The runs that are stepped side by side: with fewer, numpy's cost a call outweighs the work; more leave the cache.
 SIDE_BY_SIDE = 2**14

@@ -20,19 +20,19 @@ from resetsearch.layers.searcher import LoneSearcher, lone_searcher
 from resetsearch.layers.team import CLOCKS, Member, Search, member_of
 from resetsearch.layers.timetable import Timetable
 from resetsearch.models.model import Change, Model, Policy, seed_or_new
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.paths import offers
 from resetsearch.paths.events import Walkers
 from resetsearch.paths.returning import ReturnSampler
 from resetsearch.paths.sampler import PathSampler
 from resetsearch.paths.trajectory import Trajectory, record
-from resetsearch.paths.walk import NoPositionsError
 from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher, require, reset_law_of
 from resetsearch.plugins.base import snapshot
 from resetsearch.plugins.defaults import Diffusive, Return
 from resetsearch.plugins.schedule import timetable_of
 from resetsearch.plugins.searcher import propagator_in
 from resetsearch.positions import queries, returning
-from resetsearch.positions.propagator import Propagator
 
 
 def _searchers(n: float) -> int:

@@ -11,15 +11,15 @@ import attrs
 import numpy as np
 
 from resetsearch import checks
-from resetsearch.engine import guards
+from resetsearch.engine import choice, guards
 from resetsearch.engine.cores import available_cores
 from resetsearch.engine.sampler import Sampler
 from resetsearch.layers.base import Layer
 from resetsearch.models import scanning
 from resetsearch.models.line_search import LineSearch, Objective, score
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.notebook import html_record
 from resetsearch.numerics.minima import Minimum
-from resetsearch.paths.walk import NoPositionsError
 from resetsearch.plugins import ResetPolicy, Schedule, require, reset_law_of
 from resetsearch.plugins.defaults import NoReset
 from resetsearch.plugins.policy import stretch
@@ -195,7 +195,7 @@ class Model(ABC):
         >>> round(Experiment(Line(), Poisson(1)).simulate(100_000, seed=1).mean, 1)
         1.7
         """
-        from resetsearch.engine import choice, runner  # numba takes a while to load
+        from resetsearch.engine import runner  # numba takes a while to load
 
         count, start = checks.whole("count", count), checks.whole("start", start, least=0)
         threads = available_cores() if threads is None else checks.whole("threads", threads)

@@ -13,7 +13,8 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.line_search import Objective
 from resetsearch.models.model import Change, Model, Optimum, Policy, seed_or_new
-from resetsearch.moving.layer import SHELL, MovingLayer, Scene
+from resetsearch.motions.walk import SHELL
+from resetsearch.moving.layer import MovingLayer, Scene
 from resetsearch.moving.trajectory import Pursuit, record
 from resetsearch.plugins.base import is_current
 from resetsearch.plugins.defaults import Diffusive

@@ -9,9 +9,6 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
 from resetsearch.layers.team import Member, TeamLayer
 
-#: The default of ``shell``, as in `Model.simulate`.
-SHELL = 1e-3
-
 
 @attrs.frozen
 class Scene:

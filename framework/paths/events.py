@@ -15,7 +15,7 @@ from resetsearch.engine.effort import typical_time
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.team import Search
 from resetsearch.layers.timetable import Timetable
-from resetsearch.paths.walk import Positions, Walk
+from resetsearch.motions.walk import Positions, Walk
 
 #: Events at one instant are carried out in this order, so that a hit beats a reset.
 MOVE, HIT, RESET = 0, 1, 2

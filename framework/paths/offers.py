@@ -4,8 +4,8 @@ import copy
 
 from resetsearch.calling import inside
 from resetsearch.layers.team import Search
+from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.paths.events import Walkers
-from resetsearch.paths.walk import NoPositionsError, Walk
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.searcher import diffusivity_of
 

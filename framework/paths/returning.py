@@ -1,12 +1,15 @@
 """Paths on which a searcher travels home at each reset."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from resetsearch.arrays import Floats, Integers
-from resetsearch.engine.sampler import Batch, substream
+from resetsearch.engine.choice import sampler_of
+from resetsearch.engine.sampler import Batch, Sampler, substream
 from resetsearch.layers.returning import Returning
+from resetsearch.motions.walk import SHELL
 from resetsearch.paths.events import Searches, Walkers
 from resetsearch.paths.sampler import PathSampler
 
@@ -39,3 +42,8 @@ class ReturnSampler(PathSampler):
         batches = [PathSampler.fill(self, substream(stream, index), part, stop) for index, part in enumerate(parts)]
         outcomes = [batch.outcomes for batch in batches if batch.outcomes is not None]
         return Batch(sum(batch.resets for batch in batches), np.concatenate(outcomes) if outcomes else None)
+
+
+@sampler_of.register
+def _of_returning(layer: Returning, until: float = math.inf, shell: float = SHELL) -> Sampler:
+    return ReturnSampler(layer, until, shell**2)  # steps grow only as the log of the shell, and no bias is left

@@ -8,8 +8,8 @@ import numpy as np
 
 from resetsearch.arrays import FOREVER, Floats, Integers
 from resetsearch.engine.effort import attempts_of
+from resetsearch.motions.walk import Positions
 from resetsearch.paths.events import Searches, Walkers
-from resetsearch.paths.walk import Positions
 
 #: A trajectory of more attempts or steps than this would take minutes, and no drawing could show them.
 MAX_ATTEMPTS, MAX_STEPS = 1e5, 1e6

@@ -14,10 +14,10 @@ from resetsearch.laws.base import ROUNDING
 from resetsearch.laws.blend import either
 from resetsearch.laws.given import assemble
 from resetsearch.layers.attempt import HIT, Attempt
-from resetsearch.paths.walk import NoPositionsError, Walk
+from resetsearch.motions.propagator import FromDensity, Propagator
+from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.plugins import base
 from resetsearch.plugins.base import Level, Plugin, as_function, bound, describing, is_current, remembering
-from resetsearch.positions.propagator import FromDensity, Propagator
 
 #: The functions that describe a hit law, each with the part of a law that it gives.
 FUNCTIONS = {"hit_probability": "cdf", "hit_survival": "survival", "hit_transform": "transform"}

@@ -8,7 +8,9 @@ from resetsearch import checks
 from resetsearch.calling import inside
 from resetsearch.laws import BaseLaw, as_law
 from resetsearch.layers.attempt import Attempt, UnknownOutcomesError, plain_attempt
-from resetsearch.paths.walk import NoPositionsError
+from resetsearch.motions.clocks import on_clock
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.plugins.base import Plugin, describing, is_current, levels, require
 from resetsearch.plugins.geometry import (
     Geometry,
@@ -19,8 +21,6 @@ from resetsearch.plugins.geometry import (
     propagator_of,
     require_sum,
 )
-from resetsearch.positions.clocks import on_clock
-from resetsearch.positions.propagator import Propagator
 
 
 class Searcher(Plugin):

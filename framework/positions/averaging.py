@@ -11,10 +11,10 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from resetsearch.arrays import OCTAVES, TINY, Bools, Floats, Integers, before
+from resetsearch.motions.sites import Sites
 from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.quadrature import JITTER
 from resetsearch.positions.ages import Ages
-from resetsearch.positions.sites import Sites
 
 #: The share of the average that one panel may err by, and that the octaves left out may hold.
 TOLERANCE, NEGLIGIBLE = 2e-11, 1e-13

@@ -17,10 +17,10 @@ from resetsearch.accuracy import DIVERGENT, Estimate, warn
 from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.layers.searcher import LoneSearcher, Repeating
-from resetsearch.paths.walk import NoPositionsError
+from resetsearch.motions.sites import LONG, Sites
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import EXACT, ages_at, in_the_long_run
 from resetsearch.positions.averaging import average
-from resetsearch.positions.sites import LONG, Sites
 from resetsearch.solver.renewal import Renewal
 from resetsearch.solver.solution import UNDERFLOWED
 
@@ -78,7 +78,7 @@ def _in_the_long_run(searcher: LoneSearcher, sites: Sites) -> tuple[Floats, Floa
     if not (searcher.cannot_hit or hit.period == math.inf):
         return nothing
     delay = searcher.delay
-    duration = renewal._mean_duration
+    duration = renewal.mean_duration
     waiting = integrals.moment(delay, 1) if delay.period is None else Estimate(delay.period)
     if duration.value < math.inf:
         rate = Estimate(0.0) if waiting == DIVERGENT else Estimate(1.0).over(duration.plus(waiting))

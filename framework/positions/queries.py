@@ -10,8 +10,8 @@ from resetsearch import checks
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, like
 from resetsearch.layers.searcher import LoneSearcher, Repeating
+from resetsearch.motions.propagator import Propagator
 from resetsearch.positions.density import renewed, warn_of_lost_digits
-from resetsearch.positions.propagator import Propagator
 
 
 def _checked_times(t: ArrayLike) -> Floats:

@@ -17,11 +17,11 @@ from resetsearch.laws import BaseLaw, Exponential, integrals
 from resetsearch.layers.returning import Returning
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Search
-from resetsearch.paths.walk import NoPositionsError
+from resetsearch.motions.propagator import RESET, Propagator
+from resetsearch.motions.sites import FormulaSites
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
-from resetsearch.positions.propagator import RESET, Propagator
-from resetsearch.positions.sites import FormulaSites
 from resetsearch.solver.choice import lone_of, process_of
 from resetsearch.solver.process import SMOOTH, Process
 from resetsearch.solver.renewal import Renewal
@@ -96,7 +96,7 @@ class _Returns(Process):
             propagator._distance_at_resets() if RESET in searcher.attempt.restarts else _at_reset(searcher, propagator)
         )
         for way, distance in ends.items():
-            total = total.plus(renewal._comes_first(searcher.attempt.ways[way]).times(distance))
+            total = total.plus(renewal.comes_first(searcher.attempt.ways[way]).times(distance))
         return total.over(renewal.last_chance)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:

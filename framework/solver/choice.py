@@ -1,4 +1,4 @@
-"""The one place where a layer is given the process that solves it."""
+"""Gives each kind of layer the process that solves it. A layer that is defined elsewhere registers its own."""
 
 from functools import singledispatch
 
@@ -7,8 +7,6 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Member, TeamLayer
-from resetsearch.moving.layer import MovingLayer
-from resetsearch.moving.process import Moving
 from resetsearch.solver.lone import Lone
 from resetsearch.solver.mixture import Mixture
 from resetsearch.solver.process import Process
@@ -35,11 +33,6 @@ def _of_team(layer: TeamLayer, tolerance: float = integrals.TOLERANCE) -> Proces
 @process_of.register
 def _of_mixture(layer: MixtureLayer, tolerance: float = integrals.TOLERANCE) -> Process:
     return Mixture(layer, lambda member: process_of(member, tolerance))
-
-
-@process_of.register
-def _of_moving(layer: MovingLayer, tolerance: float = integrals.TOLERANCE) -> Process:
-    return process_of(layer.team, tolerance) if layer.is_renewal else Moving(layer, tolerance)
 
 
 def lone_of(member: Member, tolerance: float = integrals.TOLERANCE) -> Lone:

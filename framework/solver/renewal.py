@@ -47,7 +47,7 @@ class Renewal(Lone):
     @cached_property
     def mean(self) -> Estimate:
         """The renewal formula: mean = (integral of R S dt + q * mean delay) / p."""
-        duration, p = self._mean_duration, self.hit_chance
+        duration, p = self.mean_duration, self.hit_chance
         if duration.value == math.inf:
             return duration
         if p.value < TINY:
@@ -60,7 +60,7 @@ class Renewal(Lone):
     @cached_property
     def hit_chance(self) -> Estimate:
         """The chance p that an attempt hits."""
-        return self._comes_first(self.attempt.hit)
+        return self.comes_first(self.attempt.hit)
 
     @cached_property
     def reset_chance(self) -> Estimate:
@@ -70,7 +70,7 @@ class Renewal(Lone):
         failure = self.attempt.failure
         is_never = self.reset.period == math.inf
         reset = Estimate(0.0) if is_never else integrals.chance_first(self.reset, self.attempt.law, wins_ties=False)
-        return reset.plus(self._comes_first(failure)) if failure else reset
+        return reset.plus(self.comes_first(failure)) if failure else reset
 
     @cached_property
     def last_chance(self) -> Estimate:
@@ -78,7 +78,8 @@ class Renewal(Lone):
         return self.hit_chance.plus(Estimate(self.searcher.endless_chance))
 
     @cached_property
-    def _mean_duration(self) -> Estimate:
+    def mean_duration(self) -> Estimate:
+        """The mean duration of one attempt, E[min(H, R)]."""
         if self.reset.rate and (chances := self._by_transform(self.attempt.law)):
             return chances[1].times(1 / self.reset.rate)
         if (chance := self.reset.chance_per_step) and (chances := self._by_transform(self.attempt.law)):
@@ -87,7 +88,7 @@ class Renewal(Lone):
             return mean
         return integrals.moment(self.searcher.duration, 1, tolerance=self.tolerance)
 
-    def _comes_first(self, way: BaseLaw) -> Estimate:
+    def comes_first(self, way: BaseLaw) -> Estimate:
         """The chance that an attempt ends in this way before its reset. The left limit makes a tie a hit."""
         if chances := self._by_transform(way):
             return chances[0]
@@ -135,7 +136,7 @@ class Renewal(Lone):
             return Estimate(0.0, 0.0 if self.searcher.cannot_hit else 1.0)
         if way is self.attempt.hit and not self.searcher.endless_chance:
             return Estimate(1.0)
-        return self._comes_first(way).over(self.last_chance)
+        return self.comes_first(way).over(self.last_chance)
 
     def resets_before(self, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:
         """By the method that the law of the search time has."""
@@ -207,7 +208,7 @@ class Renewal(Lone):
             hits = [chance, *(chance.times_estimate(integrals.moment(law, k, unit)) for k in range(1, order + 1))]
         else:
             hits = [
-                self._comes_first(way),
+                self.comes_first(way),
                 *(_weighted(way, self.reset, k, unit, left_limit=True) for k in range(1, order + 1)),
             ]
         if self.reset_chance.value == 0 or DIVERGENT in hits:

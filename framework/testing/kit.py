@@ -12,8 +12,9 @@ from resetsearch.arrays import FOREVER
 from resetsearch.laws import BaseLaw, Law, as_law
 from resetsearch.layers.team import Search
 from resetsearch.models.experiment import Experiment
+from resetsearch.motions.propagator import checked_density
+from resetsearch.motions.walk import NoPositionsError
 from resetsearch.paths import offers
-from resetsearch.paths.walk import NoPositionsError
 from resetsearch.plugins import (
     Geometry,
     ResetPolicy,
@@ -28,7 +29,6 @@ from resetsearch.plugins.defaults import Diffusive
 from resetsearch.plugins.policy import stretch
 from resetsearch.plugins.schedule import timetable_of
 from resetsearch.plugins.searcher import diffusivity_of
-from resetsearch.positions.propagator import checked_density
 from resetsearch.testing import forms, sampling
 from resetsearch.testing.forms import blaming
 from resetsearch.testing.partners import HalfLine, Resets, TwoStages, undisturbed

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from resetsearch.arrays import Bools, Floats
+from resetsearch.engine.choice import sampler_of
 from resetsearch.laws import BaseLaw
 from resetsearch.models.experiment import Experiment
+from resetsearch.motions.walk import Positions, Walk
 from resetsearch.paths.events import Searches, Walkers
-from resetsearch.paths.walk import Positions, Walk
 from resetsearch.solver.solution import Solution
 from resetsearch.testing.forms import AGREEMENT, blaming, skip
 from resetsearch.testing.partners import undisturbed
@@ -42,8 +43,6 @@ def _gap(times: Floats, cdf: Any, until: float = math.inf) -> str | None:
 
 def check_engine(experiment: Experiment, searches: int, seed: int) -> None:
     """The engine's searches must have the solver's mean and cdf. It draws fewer where each takes very many attempts."""
-    from resetsearch.engine.choice import sampler_of  # numba takes a while to load
-
     with blaming(f"solving and simulating {experiment!r}"):
         solution = experiment.solve()
         attempts = sampler_of(experiment.reduced()).attempts

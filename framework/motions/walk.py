@@ -11,6 +11,9 @@ from resetsearch.arrays import Bools, Floats, Integers
 #: One position for each searcher, along the first axis: a real number, a complex number, or a row of coordinates.
 Positions = np.typing.NDArray[Any]
 
+#: The default relative thickness of the shell within which a walk counts a hit, as in Bhat, De Bacco and Redner (2016).
+SHELL = 1e-3
+
 
 class NoPositionsError(ValueError):
     """Paths, trajectories or the position density are not offered for these plugins.
@@ -19,7 +22,7 @@ class NoPositionsError(ValueError):
     --------
     >>> Experiment(Measured([1, 2]), Poisson(1)).trajectory()
     Traceback (most recent call last):
-    resetsearch.paths.walk.NoPositionsError: ...
+    resetsearch.motions.walk.NoPositionsError: ...
     """
 
 

@@ -8,8 +8,8 @@ from scipy import special
 from resetsearch.arrays import Floats, Integers
 from resetsearch.laws.base import ROUNDING
 from resetsearch.laws.stable_density import stable_density
-from resetsearch.positions.propagator import Propagator
-from resetsearch.positions.sites import FormulaSites, Fronts, Sites
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.sites import FormulaSites, Fronts, Sites
 
 #: Below this 2 rate t, the formula for a runner's mean square cancels, and so many terms of its series are exact.
 FEW_TURNS, TERMS = 0.5, 16

@@ -8,10 +8,10 @@ from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.layers.attempt import Attempt
-from resetsearch.paths.walk import NoPositionsError
-from resetsearch.positions.inverted import InvertedSites
-from resetsearch.positions.propagator import Propagator
-from resetsearch.positions.sites import Sites
+from resetsearch.motions.inverted import InvertedSites
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.sites import Sites
+from resetsearch.motions.walk import NoPositionsError
 
 
 class _OnClock(Propagator):

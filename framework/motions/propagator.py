@@ -11,9 +11,9 @@ from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.laws.base import ROUNDING
 from resetsearch.layers.attempt import Attempt
-from resetsearch.paths.walk import NoPositionsError
-from resetsearch.positions.inverted import InvertedSites
-from resetsearch.positions.sites import FormulaSites, Sites
+from resetsearch.motions.inverted import InvertedSites
+from resetsearch.motions.sites import FormulaSites, Sites
+from resetsearch.motions.walk import NoPositionsError
 
 #: The name of the way in which a rate that depends on position ends an attempt.
 RESET = "reset by position"

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from resetsearch.arrays import EPSILON, LOG_UNDERFLOW, Bools, Complexes, Floats, Integers
+from resetsearch.motions.sites import Sites, SiteTransform
 from resetsearch.numerics import laplace
 from resetsearch.numerics.laplace import DAMPING, FIRST_TERMS, LEAK, RUN, SLOW_CONVERGENCE
-from resetsearch.positions.sites import Sites, SiteTransform
 
 #: The rungs, as s times the octave's end. A Gaussian loses exp((sqrt(s t) - sqrt(s* t))**2) away from its saddle s*,
 #: so the right ones are spaced as squares. Beside a pole it is exp((s - s*) t), so the left ones are spaced evenly,
