@@ -9,13 +9,13 @@ from scipy import special
 
 from resetsearch import checks
 from resetsearch.arrays import Floats
-from resetsearch.diffusion.in_field import Room
 from resetsearch.diffusion.propagator import FieldPropagator, plain_field
-from resetsearch.diffusion.route import End
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.layers.attempt import Attempt, plain_attempt
+from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry
+from resetsearch.plugins.room import Room, as_room
 
 
 @attrs.frozen(slots=False)
@@ -58,12 +58,15 @@ class FreeSpace(Geometry):
         >>> FreeSpace(2).room().dimension
         2.0
         """
-        return Room(self.home, End(-math.inf if self.dimension == 1 else 0.0), End(math.inf), self.dimension, ())
+        return as_room(self._axis())
+
+    def _axis(self) -> Axis:
+        return Axis(self.home, Boundary(-math.inf if self.dimension == 1 else 0.0), Boundary(math.inf), self.dimension)
 
     def propagator(self) -> Propagator:
         """A Gaussian, at diffusivity 1."""
         return FieldPropagator(
-            plain_field(self.dimension), self.room(), self._gaussian, lambda t: 2 * self.dimension * t
+            plain_field(self.dimension), self._axis(), self._gaussian, lambda t: 2 * self.dimension * t
         )
 
     def _gaussian(self, x: Floats, t: Floats) -> Floats:

@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from resetsearch import checks
-from resetsearch.diffusion.in_field import Room
 from resetsearch.diffusion.interval import Ends, Exits, exits
 from resetsearch.diffusion.propagator import FieldPropagator, plain_field
-from resetsearch.diffusion.route import End
 from resetsearch.geometries.interval_walk import IntervalWalk
 from resetsearch.laws import BaseLaw
+from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.plugins import Geometry
 from resetsearch.plugins.base import is_current
+from resetsearch.plugins.room import Room, as_room
 
 
 def _reactivity(given: Any) -> float | tuple[float, float]:
@@ -112,15 +112,18 @@ class Interval(Geometry):
         >>> Interval().room().names
         ('left', 'right')
         """
+        return as_room(self._axis())
+
+    def _axis(self) -> Axis:
         if not is_current(self, "_own_law"):
             raise ValueError(f"{type(self).__name__} has a hit law of its own, into which another motion cannot be put")
         ends = self._ends()
-        left, right = End(0.0, ends.left_reactivity), End(self.length, ends.right_reactivity)
-        return Room(self.distance, left, right, names=("left", "right"))
+        left, right = Boundary(0.0, ends.left_reactivity, "left"), Boundary(self.length, ends.right_reactivity, "right")
+        return Axis(self.distance, left, right)
 
     def propagator(self) -> Propagator:
         """From the diffusion's equation."""
-        return FieldPropagator(plain_field(1), self.room())
+        return FieldPropagator(plain_field(1), self._axis())
 
     def walk(self, shell: float) -> IntervalWalk:
         """Exact steps, which need no shell."""

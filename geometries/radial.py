@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import attrs
 
 from resetsearch import checks
-from resetsearch.diffusion.in_field import Room
 from resetsearch.diffusion.propagator import FieldPropagator, plain_field
 from resetsearch.diffusion.radial import Shape, radial_law
-from resetsearch.diffusion.route import End
 from resetsearch.laws import BaseLaw
+from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.motions.propagator import Propagator, checked_density
 from resetsearch.plugins import Geometry
 from resetsearch.plugins.base import is_current
+from resetsearch.plugins.room import Room, as_room
 
 
 class RadialGeometry(Geometry):
@@ -91,17 +91,20 @@ class RadialGeometry(Geometry):
         >>> Sphere().room().dimension
         3.0
         """
+        return as_room(self._axis())
+
+    def _axis(self) -> Axis:
         if not is_current(self, "_own_law"):
             raise ValueError(f"{type(self).__name__} has a hit law of its own, into which another motion cannot be put")
         dimension, radius, distance, wall, reactivity = self._shape()
-        return Room(distance, End(radius, reactivity), End(wall), dimension)
+        return Axis(distance, Boundary(radius, reactivity), Boundary(wall), dimension)
 
     def propagator(self) -> Propagator:
         """From the diffusion's equation, or from `free_density` where that is known."""
         has_formula = self.is_plain and self.offers("free_density")
         name = f"{type(self).__name__}.free_density"
         formula = checked_density(self.free_density, name) if has_formula else None
-        return FieldPropagator(plain_field(self.dimension), self.room(), formula)
+        return FieldPropagator(plain_field(self.dimension), self._axis(), formula)
 
     def _own_law(self) -> BaseLaw:
         return radial_law(self._shape(), 0.0)

@@ -2,39 +2,39 @@
 
 import math
 
-from resetsearch.diffusion.in_field import Room
+from resetsearch.motions.domain import Axis
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.defaults import require_room_to_move
 
 
-def room_of(geometry: Geometry, searcher: Searcher) -> Room:
+def room_of(geometry: Geometry, searcher: Searcher) -> Axis:
     """For a motion that solves its own equation."""
     require_room_to_move(geometry, searcher)
     if not hasattr(geometry, "room"):
         raise ValueError(
             f"{type(searcher).__name__} needs a radial geometry or an Interval to move in, got {geometry!r}"
         )
-    room: Room = geometry.room()
+    room: Axis = geometry._axis()  # type: ignore[attr-defined]
     return room
 
 
 def home_on_free_line(geometry: Geometry, searcher: Searcher) -> float:
     """The base, if the geometry is a line without ends."""
-    room = geometry.room() if hasattr(geometry, "room") else None
-    if room is None or room.left.place > -math.inf:
+    room = geometry._axis() if hasattr(geometry, "room") else None
+    if room is None or room.left.position > -math.inf:
         raise NoPositionsError(
             f"the position of {type(searcher).__name__} is known only in FreeSpace(1), not in {geometry!r}"
         )
-    return float(room.start)
+    return float(room.base)
 
 
 def gap_on_line(geometry: Geometry, searcher: Searcher) -> float:
     """The distance to the target, if the geometry is a plain line."""
     require_room_to_move(geometry, searcher)
-    room = geometry.room() if hasattr(geometry, "room") else None
-    if room is None or room.dimension != 1 or room.right.place < math.inf or room.left.reactivity < math.inf:
+    room = geometry._axis() if hasattr(geometry, "room") else None
+    if room is None or room.dimension != 1 or room.right.position < math.inf or room.left.reactivity < math.inf:
         raise ValueError(
             f"{type(searcher).__name__} moves on a Line without a wall or a reactivity, not in {geometry!r}"
         )
-    return float(room.start - room.left.place)
+    return float(room.base - room.left.position)

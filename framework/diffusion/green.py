@@ -16,10 +16,10 @@ import numpy as np
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.diffusion import cells
 from resetsearch.diffusion.field import Field
-from resetsearch.diffusion.in_field import HARMLESS, LEAST_S, Room
-from resetsearch.diffusion.route import End
+from resetsearch.diffusion.in_field import HARMLESS, LEAST_S
 from resetsearch.diffusion.side import FIRST_CELLS, Side, levels_of
 from resetsearch.diffusion.sweep import FORGOTTEN, MORE_CELLS, Swept, sweep
+from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: Where the searcher goes matters too, and not only whether it comes back. So it is followed downhill for so many kT,
@@ -46,10 +46,12 @@ Weight = Callable[[Floats], Floats]
 class _SweptSide(Side):
     """A side whose panels end at the ``stops``, which are in the order of the walk."""
 
-    def __init__(self, field: Field, start: float, end: End, unit: float, stops: Floats, weight: Weight | None) -> None:
+    def __init__(
+        self, field: Field, start: float, end: Boundary, unit: float, stops: Floats, weight: Weight | None
+    ) -> None:
         super().__init__(field, start, end, unit, 4, 4 if weight is None else 4 + 2 * cells.SOURCES)
         self.route.deepest_fall, self.route.longest_stretch = DEEPEST_FALL, LONGEST_STRETCH
-        self._end, self._stops, self._weight, self._way = end, stops, weight, math.copysign(1, end.place - start)
+        self._end, self._stops, self._weight, self._way = end, stops, weight, math.copysign(1, end.position - start)
         self._edges = np.array([self._way * start])
         self.pace = math.exp(self.route.log_diffusivity) / unit / unit
         #: Whether the last panel so far has any resets.
@@ -68,7 +70,7 @@ class _SweptSide(Side):
         """With marks at these of the stops. With the sources, a target is reached however rarely."""
         is_near = np.ones(len(s), dtype=bool)
         if with_sources and self._end.reactivity:
-            places, is_near = np.array([self._end.place]), self.is_within_reach(s)
+            places, is_near = np.array([self._end.position]), self.is_within_reach(s)
         parts, done = [], []
         with self._lock:
             for size, unsettled in levels_of(s):
@@ -102,7 +104,7 @@ class _SweptSide(Side):
         """How many of these cells lie before each place; one more than all of them, if it lies further still."""
         panels = np.searchsorted(self._edges, self._way * places)
         if is_last and (self.route.reaches_its_end or self._end.reactivity):
-            at_end = (places == self._end.place) | self.route.reaches_its_end
+            at_end = (places == self._end.position) | self.route.reaches_its_end
             panels = np.where(at_end, np.minimum(panels, len(self._edges) - 1), panels)
         marks = np.searchsorted(self._tree.links[found, cells.PANEL], panels)
         is_known = (marks < len(found)) | (is_last & (panels < len(self._edges)))
@@ -122,16 +124,16 @@ ALIVE, RESETS, WEIGHTED, INTO_LEFT, INTO_RIGHT = range(5)
 class Green:
     """G at the ``places``, which are sorted; or, given a ``weight``, the `totals`. Lengths are counted in ``unit``."""
 
-    def __init__(self, field: Field, room: Room, unit: float, places: Floats, weight: Weight | None) -> None:
+    def __init__(self, field: Field, room: Axis, unit: float, places: Floats, weight: Weight | None) -> None:
         self._room, self._places, self._unit = room, places, unit
         self.sides = [
-            _SweptSide(field, room.start, room.left, unit, places[places < room.start], weight),
-            _SweptSide(field, room.start, room.right, unit, places[places > room.start], weight),
+            _SweptSide(field, room.base, room.left, unit, places[places < room.base], weight),
+            _SweptSide(field, room.base, room.right, unit, places[places > room.base], weight),
         ]
         self.pace = self.sides[0].pace
-        ends = [end.place for end in (room.left, room.right) if end.reactivity == math.inf]
-        self._is_inside = (places >= room.left.place) & (places <= room.right.place) & ~np.isin(places, ends)
-        log_diffusivity = field.at(np.where(self._is_inside, places, room.start)).log_diffusivity
+        ends = [end.position for end in (room.left, room.right) if end.reactivity == math.inf]
+        self._is_inside = (places >= room.left.position) & (places <= room.right.position) & ~np.isin(places, ends)
+        log_diffusivity = field.at(np.where(self._is_inside, places, room.base)).log_diffusivity
         self._log_diffusivity = log_diffusivity - self.sides[0].route.log_diffusivity
 
     def _both(self, s: Complexes, places: list[Floats], *, with_sources: bool) -> tuple[list[Swept], Complexes, Floats]:
@@ -154,8 +156,8 @@ class Green:
         """Log G at these of the places, whose indices rise, and its error."""
         x, is_inside = self._places[which], self._is_inside[which]
         chosen = (
-            np.flatnonzero(is_inside & (x < self._room.start))[::-1],
-            np.flatnonzero(is_inside & (x > self._room.start)),
+            np.flatnonzero(is_inside & (x < self._room.base))[::-1],
+            np.flatnonzero(is_inside & (x > self._room.base)),
         )
         sweeps, common, errors = self._both(s, [x[some] for some in chosen], with_sources=False)
         logs = np.where(is_inside[:, None], 0j, -np.inf) + np.zeros(len(s))
@@ -174,7 +176,9 @@ class Green:
         errors = errors + 4 * EPSILON * np.abs(np.where(logs.real > -np.inf, logs, 0))
         errors[RESETS] += np.exp(FORGOTTEN + (np.log(s / self.pace) + logs[ALIVE] - logs[RESETS]).real)
         logs[[ALIVE, WEIGHTED]] -= math.log(self.pace)
-        for row, side, end in zip((INTO_LEFT, INTO_RIGHT), self.sides, self._room[1:3], strict=True):
+        for row, side, end in zip(
+            (INTO_LEFT, INTO_RIGHT), self.sides, (self._room.left, self._room.right), strict=True
+        ):
             errors[row] += np.abs(s) / self.pace * side.route.lag
             if not end.reactivity:  # one that has fallen out of sight might yet be reset, and its weight is unknown
                 lost = np.exp(logs[row].real)

@@ -5,7 +5,7 @@ other side. That side gives u' / u at the start, and `side.Side` carries it from
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from resetsearch.accuracy import warn
 from resetsearch.arrays import Complexes, Floats
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.interval import Exits, exits_by
-from resetsearch.diffusion.route import End
 from resetsearch.diffusion.solved_law import ComplexStepLaw, Doubted
 from resetsearch.laws import certain
-from resetsearch.layers.attempt import HIT
+from resetsearch.motions.domain import Axis
 
 if TYPE_CHECKING:
     from resetsearch.diffusion.side import Side
@@ -35,16 +34,6 @@ NOTICEABLE = 2e-10
 
 #: The places, as shares of the way to the target, at which a user's functions are tried for faults.
 TRIED_AT = np.linspace(0.03, 0.97, 8)
-
-
-class Room(NamedTuple):
-    """Where a searcher starts, and the ends on its two sides. An end with a reactivity is a target, and has a name."""
-
-    start: float
-    left: End
-    right: End
-    dimension: float = 1.0
-    names: tuple[str, ...] = (HIT,)
 
 
 class _Reaching:
@@ -79,15 +68,15 @@ class _Reaching:
         return logs.reshape(s.shape), errors.reshape(s.shape)
 
 
-def laws_in(field: Field, room: Room) -> Exits:
+def laws_in(field: Field, room: Axis) -> Exits:
     """The law of the hit time, and that of each outcome."""
     from resetsearch.diffusion.side import Side  # numba takes a while to load
 
-    unit = min(abs(end.place - room.start) for end in (room.left, room.right) if end.reactivity)
-    field.check_near(room.start + (room.left.place - room.start) * TRIED_AT)
-    left, right = Side(field, room.start, room.left, unit), Side(field, room.start, room.right, unit)
+    unit = min(abs(end.position - room.base) for end in (room.left, room.right) if end.reactivity)
+    field.check_near(room.base + (room.left.position - room.base) * TRIED_AT)
+    left, right = Side(field, room.base, room.left, unit), Side(field, room.base, room.right, unit)
     pace = math.exp(left.route.log_diffusivity) / unit / unit
-    pairs = dict(zip(room.names, [(left, right), (right, left)], strict=False))
+    pairs = dict(zip(room.outcomes, [(left, right), (right, left)], strict=False))
     open_ways = {name: pair for name, pair in pairs.items() if pair[0].complete().resistance < math.inf}
     doubt = 2 * (left.nearby_doubt() + right.nearby_doubt())
     known = 0.0 if doubt < NOTICEABLE else doubt if doubt < 1 else math.inf
@@ -98,9 +87,10 @@ def laws_in(field: Field, room: Room) -> Exits:
         either, ways = exits_by(transforms, pace * ((2 * math.pi + variation) / length) ** 2, None)
     else:
         if not transforms and any(ahead.route.is_blocked for ahead, _ in pairs.values()):
-            transforms = {room.names[0]: _Reaching(left, right, pace, known)}  # all of whose values underflow
+            transforms = {room.outcomes[0]: _Reaching(left, right, pace, known)}  # all of whose values underflow
         ways = {
-            name: ComplexStepLaw(transforms[name]) if name in transforms else certain(math.inf) for name in room.names
+            name: ComplexStepLaw(transforms[name]) if name in transforms else certain(math.inf)
+            for name in room.outcomes
         }
         either = ways[next(iter(transforms or ways))]
     if not known:

@@ -9,7 +9,7 @@ reactivities. With h half the drift toward that end and k = sqrt(h**2 + s), the 
 import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -42,7 +42,7 @@ class Exits(NamedTuple):
     """The law of leaving at all, and that of leaving by each end."""
 
     either: BaseLaw
-    ways: dict[str, BaseLaw]
+    ways: dict[Any, BaseLaw]
 
 
 @lru_cache(maxsize=64)
@@ -54,7 +54,7 @@ def exits(ends: Ends, drift: float) -> Exits:
     return exits_by({name: side.logs for name, side in sides.items()}, scale, ("interval", *ends, drift))
 
 
-def exits_by(transforms: Mapping[str, LogTransform], scale: float, identity: tuple[object, ...] | None) -> Exits:
+def exits_by(transforms: Mapping[Any, LogTransform], scale: float, identity: tuple[object, ...] | None) -> Exits:
     """The laws, from the transform of leaving by each end. ``scale`` is an s at least as large as the slowest rate.
 
     Transforms without an ``identity`` are no formulas, but solutions of an equation.

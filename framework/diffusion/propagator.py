@@ -13,13 +13,13 @@ from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import EPSILON, TINY, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.diffusion.field import Field, function_of_x
-from resetsearch.diffusion.in_field import TRIED_AT, Room
+from resetsearch.diffusion.in_field import TRIED_AT
 from resetsearch.diffusion.interval import AS_GOOD_AS_ZERO, exits_by
-from resetsearch.diffusion.route import End
 from resetsearch.diffusion.solved_law import SolvedLaw
 from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.laws.base import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
+from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.motions.inverted import InvertedSites
 from resetsearch.motions.propagator import NO_WAY_HOME, RESET, Propagator, distances
 from resetsearch.motions.sites import LONG, SETTLED, FormulaSites, Sites
@@ -50,29 +50,29 @@ class FieldPropagator(Propagator):
     def __init__(
         self,
         field: Field,
-        room: Room,
+        room: Axis,
         formula: Callable[[Floats, Floats], Floats] | None = None,
         mean_square: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self._field, self._room, self._formula, self._mean_square = field, room, formula, mean_square
-        self._gaps = [abs(end.place - room.start) for end in (room.left, room.right) if end.reactivity]
+        self._gaps = [abs(end.position - room.base) for end in (room.left, room.right) if end.reactivity]
 
     def _places(self, x: Any) -> Floats:
         places = super()._places(x)
-        return distances(places) if self._room.left.place >= 0 else places
+        return distances(places) if self._room.left.position >= 0 else places
 
     def _green(self, places: Floats, weight: "Weight | None" = None) -> "Green":
         from resetsearch.diffusion.green import Green  # numba takes a while to load
 
-        room, away = self._room, np.abs(places - self._room.start)
-        if room.start == room.left.place:
+        room, away = self._room, np.abs(places - self._room.base)
+        if room.base == room.left.position:
             unit = min(NEAR_THE_ORIGIN, NEARER * away[away > 0].min(initial=1))
-            room = room._replace(start=unit, left=End(unit))
+            room = attrs.evolve(room, base=unit, left=Boundary(unit))
         elif self._gaps:
             unit = min(self._gaps)
         else:
-            unit = float(np.median(away[away > 0])) if away.any() else abs(room.start) or 1.0
-        self._field.check_near(room.start + (-unit if self._gaps else unit) * TRIED_AT)
+            unit = float(np.median(away[away > 0])) if away.any() else abs(room.base) or 1.0
+        self._field.check_near(room.base + (-unit if self._gaps else unit) * TRIED_AT)
         return Green(self._field, room, unit, places, weight)
 
     def _sites(self, places: Floats) -> Sites:
@@ -91,7 +91,7 @@ class FieldPropagator(Propagator):
         self._require_way_home()
 
         def weight(x: Floats) -> Floats:
-            return np.abs(x - self._room.start) ** power
+            return np.abs(x - self._room.base) ** power
 
         green = lru_cache(maxsize=1)(lambda: self._green(np.empty(0), weight))
 
@@ -118,7 +118,7 @@ class FieldPropagator(Propagator):
         self._require_way_home()
         most = INSTANT * self._green(np.empty(0)).pace
         green = self._green(
-            np.empty(0), lambda x: np.abs(x - self._room.start) * np.minimum(self._field.rates_at(x), most)
+            np.empty(0), lambda x: np.abs(x - self._room.base) * np.minimum(self._field.rates_at(x), most)
         )
         logs, errors = green.totals(green.pace / LONG + 0j)
         earlier, later = np.exp(logs[WEIGHTED].real)
@@ -128,14 +128,14 @@ class FieldPropagator(Propagator):
 
     def _with_rate(self, rate: UserFunction, strength: float) -> tuple[Attempt, Propagator]:
         checked = function_of_x(rate.function, rate.name)
-        probes = self._room.start + min(self._gaps, default=1.0) * TRIED_AT / 2 * (-1 if self._gaps else 1)
+        probes = self._room.base + min(self._gaps, default=1.0) * TRIED_AT / 2 * (-1 if self._gaps else 1)
         checked.check_pointwise(probes, checked.where_defined(probes), relative=True)
 
         def rates(x: Floats) -> Floats:
             values: Floats = checked.where_defined(x)
             if not values.min(initial=0) >= 0:
                 wrong = np.flatnonzero(~(values >= 0))
-                at = wrong[np.argmin(np.abs(x[wrong] - self._room.start))]
+                at = wrong[np.argmin(np.abs(x[wrong] - self._room.base))]
                 raise ValueError(f"{rate.name} must give rates >= 0, but is {values[at]:g} at x = {x[at]:.6g}")
             with np.errstate(over="ignore"):
                 return np.minimum(values * strength, HUGE)
@@ -147,21 +147,23 @@ class FieldPropagator(Propagator):
 
 
 @np.errstate(all="ignore")
-def _typical_rate(rate: UserFunction, room: Room, unit: float) -> float:
+def _typical_rate(rate: UserFunction, room: Axis, unit: float) -> float:
     """The mean of the finite rates in the least of some stretches about the start that has any."""
     for reach in unit * 4.0 ** np.arange(8):
-        x = np.linspace(max(room.start - reach, room.left.place), min(room.start + reach, room.right.place), 258)[1:-1]
+        x = np.linspace(max(room.base - reach, room.left.position), min(room.base + reach, room.right.position), 258)[
+            1:-1
+        ]
         values = rate.where_defined(x)
         if (typical := float(np.where(np.isfinite(values), values, 0).mean())) > 0:
             return typical
     return 0.0
 
 
-def _attempt_of(green: "Green", room: Room) -> Attempt:
+def _attempt_of(green: "Green", room: Axis) -> Attempt:
     """Its ways are the flux into each target, and the resets. The transform of any end is 1 - s (the survival's)."""
     from resetsearch.diffusion.green import ALIVE, INTO_LEFT, INTO_RIGHT, RESETS
 
-    rows = {**dict(zip(room.names, (INTO_LEFT, INTO_RIGHT), strict=False)), RESET: RESETS}
+    rows = {**dict(zip(room.outcomes, (INTO_LEFT, INTO_RIGHT), strict=False)), RESET: RESETS}
     sinks = [row for row in (INTO_LEFT, INTO_RIGHT) if row not in rows.values()]
     remembered = lru_cache(maxsize=2)(lambda key: green.totals(np.frombuffer(key, dtype=complex)))
 
@@ -185,9 +187,9 @@ def _attempt_of(green: "Green", room: Room) -> Attempt:
 
     at_zero = green.totals(np.array([AS_GOOD_AS_ZERO * green.pace + 0j])).logs[:, 0].real
     possible = {name: partial(of_row, row) for name, row in rows.items() if at_zero[row] > math.log(TINY)}
-    ways: dict[Any, BaseLaw] = dict.fromkeys([*(room.names or [HIT]), RESET], certain(math.inf))
+    ways: dict[Any, BaseLaw] = dict.fromkeys([*(room.outcomes or [HIT]), RESET], certain(math.inf))
     if RESET in possible:  # which may only make a hit too rare for a float
-        ways |= {name: SolvedLaw(partial(of_row, rows[name])) for name in room.names}
+        ways |= {name: SolvedLaw(partial(of_row, rows[name])) for name in room.outcomes}
     if not possible:
         return Attempt(certain(math.inf), lambda: ways, (RESET,))
     scale = max(SLOWEST * math.exp(-at_zero[ALIVE]), AS_GOOD_AS_ZERO * green.pace)

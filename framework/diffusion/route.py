@@ -1,13 +1,13 @@
 """Where to follow a field from the start toward one end: octave by octave, and into an end at which it is singular."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from resetsearch.arrays import LOG_UNDERFLOW, Floats
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.panels import BrokenFieldError, Panels, followed
+from resetsearch.motions.domain import Boundary
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: No searcher climbs this many kT, nor comes back from so far down: exp of it is far past the range of a float.
@@ -43,22 +43,15 @@ PROBES, CLOSING_IN = 8, 64
 SAME_EXPONENT = 1e-9
 
 
-class End(NamedTuple):
-    """A ``place``, which may be infinite. It is a target if it has a ``reactivity``, and else a wall."""
-
-    place: float
-    reactivity: float = 0.0
-
-
 class Route:
     """Once it `is_complete`, the end has the condition u + ``resistance`` u' = 0, and takes a further ``lag``."""
 
     #: An open route ends in a sink once it has fallen by so many kT; and it is followed so many octaves at a time.
     deepest_fall, longest_stretch = IMPASSABLE, LAST_OCTAVE
 
-    def __init__(self, field: Field, start: float, end: End, unit: float) -> None:
+    def __init__(self, field: Field, start: float, end: Boundary, unit: float) -> None:
         self._field, self._start, self._end, self.unit = field, start, end, unit
-        self._way, self._room = math.copysign(1, end.place - start), abs(end.place - start)
+        self._way, self._room = math.copysign(1, end.position - start), abs(end.position - start)
         felt = field.at(np.array([start]))
         if not np.isfinite(felt).all():
             raise field.fault_at(start)
@@ -116,7 +109,7 @@ class Route:
         edges = np.append(self._place, self._start + self._way * inner)
         if len(inner) < len(distances):
             self.is_complete = True
-            return np.append(edges, self._toward_the_end(abs(self._end.place - edges[-1])))
+            return np.append(edges, self._toward_the_end(abs(self._end.position - edges[-1])))
         if last == LAST_OCTAVE:
             self._stop(math.inf, doubt=1)
         return edges
@@ -124,7 +117,7 @@ class Route:
     @np.errstate(all="ignore")
     def _toward_the_end(self, room: float) -> Floats:
         """The last edges. The field is not asked for at the end itself, where it may be 0 * inf."""
-        end = self._end.place
+        end = self._end.position
         distances = room * np.exp2(-np.arange(1.0, OCTAVES_TO_ZERO + 1))
         distances = distances[distances >= np.spacing(abs(end))]
         places: Floats = end - self._way * distances
@@ -185,7 +178,7 @@ class Route:
         return bool(self._way * (at - near) * back < -1 if self._field.is_drift else at - near < -1)
 
     def _meet(self, bad: float, rise: float) -> None:
-        """End the route before a place at which log p has risen by so much: at a wall, a sink or a fault."""
+        """Boundary the route before a place at which log p has risen by so much: at a wall, a sink or a fault."""
         self._is_cut = True
         if rise < 0 or (rise > 0 and not self._end.reactivity):
             self._stop(math.inf if rise < 0 else 0.0, doubt=0)
@@ -225,7 +218,7 @@ class Route:
         It has the resistance e / (1 - b), and is never crossed if b >= 1. If e**2 / (D (1 - b)) goes as the power c,
         crossing it takes that over c. The same at the last panel's other end shows how well that holds.
         """
-        distances = np.abs(np.array([panels.near[-1], panels.far[-1]]) - self._end.place)
+        distances = np.abs(np.array([panels.near[-1], panels.far[-1]]) - self._end.position)
         powers = -(panels.rise[-1] @ lobatto(POINTS).to_slopes)[[0, -1]] * distances / abs(np.diff(distances)[0])
         drift = abs(powers[1] - powers[0])
         times = (distances / self.unit) ** 2 * np.exp(self.log_diffusivity - panels.log_diffusivity[-1, [0, -1]])

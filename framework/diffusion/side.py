@@ -17,7 +17,8 @@ from resetsearch.diffusion import cells, crossing
 from resetsearch.diffusion.cells import AT_THE_END, MAX_CELLS, NO_ROOM, Gauss, Tree
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.panels import Panels
-from resetsearch.diffusion.route import End, Route
+from resetsearch.diffusion.route import Route
+from resetsearch.motions.domain import Boundary
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: The nodes of a cell. They resolve cosh over `cells.DECAYS` decay lengths to rounding.
@@ -51,7 +52,9 @@ def _gauss() -> Gauss:
 class Side:
     """``route`` gives the panels. Several threads may ask at once."""
 
-    def __init__(self, field: Field, start: float, end: End, unit: float, functions: int = 2, entries: int = 4) -> None:
+    def __init__(
+        self, field: Field, start: float, end: Boundary, unit: float, functions: int = 2, entries: int = 4
+    ) -> None:
         """A panel holds so many ``functions``, and a cell's series have so many ``entries``."""
         self.route, self._lock = Route(field, start, end, unit), threading.Lock()
         facts, links = np.empty((0, cells.REACH + 1)), np.empty((0, cells.SECOND + 1), dtype=np.int64)

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from resetsearch.accuracy import Estimate
-from resetsearch.diffusion.in_field import Room
 from resetsearch.laws import BaseLaw, Exponential, integrals
 from resetsearch.layers.returning import Returning
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Search
+from resetsearch.motions.domain import Axis
 from resetsearch.motions.propagator import RESET, Propagator
 from resetsearch.motions.sites import FormulaSites
 from resetsearch.motions.walk import NoPositionsError
@@ -30,9 +30,9 @@ from resetsearch.solver.renewal import Renewal
 SPAN = 200
 
 
-def _room(geometry: Any) -> Room:
-    room: Room | None = geometry.room() if hasattr(geometry, "room") else None
-    if room is None or not room.names or room.dimension not in (1, 2):
+def _room(geometry: Any) -> Axis:
+    room: Axis | None = geometry._axis() if hasattr(geometry, "room") else None
+    if room is None or not room.outcomes or room.dimension not in (1, 2):
         raise NoPositionsError(
             f"Return needs a Line, an Interval or a Disk, in which to find the way home, not {geometry!r}"
         )
@@ -42,7 +42,9 @@ def _room(geometry: Any) -> Room:
 def distances_home(geometry: Any) -> dict[Hashable, float]:
     """The distance from each target to the base."""
     room = _room(geometry)
-    return {name: abs(end.place - room.start) for name, end in zip(room.names, (room.left, room.right), strict=False)}
+    return {
+        name: abs(end.position - room.base) for name, end in zip(room.outcomes, (room.left, room.right), strict=False)
+    }
 
 
 def typical_delay(geometry: Any, speed: float) -> BaseLaw:

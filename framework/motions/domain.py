@@ -1,0 +1,144 @@
+"""Where things are: the base, the targets and the walls. A domain says nothing of how a searcher moves."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from resetsearch import checks
+from resetsearch.arrays import Floats
+from resetsearch.layers.attempt import HIT
+from resetsearch.motions.walk import NoPositionsError
+
+
+class Domain(ABC):
+    """Where things are, as `Geometry.domain` gives it: an `Axis` for one coordinate, or the `Nodes` of a network.
+
+    Examples
+    --------
+    >>> Interval(0.3, 1).domain().outcomes
+    ('left', 'right')
+    >>> Line(2).domain().distance_to_base(np.array([0.5, 3.0]))
+    array([1.5, 1. ])
+    """
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> tuple[Hashable, ...]:
+        """The names of the targets. There may be none."""
+
+    def distance_to_base(self, x: Any) -> Floats:
+        """The straight distance from each position to the base.
+
+        Parameters
+        ----------
+        x
+            An array of positions.
+        """
+        raise NoPositionsError(f"there are no distances between the positions of {self!r}")
+
+
+@attrs.frozen
+class Boundary:
+    r"""One end of an `Axis`: a reflecting wall, or a target.
+
+    Parameters
+    ----------
+    position
+        Its coordinate. An infinite one leaves that side open.
+    reactivity
+        :math:`q = \kappa / D`, an inverse length. 0 reflects, ``inf`` absorbs, and any number between gives a Robin
+        (partially absorbing) boundary.
+    outcome
+        The name of the target, if it is one.
+
+    Examples
+    --------
+    >>> Boundary(3).is_target, Boundary(0, np.inf, "exit").is_target
+    (False, True)
+    """
+
+    position: float = checks.number_field("position", signed=True, infinite=True)
+    reactivity: float = checks.number_field("reactivity", 0.0, zero=True, infinite=True)
+    outcome: Hashable = HIT
+
+    def __attrs_post_init__(self) -> None:
+        if self.is_target and math.isinf(self.position):
+            raise ValueError(f"a target must have a finite position, got {self.position}")
+
+    @property
+    def is_target(self) -> bool:
+        """Whether it can absorb a searcher."""
+        return self.reactivity > 0
+
+
+@attrs.frozen
+class Axis(Domain):
+    """A domain with one coordinate x: a place on a line, or in several dimensions the distance from a centre.
+
+    Parameters
+    ----------
+    base
+        The x at which every attempt starts.
+    left, right
+        The `Boundary` at the smaller x, and that at the larger. By default a side is open.
+    dimension
+        Any real number from 1. Above 1, x is a radius, so the left boundary must lie at 0 or beyond.
+
+    Examples
+    --------
+    A searcher inside a ball, which must reach its surface:
+
+    >>> class Escape(Geometry):
+    ...     def domain(self):
+    ...         return Axis(0.5, Boundary(0), Boundary(1, np.inf), dimension=3)
+    >>> round(Experiment(Escape(), NoReset()).solve().mean, 9)
+    0.125
+    >>> Escape().domain().targets
+    {'hit': Boundary(position=1.0, reactivity=inf, outcome='hit')}
+    """
+
+    base: float = checks.number_field("base", signed=True)
+    left: Boundary = attrs.field(default=Boundary(-math.inf))
+    right: Boundary = attrs.field(default=Boundary(math.inf))
+    dimension: float = checks.number_field("dimension", 1.0)
+
+    def __attrs_post_init__(self) -> None:
+        for side, boundary in (("left", self.left), ("right", self.right)):
+            if not isinstance(boundary, Boundary):
+                raise TypeError(f"{side} must be a Boundary(position, reactivity), got {boundary!r}")
+            if boundary.is_target and boundary.position == self.base:
+                raise ValueError(f"the base must not lie on a target, but both are at {self.base:g}")
+        left, right = self.left.position, self.right.position
+        if not (left <= self.base <= right and left < right):
+            raise ValueError(f"the base must lie between the boundaries, {left:g} and {right:g}, got {self.base:g}")
+        if self.dimension < 1:
+            raise ValueError(f"dimension must be at least 1, got {self.dimension:g}")
+        if self.dimension > 1 and (left < 0 or (left == 0 and self.left.is_target)):
+            raise ValueError(
+                f"in {self.dimension:g} dimensions x is a radius, so the left boundary must be Boundary(0), or lie at "
+                f"a positive radius, got {self.left}"
+            )
+        if self.left.is_target and self.right.is_target and self.left.outcome == self.right.outcome:
+            raise ValueError(f"the two targets must have different outcomes, but both are {self.left.outcome!r}")
+
+    @property
+    def targets(self) -> dict[Hashable, Boundary]:
+        """The boundaries that absorb, by their outcomes, from left to right."""
+        return {boundary.outcome: boundary for boundary in (self.left, self.right) if boundary.is_target}
+
+    @property
+    def outcomes(self) -> tuple[Hashable, ...]:
+        """The names of the targets, from left to right."""
+        return tuple(self.targets)
+
+    def distance_to_base(self, x: Any) -> Floats:
+        """The distance :math:`|x - x_0|`. In several dimensions x tells it only if the base is the centre."""
+        if self.dimension > 1 and self.base > 0:
+            raise NoPositionsError(
+                f"in {self.dimension:g} dimensions, the distance from the centre does not tell that from the base"
+            )
+        return np.asarray(np.abs(np.asarray(x, dtype=float) - self.base))
