@@ -56,7 +56,7 @@ class Redrawn(Geometry):
         return self._averaged(Diffusive()).law
 
     def _own_laws(self) -> dict[Hashable, BaseLaw]:
-        return self._averaged(Diffusive()).ways
+        return self._averaged(Diffusive()).laws
 
     def _attempt(self, searcher: Searcher) -> Attempt:
         return self._averaged(searcher) if is_current(self, "_own_law") else super()._attempt(searcher)
@@ -68,10 +68,10 @@ class Redrawn(Geometry):
         law = _average(lambda value: attempt_at(value).law, spread)
 
         def way(name: Hashable) -> BaseLaw:
-            return _average(lambda value: attempt_at(value).ways.get(name, certain(float("inf"))), spread)
+            return _average(lambda value: attempt_at(value).laws.get(name, certain(float("inf"))), spread)
 
         def ways() -> dict[Hashable, BaseLaw]:
-            names = dict.fromkeys(name for attempt in typical for name in attempt.ways)
+            names = dict.fromkeys(name for attempt in typical for name in attempt.laws)
             return {name: way(name) if len(names) > 1 else law for name in names}
 
         return Attempt(law, ways, tuple(dict.fromkeys(name for attempt in typical for name in attempt.restarts)))

@@ -21,7 +21,7 @@ def room_of(geometry: Geometry, searcher: Searcher) -> Axis:
 
 def home_on_free_line(geometry: Geometry, searcher: Searcher) -> float:
     """The base, if the geometry is a line without ends."""
-    room = geometry._axis() if hasattr(geometry, "room") else None
+    room = geometry._axis() if hasattr(geometry, "room") else None  # type: ignore[attr-defined]
     if room is None or room.left.position > -math.inf:
         raise NoPositionsError(
             f"the position of {type(searcher).__name__} is known only in FreeSpace(1), not in {geometry!r}"
@@ -32,7 +32,7 @@ def home_on_free_line(geometry: Geometry, searcher: Searcher) -> float:
 def gap_on_line(geometry: Geometry, searcher: Searcher) -> float:
     """The distance to the target, if the geometry is a plain line."""
     require_room_to_move(geometry, searcher)
-    room = geometry._axis() if hasattr(geometry, "room") else None
+    room = geometry._axis() if hasattr(geometry, "room") else None  # type: ignore[attr-defined]
     if room is None or room.dimension != 1 or room.right.position < math.inf or room.left.reactivity < math.inf:
         raise ValueError(
             f"{type(searcher).__name__} moves on a Line without a wall or a reactivity, not in {geometry!r}"

@@ -17,8 +17,8 @@ from resetsearch.chains.occupation import Occupation
 from resetsearch.chains.setting import Setting, is_one_node
 from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.layers.attempt import HIT, Attempt
+from resetsearch.motions.observables import Observables
 from resetsearch.motions.propagator import RESET, Propagator
-from resetsearch.motions.sites import Sites
 from resetsearch.motions.walk import NoPositionsError
 
 #: With more numbered nodes than this, a rate's function is first tried on an array of them; and so many of its values
@@ -60,7 +60,7 @@ class NetworkPropagator(Propagator):
         rows = [self._places(part) for part in (x.tolist() if isinstance(x, np.ndarray) else x)]
         return np.array(rows, dtype=np.int64)
 
-    def _sites(self, places: Integers) -> Sites:
+    def _sites(self, places: Integers) -> Observables:
         return _NodeSites(self._occupation, places)
 
     def _with_rate(self, rate: UserFunction, strength: float) -> tuple[Attempt, Propagator]:
@@ -109,7 +109,7 @@ def _rates(rate: UserFunction, graph: Graph, nodes: Integers) -> Floats:
     return rates
 
 
-class _NodeSites(Sites):
+class _NodeSites(Observables):
     """The chances to be at some nodes. They are 0 at targets, and where no links lead."""
 
     prefers_transform = True

@@ -20,9 +20,9 @@ from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.laws.base import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.domain import Axis, Boundary
-from resetsearch.motions.inverted import InvertedSites
+from resetsearch.motions.inverted import InvertedObservables
+from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Observables
 from resetsearch.motions.propagator import NO_WAY_HOME, RESET, Propagator, distances
-from resetsearch.motions.sites import LONG, SETTLED, FormulaSites, Sites
 from resetsearch.motions.walk import NoPositionsError
 
 if TYPE_CHECKING:
@@ -75,19 +75,19 @@ class FieldPropagator(Propagator):
         self._field.check_near(room.base + (-unit if self._gaps else unit) * TRIED_AT)
         return Green(self._field, room, unit, places, weight)
 
-    def _sites(self, places: Floats) -> Sites:
+    def _sites(self, places: Floats) -> Observables:
         green = lru_cache(maxsize=1)(lambda: self._green(places))
 
         def transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
             return green().at(which, s)
 
         if self._formula is None:
-            return InvertedSites(transform, len(places), is_diffusive=True)
-        sites = FormulaSites(self._formula, places, ROUNDING)
+            return InvertedObservables(transform, len(places), is_diffusive=True)
+        sites = FormulaObservables(self._formula, places, ROUNDING)
         sites.log_transform, sites.is_diffusive = transform, True
         return sites
 
-    def _spread(self, power: int) -> Sites:
+    def _spread(self, power: int) -> Observables:
         self._require_way_home()
 
         def weight(x: Floats) -> Floats:
@@ -102,8 +102,8 @@ class FieldPropagator(Propagator):
             return logs[[WEIGHTED]], errors[[WEIGHTED]]
 
         if (mean_square := self._mean_square) is None or power != 2:
-            return InvertedSites(transform, 1, is_diffusive=True)
-        sites = FormulaSites(lambda _, t: mean_square(t), np.zeros(1), ROUNDING)
+            return InvertedObservables(transform, 1, is_diffusive=True)
+        sites = FormulaObservables(lambda _, t: mean_square(t), np.zeros(1), ROUNDING)
         sites.log_transform, sites.is_diffusive = transform, True
         return sites
 
@@ -143,7 +143,7 @@ class FieldPropagator(Propagator):
         reset = FieldPropagator(attrs.evolve(self._field, rate=rates), self._room)
         attempt = _attempt_of(reset._green(np.empty(0), np.zeros_like), self._room)
         typical = _typical_rate(checked, self._room, min(self._gaps, default=1.0)) * strength
-        return attrs.evolve(attempt, pace=Exponential(typical) if typical else None), reset
+        return attrs.evolve(attempt, typical_resets=Exponential(typical) if typical else None), reset
 
 
 @np.errstate(all="ignore")

@@ -24,7 +24,9 @@ class ScheduleSampler(TeamSampler):
         searcher, is_alone = member.searcher, not others and member.copies == 1 and not member.start
         if not (is_alone and isinstance(searcher, Scheduled) and until == math.inf):
             return False
-        return searcher.delay.period is not None and not searcher.attempt.has_several_ways and not searcher.cannot_hit
+        return (
+            searcher.delay.period is not None and not searcher.attempt.has_several_outcomes and not searcher.cannot_hit
+        )
 
     def prepare(self) -> None:
         """Tabulate the hit law, and the chance of each step."""

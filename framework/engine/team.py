@@ -69,11 +69,11 @@ class TeamSampler(Sampler):
     def _ways(self, searcher: LoneSearcher, limit: float) -> list[tuple[float, int, int]]:
         """The rows of `Ways`. No time past ``limit`` can come before a reset."""
         attempt, names = searcher.attempt, self.outcomes
-        if isinstance(names, str) or len(attempt.ways) == 1:
+        if isinstance(names, str) or len(attempt.laws) == 1:
             index = 0 if isinstance(names, str) else names.index(attempt.outcomes[0])
             return [(1.0, self._table(attempt.law, limit), index)]
         rows, total = [], 0.0
-        for name, way in attempt.ways.items():
+        for name, way in attempt.laws.items():
             law, chance = finite_part(way)
             total += chance.value
             rows.append((total, self._table(law, limit), RESET if name in attempt.restarts else names.index(name)))

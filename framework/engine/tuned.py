@@ -34,7 +34,7 @@ class Tuned(Sampler):
     def serves(team: TeamLayer, until: float) -> bool:
         """Whether one of the loops fits."""
         member, searcher = team.members[0], team.members[0].searcher
-        if len(team.members) > 1 or team.needed > 1 or member.start or searcher.attempt.has_several_ways:
+        if len(team.members) > 1 or team.needed > 1 or member.start or searcher.attempt.has_several_outcomes:
             return False
         if not isinstance(searcher, Repeating) or searcher.delay.period is None:
             return False

@@ -1,4 +1,4 @@
-"""One undisturbed try from the base, which ends in one of several ways."""
+"""One undisturbed try from the base, which ends with one of several outcomes."""
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
@@ -16,90 +16,101 @@ HIT = "hit"
 
 
 class UnknownOutcomesError(ValueError):
-    """A searcher gives the time at which an attempt ends, but not the way."""
+    """A searcher gives the time at which an attempt ends, but not its outcome."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Attempt:
-    """``law`` is that of the time at which the attempt ends, in whatever way.
+    """The first-passage time of one attempt, as a whole and for each outcome.
 
-    The ways that are named in ``restarts`` send the searcher home like a reset, and the others end its search.
+    Parameters
+    ----------
+    law
+        The `Law` of the time at which the attempt ends, with whatever outcome.
+    find_laws
+        Gives a dict with the law of each outcome. Their cdfs must add up to that of ``law``. Most questions need none
+        of them, so it is called only on demand.
+    restarts
+        The outcomes that send the searcher home like a reset. The others end its search.
+    typical_resets
+        Where resets depend on position, and so are one of the outcomes: reset times of about their size, which tell
+        an optimisation where to look.
     """
 
     law: BaseLaw
-    _find_ways: Callable[[], dict[Hashable, BaseLaw]] = attrs.field(metadata={"identity": "split"})
+    _find_laws: Callable[[], dict[Hashable, BaseLaw]] = attrs.field(metadata={"identity": "split"})
     restarts: tuple[Hashable, ...] = ()
-    #: Where resets depend on position, and so are one of the ways: reset times of about their pace, to guide a scan.
-    pace: BaseLaw | None = attrs.field(default=None, metadata={"identity": None})
+    typical_resets: BaseLaw | None = attrs.field(default=None, metadata={"identity": None})
 
     @cached_property
-    def ways(self) -> dict[Hashable, BaseLaw]:
-        """The law of ending in each way, with a total below 1. Most questions need none, so each is built on demand."""
-        return self._find_ways()
+    def laws(self) -> dict[Hashable, BaseLaw]:
+        """For each outcome, the law whose cdf is the probability to have ended with that outcome by the time t."""
+        return self._find_laws()
 
     @property
     def outcomes(self) -> tuple[Hashable, ...]:
-        """The ways in which a search can end."""
-        return tuple(way for way in self.ways if way not in self.restarts)
+        """The outcomes that end a search."""
+        return tuple(outcome for outcome in self.laws if outcome not in self.restarts)
 
     @cached_property
     def hit(self) -> BaseLaw:
-        """The law of ending the search."""
-        return either(self.ways[way] for way in self.outcomes) if self.restarts else self.law
+        """The law of ending with an outcome that ends the search."""
+        return either(self.laws[outcome] for outcome in self.outcomes) if self.restarts else self.law
 
     @cached_property
     def failure(self) -> BaseLaw | None:
-        """The law of being sent home by an outcome, if any does that."""
-        return either(self.ways[way] for way in self.restarts) if self.restarts else None
+        """The law of ending with an outcome that sends the searcher home, if there is such an outcome."""
+        return either(self.laws[outcome] for outcome in self.restarts) if self.restarts else None
 
     @property
-    def has_several_ways(self) -> bool:
-        """Whether there are several that can be told apart."""
+    def has_several_outcomes(self) -> bool:
+        """Whether there are several outcomes that can be told apart, restarting ones included."""
         try:
-            return len(self.ways) > 1
+            return len(self.laws) > 1
         except UnknownOutcomesError:
             return False
 
     @property
     def split(self) -> object:
-        """What a fingerprint must know of the ways."""
-        return self.ways if self.has_several_ways else None
+        """What a study's fingerprint must know of the outcomes."""
+        return self.laws if self.has_several_outcomes else None
 
-    def restarting_on(self, ways: Iterable[Hashable]) -> "Attempt":
-        """This attempt, with these ways too sending the searcher home."""
-        restarts = tuple(dict.fromkeys([*self.restarts, *ways]))
+    def restarting_on(self, outcomes: Iterable[Hashable]) -> "Attempt":
+        """This attempt, with these outcomes too sending the searcher home."""
+        restarts = tuple(dict.fromkeys([*self.restarts, *outcomes]))
         if restarts == self.restarts:
             return self
-        for way in restarts:
-            if way not in self.ways:
-                raise ValueError(f"restart_on names the outcome {way!r}, but the outcomes are {list(self.ways)}")
-        if len(restarts) == len(self.ways):
-            raise ValueError(f"restart_on names all of the outcomes {list(self.ways)}, so that no search can end")
-        return Attempt(self.law, lambda: self.ways, restarts, self.pace)
+        for outcome in restarts:
+            if outcome not in self.laws:
+                raise ValueError(f"restart_on names the outcome {outcome!r}, but the outcomes are {list(self.laws)}")
+        if len(restarts) == len(self.laws):
+            raise ValueError(f"restart_on names all of the outcomes {list(self.laws)}, so that no search can end")
+        return Attempt(self.law, lambda: self.laws, restarts, self.typical_resets)
 
-    def stretched(self, factor: float) -> "Attempt":
-        """This attempt with all its times multiplied by ``factor``."""
+    def retimed(self, change: Callable[[BaseLaw], BaseLaw]) -> "Attempt":
+        """This attempt on another clock, where ``change`` puts one law on that clock."""
+        law = change(self.law)
         return Attempt(
-            self.law.stretched(factor),
-            lambda: {name: way.stretched(factor) for name, way in self.ways.items()},
+            law,
+            lambda: {outcome: law if part is self.law else change(part) for outcome, part in self.laws.items()},
             self.restarts,
-            self.pace and self.pace.stretched(factor),
+            self.typical_resets and change(self.typical_resets),
         )
 
     def first_of(self, n: int) -> "Attempt":
-        """The attempt of n searchers that set out together, which ends with the first of theirs."""
+        """The attempt of n searchers that set out together, which ends as soon as one of theirs does."""
         if n == 1:
             return self
         law = least_of(self.law, n)
 
-        def ways() -> dict[Hashable, BaseLaw]:
-            if len(self.ways) == 1:
-                return dict.fromkeys(self.ways, law)
-            return {name: arrival([Group(self.law, n)], 1, 0, way) for name, way in self.ways.items()}
+        def laws() -> dict[Hashable, BaseLaw]:
+            if len(self.laws) == 1:
+                return dict.fromkeys(self.laws, law)
+            return {outcome: arrival([Group(self.law, n)], 1, 0, part) for outcome, part in self.laws.items()}
 
-        return Attempt(law, ways, self.restarts)
+        return Attempt(law, laws, self.restarts)
 
 
 def plain_attempt(law: BaseLaw) -> Attempt:
-    """The attempt with this hit law and no other outcome."""
+    """The attempt with this first-passage law and the single outcome "hit"."""
     return Attempt(law, lambda: {HIT: law})

@@ -59,8 +59,8 @@ def reset_times(searcher: LoneSearcher) -> BaseLaw:
     For a schedule it is that of the first cut-offs. For a coin at each step it is the exponential law of the same mean,
     which stretches as the policy does.
     """
-    if searcher.attempt.pace is not None:
-        return searcher.attempt.pace
+    if searcher.attempt.typical_resets is not None:
+        return searcher.attempt.typical_resets
     if isinstance(searcher, Scheduled):
         return DiscreteLaw(np.fromiter(itertools.islice(searcher.timetable, FIRST_CUTOFFS), float))
     assert isinstance(searcher, Repeating)

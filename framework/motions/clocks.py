@@ -8,9 +8,9 @@ from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.layers.attempt import Attempt
-from resetsearch.motions.inverted import InvertedSites
+from resetsearch.motions.inverted import InvertedObservables
+from resetsearch.motions.observables import Observables
 from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.sites import Sites
 from resetsearch.motions.walk import NoPositionsError
 
 
@@ -20,16 +20,16 @@ class _OnClock(Propagator):
     def __init__(self, original: Propagator, speed: float, exponent: float) -> None:
         self._original, self._speed, self._exponent, self._batch = original, speed, exponent, original._batch
 
-    def _retimed(self, sites: Sites) -> Sites:
+    def _retimed(self, sites: Observables) -> Observables:
         return _RetimedSites(sites, self._speed, self._exponent)
 
     def _places(self, x: Any) -> np.typing.NDArray[Any]:
         return self._original._places(x)
 
-    def _sites(self, places: np.typing.NDArray[Any]) -> Sites:
+    def _sites(self, places: np.typing.NDArray[Any]) -> Observables:
         return self._retimed(self._original._sites(places))
 
-    def _spread(self, power: int) -> Sites:
+    def _spread(self, power: int) -> Observables:
         return self._retimed(self._original._spread(power))
 
     def _distance_at_resets(self) -> Estimate:
@@ -39,13 +39,13 @@ class _OnClock(Propagator):
         if self._exponent != 1:
             return super()._with_rate(rate, strength)
         attempt, propagator = self._original._with_rate(rate, strength / self._speed)
-        return attempt.stretched(1 / self._speed), _OnClock(propagator, self._speed, 1)
+        return attempt.retimed(lambda law: law.stretched(1 / self._speed)), _OnClock(propagator, self._speed, 1)
 
 
 class _InSteps(_OnClock):
     """With heavy-tailed waits between its steps: G(s) becomes G(z) z / s, for z = s**exponent / speed."""
 
-    def _retimed(self, sites: Sites) -> Sites:
+    def _retimed(self, sites: Observables) -> Observables:
         if (transform := sites.log_transform) is None:
             raise NoPositionsError("subdiffusion needs a propagator with a transform(x, s)")
 
@@ -59,7 +59,7 @@ class _InSteps(_OnClock):
                 logs[:, right], errors[:, right] = found + np.log(z / s[right]), doubts + 4 * EPSILON
             return logs, errors
 
-        slow = InvertedSites(in_steps, sites.count, is_diffusive=sites.is_diffusive)
+        slow = InvertedObservables(in_steps, sites.count, is_diffusive=sites.is_diffusive)
         slow.limit = sites.limit  # type: ignore[method-assign]
         return slow
 
@@ -74,8 +74,8 @@ def in_steps(original: Propagator, speed: float, exponent: float) -> Propagator:
     return on_clock(original, speed) if exponent == 1 else _InSteps(original, speed, exponent)
 
 
-class _RetimedSites(Sites):
-    def __init__(self, sites: Sites, speed: float, exponent: float) -> None:
+class _RetimedSites(Observables):
+    def __init__(self, sites: Observables, speed: float, exponent: float) -> None:
         if sites.fronts is not None or (sites.step and exponent != 1):
             raise NoPositionsError("a propagator with fronts or whole steps cannot be put on another clock")
         self._sites, self._speed, self._exponent = sites, speed, exponent

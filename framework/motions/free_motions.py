@@ -8,8 +8,8 @@ from scipy import special
 from resetsearch.arrays import Floats, Integers
 from resetsearch.laws.base import ROUNDING
 from resetsearch.laws.stable_density import stable_density
+from resetsearch.motions.observables import FormulaObservables, Fronts, Observables
 from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.sites import FormulaSites, Fronts, Sites
 
 #: Below this 2 rate t, the formula for a runner's mean square cancels, and so many terms of its series are exact.
 FEW_TURNS, TERMS = 0.5, 16
@@ -31,9 +31,9 @@ class Runner(Propagator):
         fading = np.exp(-self._rate * flight * (flight / (t + proper)))
         return np.where(t > flight, self._rate * fading * bessels / (2 * self._speed), 0)
 
-    def _sites(self, places: Floats) -> Sites:
+    def _sites(self, places: Floats) -> Observables:
         flights = np.abs(places - self._home) / self._speed
-        sites = FormulaSites(self._between_fronts, flights, ROUNDING)
+        sites = FormulaObservables(self._between_fronts, flights, ROUNDING)
         sites.fronts = Fronts(flights, np.exp(-self._rate * flights) / (2 * self._speed))
         return sites
 
@@ -50,7 +50,7 @@ class Flier(Propagator):
     def __init__(self, home: float, exponent: float, diffusivity: float) -> None:
         self._home, self._exponent, self._diffusivity = home, exponent, diffusivity
 
-    def _sites(self, places: Floats) -> Sites:
+    def _sites(self, places: Floats) -> Observables:
         return _StableSites(places - self._home, self._exponent, self._diffusivity)
 
     def mean_square(self, t: Floats) -> Floats:
@@ -58,7 +58,7 @@ class Flier(Propagator):
         return np.full(np.shape(t), math.inf)
 
 
-class _StableSites(Sites):
+class _StableSites(Observables):
     def __init__(self, gaps: Floats, exponent: float, diffusivity: float) -> None:
         self._gaps, self._exponent, self._diffusivity, self.count = gaps, exponent, diffusivity, len(gaps)
 

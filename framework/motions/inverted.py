@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from resetsearch.arrays import EPSILON, LOG_UNDERFLOW, Bools, Complexes, Floats, Integers
-from resetsearch.motions.sites import Sites, SiteTransform
+from resetsearch.motions.observables import Observables, ObservablesTransform
 from resetsearch.numerics import laplace
 from resetsearch.numerics.laplace import DAMPING, FIRST_TERMS, LEAK, RUN, SLOW_CONVERGENCE
 
@@ -58,12 +58,12 @@ class _Line:
         self.levels, self.noise = np.append(self.levels, levels)[order], np.append(self.noise, noise)[order]
 
 
-class InvertedSites(Sites):
+class InvertedObservables(Observables):
     """Functions that are known by their transform."""
 
     prefers_transform = True
 
-    def __init__(self, transform: SiteTransform, count: int, *, is_diffusive: bool = False) -> None:
+    def __init__(self, transform: ObservablesTransform, count: int, *, is_diffusive: bool = False) -> None:
         self.log_transform = self._transform = transform
         self.count, self.is_diffusive = count, is_diffusive
         self._parabolas: dict[tuple[float, int], _Line] = {}

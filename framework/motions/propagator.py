@@ -11,8 +11,8 @@ from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.laws.base import ROUNDING
 from resetsearch.layers.attempt import Attempt
-from resetsearch.motions.inverted import InvertedSites
-from resetsearch.motions.sites import FormulaSites, Sites
+from resetsearch.motions.inverted import InvertedObservables
+from resetsearch.motions.observables import FormulaObservables, Observables
 from resetsearch.motions.walk import NoPositionsError
 
 #: The name of the way in which a rate that depends on position ends an attempt.
@@ -108,7 +108,7 @@ class Propagator:
         checks.number("x", np.abs(places).max(initial=0), zero=True)
         return places
 
-    def _sites(self, places: np.typing.NDArray[Any]) -> Sites:
+    def _sites(self, places: np.typing.NDArray[Any]) -> Observables:
         """G at these distinct places, which are sorted."""
         name = type(self).__name__
 
@@ -124,19 +124,19 @@ class Propagator:
         if not self._writes("density"):
             if not self._writes("transform"):
                 raise TypeError(f"{name} must define density(x, t) or transform(x, s)")
-            return InvertedSites(logs, len(places))
-        sites = FormulaSites(checked_density(self.density, f"{name}.density"), places, ROUNDING)
+            return InvertedObservables(logs, len(places))
+        sites = FormulaObservables(checked_density(self.density, f"{name}.density"), places, ROUNDING)
         sites.log_transform = logs if self._writes("transform") else None
         return sites
 
-    def _spread(self, power: int) -> Sites:
+    def _spread(self, power: int) -> Observables:
         """One site, whose G is the integral of the density times the distance from the base to this power."""
         if power != 2:
             raise NoPositionsError(NO_WAY_HOME)
         if not self._writes("mean_square"):
             self.mean_square(np.ones(1))
         name = f"{type(self).__name__}.mean_square"
-        return FormulaSites(lambda _, t: non_negative(self.mean_square, t, name, "t"), np.zeros(1), ROUNDING)
+        return FormulaObservables(lambda _, t: non_negative(self.mean_square, t, name, "t"), np.zeros(1), ROUNDING)
 
     def _distance_at_resets(self) -> Estimate:
         """For what `_with_rate` gives: the mean distance from the base at an attempt's reset, or 0 if it has none."""
@@ -159,8 +159,8 @@ class FromDensity(Propagator):
     def _places(self, x: Any) -> Floats:
         return distances(super()._places(x))
 
-    def _sites(self, places: Floats) -> Sites:
-        return FormulaSites(checked_density(self._function, self._name), places, ROUNDING)
+    def _sites(self, places: Floats) -> Observables:
+        return FormulaObservables(checked_density(self._function, self._name), places, ROUNDING)
 
 
 def checked_density(function: Callable[[Floats, Floats], Any], name: str) -> Callable[[Floats, Floats], Floats]:

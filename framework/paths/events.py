@@ -99,7 +99,7 @@ class Searches:
         self._delays = Draws(search.searchers[0].delay, rng, batch)
         self.times, self.resets = np.full(count, math.inf), np.zeros(count)
         self.outcomes: Integers | None = None
-        if (attempt := search.searchers[0].attempt).has_several_ways:
+        if (attempt := search.searchers[0].attempt).has_several_outcomes:
             self.outcomes = np.full(count, -1)
             #: For each of the walk's outcomes, that place; or -1 if it sends the searcher home.
             places = {name: place for place, name in enumerate(attempt.outcomes)}

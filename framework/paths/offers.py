@@ -31,7 +31,7 @@ def walkers(search: Search, geometry: Geometry, searcher: Searcher, shell: float
     if not isinstance(walk, Walk):
         raise TypeError(f"{type(geometry).__name__}.walk must give a resetsearch.Walk, got {walk!r}")
     attempt = search.searchers[0].attempt
-    if attempt.has_several_ways and set(walk.outcomes) != set(attempt.ways):
+    if attempt.has_several_outcomes and set(walk.outcomes) != set(attempt.laws):
         raise NoPositionsError(
             f"a walk does not tell the outcomes of {geometry!r} apart, or knows no rate by position: "
             "simulate() without paths does"

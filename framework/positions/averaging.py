@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from resetsearch.arrays import OCTAVES, TINY, Bools, Floats, Integers, before
-from resetsearch.motions.sites import Sites
+from resetsearch.motions.observables import Observables
 from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.quadrature import JITTER
 from resetsearch.positions.ages import Ages
@@ -33,7 +33,7 @@ BATCH, MAX_STEPS = 2**18, 2**18
 
 
 @np.errstate(all="ignore")
-def average(sites: Sites, ages: Ages) -> tuple[Floats, Floats]:
+def average(sites: Observables, ages: Ages) -> tuple[Floats, Floats]:
     """The average at each place, and its error."""
     if sites.step and ages.density is not None:
         return _over_whole_steps(sites, ages)
@@ -52,7 +52,7 @@ def average(sites: Sites, ages: Ages) -> tuple[Floats, Floats]:
 class _Sum:
     """Rows as in `ages.Density`, with a column for each place."""
 
-    def __init__(self, sites: Sites, ages: Ages) -> None:
+    def __init__(self, sites: Observables, ages: Ages) -> None:
         self._sites, self._ages = sites, ages
         self._rows = np.zeros((2 if ages.density is None else len(ages.density(ages.edges[-1:])), sites.count))
 
@@ -171,7 +171,7 @@ def _weights(ages: Ages, left: Floats, right: Floats) -> Floats:
     return np.asarray((np.concatenate(found, axis=1) @ lobatto(POINTS).to_chebyshev.T)[:, index])
 
 
-def _over_whole_steps(sites: Sites, ages: Ages) -> tuple[Floats, Floats]:
+def _over_whole_steps(sites: Observables, ages: Ages) -> tuple[Floats, Floats]:
     """G is a chance, which is constant over each step, so that the step's ages act as one atom."""
     assert ages.density is not None
     steps = sites.step * np.arange(min(math.ceil(ages.edges[-1] / sites.step), MAX_STEPS) + 1.0)

@@ -17,7 +17,7 @@ from resetsearch.accuracy import DIVERGENT, Estimate, warn
 from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.layers.searcher import LoneSearcher, Repeating
-from resetsearch.motions.sites import LONG, Sites
+from resetsearch.motions.observables import LONG, Observables
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import EXACT, ages_at, in_the_long_run
 from resetsearch.positions.averaging import average
@@ -42,7 +42,7 @@ class Found(NamedTuple):
     promise: float
 
 
-def renewed(searcher: LoneSearcher, sites: Sites, t: float) -> Found:
+def renewed(searcher: LoneSearcher, sites: Observables, t: float) -> Found:
     """The values at the time t, which may be ``inf``."""
     if t == math.inf:
         return Found(*_in_the_long_run(searcher, sites), EXACT)
@@ -68,7 +68,7 @@ def warn_of_lost_digits(
 
 
 @np.errstate(all="ignore")
-def _in_the_long_run(searcher: LoneSearcher, sites: Sites) -> tuple[Floats, Floats]:
+def _in_the_long_run(searcher: LoneSearcher, sites: Observables) -> tuple[Floats, Floats]:
     if not isinstance(searcher, Repeating):
         raise NoPositionsError("under a schedule the attempts differ, so t must be finite: there is no steady state")
     nothing, renewal = (np.zeros(sites.count), np.zeros(sites.count)), Renewal(searcher, 1, integrals.TOLERANCE)
@@ -99,7 +99,7 @@ def _scaled(found: tuple[Floats, Floats], factor: Estimate) -> tuple[Floats, Flo
     )
 
 
-def time_at(sites: Sites, reset: BaseLaw, duration: float) -> tuple[Floats, Floats]:
+def time_at(sites: Observables, reset: BaseLaw, duration: float) -> tuple[Floats, Floats]:
     """The integral of R G over the age: the mean time that an attempt of this mean ``duration`` spends at each site."""
     rate, factor = (1 / (duration * LONG[0]), 1.0) if reset.period == math.inf else _as_constant_rate(reset, sites.step)
     if not rate or sites.log_transform is None or not (sites.prefers_transform or sites.step):

@@ -17,8 +17,8 @@ from resetsearch.layers.returning import Returning
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Search
 from resetsearch.motions.domain import Axis
+from resetsearch.motions.observables import FormulaObservables
 from resetsearch.motions.propagator import RESET, Propagator
-from resetsearch.motions.sites import FormulaSites
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
@@ -98,7 +98,7 @@ class _Returns(Process):
             propagator._distance_at_resets() if RESET in searcher.attempt.restarts else _at_reset(searcher, propagator)
         )
         for way, distance in ends.items():
-            total = total.plus(renewal.comes_first(searcher.attempt.ways[way]).times(distance))
+            total = total.plus(renewal.comes_first(searcher.attempt.laws[way]).times(distance))
         return total.over(renewal.last_chance)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
@@ -140,7 +140,7 @@ def _at_reset(searcher: Repeating, propagator: Propagator) -> Estimate:
     ages = at_the_reset(reset)
     (value,), (error,) = average(sites, ages)
     # Small atoms that the policy does not declare would be missing from the total.
-    (total,), _ = average(FormulaSites(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
+    (total,), _ = average(FormulaObservables(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
     return Estimate(float(value), float(error + (value < math.inf and value * abs(total / reset.chance_of_ever - 1))))
 
 
@@ -150,7 +150,7 @@ def _on_schedule(searcher: Scheduled, propagator: Propagator, ends: dict[Hashabl
     times = np.minimum(cutoffs, searcher.attempt.law.time_scale * 2.0**SPAN)
     values, errors = (part[0] * (cutoffs < math.inf) for part in sites.at(np.zeros(1, dtype=np.int64), times[None]))
     for way, distance in ends.items():
-        ended = searcher.attempt.ways[way].at(cutoffs)
+        ended = searcher.attempt.laws[way].at(cutoffs)
         values, errors = values + distance * ended.cdf, errors + distance * ended.error
     return Estimate(
         *(

@@ -48,7 +48,7 @@ class Lone(Process):
 
     def way_of(self, outcome: Hashable) -> BaseLaw:
         """The attempt's law of ending with this outcome."""
-        return self.attempt.hit if len(self.attempt.outcomes) == 1 else self.attempt.ways[outcome]
+        return self.attempt.hit if len(self.attempt.outcomes) == 1 else self.attempt.laws[outcome]
 
     def chances(self, outcome: Hashable) -> Iterator[Estimate]:
         """Exact."""

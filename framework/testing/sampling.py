@@ -56,7 +56,7 @@ def check_engine(experiment: Experiment, searches: int, seed: int) -> None:
         fault = _gap(sample.times, Solution(experiment.reduced(), rough=True).cdf) and _gap(sample.times, solution.cdf)
         if not abs(sample.mean - solution.mean) <= SIGMAS * sample.stderr + AGREEMENT * solution.mean:
             fault = f"the sampled mean is {sample.mean:.6g} +- {sample.stderr:.2g}, the solved one {solution.mean:.6g}"
-        if experiment.reduced().searchers[0].attempt.has_several_ways:
+        if experiment.reduced().searchers[0].attempt.has_several_outcomes:
             for outcome, chance in solution.outcomes.items():
                 if abs(sample.outcomes[outcome] - chance) * math.sqrt(searches) > LARGEST_GAP:
                     fault = (

@@ -106,7 +106,7 @@ def _exact(experiment: Model, options: argparse.Namespace) -> tuple[Solution | N
 
 
 def _has_outcomes(experiment: Model) -> bool:
-    return any(searcher.attempt.has_several_ways for searcher in experiment.reduced().searchers)
+    return any(searcher.attempt.has_several_outcomes for searcher in experiment.reduced().searchers)
 
 
 def _simulate(

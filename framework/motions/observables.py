@@ -10,7 +10,7 @@ from resetsearch.arrays import Complexes, Floats, Integers
 
 #: Maps the indices of some places, and a flat array of s, to a row of log G(s) for each place, and that log's error.
 #: Left of the origin it gives NaN, or anything but a rising real number, once the integral no longer converges.
-SiteTransform = Callable[[Integers, Complexes], tuple[Complexes, Floats]]
+ObservablesTransform = Callable[[Integers, Complexes], tuple[Complexes, Floats]]
 
 #: Two ages that are as good as for ever in any sensible unit. A G that is the same at both, to `SETTLED`, has a limit.
 LONG = np.array([1e70, 1e90])
@@ -24,12 +24,12 @@ class Fronts(NamedTuple):
     weights: Floats
 
 
-class Sites(ABC):
-    """G at ``count`` places. A new kind writes `at`; or gives its transform to `InvertedSites`."""
+class Observables(ABC):
+    """G at ``count`` places. A new kind writes `at`; or gives its transform to `InvertedObservables`."""
 
     count: int
     #: Optional: the Laplace transform over the age.
-    log_transform: SiteTransform | None = None
+    log_transform: ObservablesTransform | None = None
     #: Whether the transform is quicker than the values, and so is used wherever it will do.
     prefers_transform = False
     #: Whether the transform is singular only on the negative axis, as a diffusion's is.
@@ -63,7 +63,7 @@ class Sites(ABC):
         return np.where(is_settled, later, unsettled), error
 
 
-class FormulaSites(Sites):
+class FormulaObservables(Observables):
     """``formula(x, t)`` at the ``places``, with a relative ``rounding``. It gets two arrays of one shape."""
 
     def __init__(self, formula: Callable[[Floats, Floats], Floats], places: Floats, rounding: float) -> None:
