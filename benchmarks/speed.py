@@ -20,7 +20,7 @@ from scipy import stats
 
 from resetsearch import Experiment, ResetPolicy, Schedule, Solution, Team
 from resetsearch.arrays import Floats
-from resetsearch.engine import kernels, tuned
+from resetsearch.engine import kernels
 from resetsearch.geometries import Disk, Line, Measured, Sphere
 from resetsearch.strategies import CustomDistribution, Deterministic, InPotential, Luby, Poisson
 
@@ -103,7 +103,7 @@ def engine() -> Rows:
 
 def floor() -> Rows:
     """| search | ns an attempt | times the cost of two random words |"""
-    state, words = tuned.generator_state(np.random.SeedSequence(1)), np.empty(2**16, np.uint64)
+    state, words = kernels.generator_state(np.random.SeedSequence(1)), np.empty(2**16, np.uint64)
     pair = timer(lambda: [kernels.fill(state, words) for _ in range(1000)], 1000 * len(words) / 2)
     for name, search, count in [("line", LINE, 2e7), ("sphere", Experiment(Sphere(), Poisson(4.8)), 2e6)]:
         attempts = search.solve().resets + 1

@@ -85,7 +85,7 @@ def solve(model: Model) -> Values:
         "mean": float(solution.mean),
         "error": float(solution.error),
         "cost": float(solution.cost),
-        "cost_error": float(solution._cost.error),
+        "cost_error": float(solution.cost_error),
         "resets": float(solution.resets),
     }
 

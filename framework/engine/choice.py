@@ -22,11 +22,11 @@ def sampler_of(layer: Layer, until: float = math.inf, shell: float = SHELL) -> S
 
 @sampler_of.register
 def _of_team(layer: TeamLayer, until: float = math.inf, shell: float = SHELL) -> Sampler:
+    from resetsearch.engine.renewal import RenewalSampler
     from resetsearch.engine.scheduled import ScheduleSampler  # numba takes a while to load
     from resetsearch.engine.team import TeamSampler
-    from resetsearch.engine.tuned import Tuned
 
-    kind = next((kind for kind in (Tuned, ScheduleSampler) if kind.serves(layer, until)), TeamSampler)
+    kind = next((kind for kind in (RenewalSampler, ScheduleSampler) if kind.serves(layer, until)), TeamSampler)
     return kind(layer, until)
 
 

@@ -53,7 +53,7 @@ def _memory() -> float:
     return min(limits)
 
 
-def room_for_times(count: int) -> Floats:
+def allocate_times(count: int) -> Floats:
     """An array for ``count`` times, or an error if it cannot fit."""
     if 8 * count <= MEMORY_SHARE * _memory():
         with contextlib.suppress(MemoryError, ValueError):
@@ -64,7 +64,7 @@ def room_for_times(count: int) -> Floats:
     )
 
 
-def warn_of_meaning(sampler: Sampler) -> None:
+def warn_if_unreliable(sampler: Sampler) -> None:
     """Warn where the sample's mean or standard error does not estimate anything. A stopped run is not for those."""
     if sampler.until == math.inf and sampler.diverges(1):
         warn("the true mean is infinite, so a finite sample mean and its standard error mean nothing")

@@ -63,6 +63,14 @@ def fill(state: Words, out: Words) -> None:
             state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, counter
 
 
+def generator_state(stream: np.random.SeedSequence) -> Words:
+    """The lanes of the generator, each started as numpy starts its own SFC64: with twelve words thrown away."""
+    state = np.ones((4, LANES), dtype=np.uint64)
+    state[:3] = stream.generate_state(3 * LANES, np.uint64).reshape(-1, 3).T
+    fill(state.ravel(), np.empty(12 * LANES, dtype=np.uint64))
+    return state.ravel()
+
+
 @compiled(inline="always")
 def _place(word: Any) -> tuple[Any, Any, Any]:
     """A random word's cell, its x within the cell, and its v."""

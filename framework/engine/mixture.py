@@ -18,7 +18,7 @@ from resetsearch.arrays import Floats, Integers
 from resetsearch.engine.sampler import Batch, Sampler, substream
 from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
-from resetsearch.layers.searcher import LoneSearcher, Repeating
+from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.layers.team import TeamLayer
 from resetsearch.numerics.averaging import Average
 
@@ -148,7 +148,7 @@ class MixtureSampler(Sampler):
         return self._sampler(value)
 
 
-def _laws(searcher: LoneSearcher) -> list[Any]:
+def _laws(searcher: SingleSearcher) -> list[Any]:
     resets = [searcher.reset] if isinstance(searcher, Repeating) else []
     return [law for law in (searcher.attempt.law, *resets, searcher.delay) if law.period not in (0, math.inf)]
 

@@ -112,7 +112,7 @@ def sampled(work: Work, count: int, seed: int, threads: int | None, progress: bo
 
     threads = available_cores() if threads is None else checks.whole("threads", threads)
     try:
-        times = guards.room_for_times(count)
+        times = guards.allocate_times(count)
     except ValueError:
         raise ValueError(
             f"the times of {count:.3g} runs do not fit in this machine's memory: take fewer runs"

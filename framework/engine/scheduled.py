@@ -6,10 +6,10 @@ import numpy as np
 
 from resetsearch.arrays import Floats, Integers
 from resetsearch.engine import kernels
+from resetsearch.engine.kernels import generator_state
 from resetsearch.engine.sampler import Batch
 from resetsearch.engine.tables import tabulate
 from resetsearch.engine.team import TeamSampler
-from resetsearch.engine.tuned import generator_state
 from resetsearch.layers.searcher import Scheduled
 from resetsearch.layers.team import TeamLayer
 

@@ -14,9 +14,9 @@ from numpy.polynomial import chebyshev
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import EPSILON, Bools, Floats, before
+from resetsearch.engine.discrete_time import Unrounded
 from resetsearch.engine.intrinsics import SPARE_BITS
 from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Bounds, Table
-from resetsearch.engine.whole_steps import Unrounded
 from resetsearch.laws import BaseLaw, Exponential, Values
 from resetsearch.laws.base import EXACT
 from resetsearch.numerics.panels import POINTS, lobatto

@@ -7,16 +7,15 @@ import numpy as np
 
 from resetsearch.arrays import Floats, Integers, past_ties
 from resetsearch.engine import team_kernel
-from resetsearch.engine.effort import attempts_of
-from resetsearch.engine.kernels import Table
+from resetsearch.engine.kernels import Table, generator_state
 from resetsearch.engine.sampler import Batch, Sampler
-from resetsearch.engine.steps import WrittenOut
 from resetsearch.engine.tables import Tabulated, tabulate
 from resetsearch.engine.team_kernel import NONE, RESET, Members, Steps, Tables, Ways
-from resetsearch.engine.tuned import generator_state
+from resetsearch.engine.unrolling import WrittenOut
+from resetsearch.engine.workload import attempts_of
 from resetsearch.laws import BaseLaw
 from resetsearch.laws.blend import finite_part
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import TeamLayer
 
 #: Each searcher's state takes some sixty bytes, on every thread.
@@ -54,7 +53,7 @@ class TeamSampler(Sampler):
         """By the tail."""
         return self.layer.tail.diverges(order)
 
-    def _steps(self, searcher: LoneSearcher) -> tuple[Floats, Floats, int]:
+    def _steps(self, searcher: SingleSearcher) -> tuple[Floats, Floats, int]:
         """The cut-offs, their weights, and the step that follows the last. A reset law with a table has none."""
         if isinstance(searcher, Scheduled):
             written = WrittenOut(searcher, self.until)
@@ -66,7 +65,7 @@ class TeamSampler(Sampler):
         self._tabulated.append(tabulate(law, limit))
         return len(self._tabulated) - 1
 
-    def _ways(self, searcher: LoneSearcher, limit: float) -> list[tuple[float, int, int]]:
+    def _ways(self, searcher: SingleSearcher, limit: float) -> list[tuple[float, int, int]]:
         """The rows of `Ways`. No time past ``limit`` can come before a reset."""
         attempt, names = searcher.attempt, self.outcomes
         if isinstance(names, str) or len(attempt.laws) == 1:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
-from resetsearch.layers.searcher import LoneSearcher
+from resetsearch.layers.searcher import SingleSearcher
 
 
 class Layer(ABC):
@@ -12,7 +12,7 @@ class Layer(ABC):
 
     @property
     @abstractmethod
-    def searchers(self) -> list[LoneSearcher]:
+    def searchers(self) -> list[SingleSearcher]:
         """One of each kind of searcher in it. Of endless kinds, some typical ones."""
 
     @property

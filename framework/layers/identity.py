@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from resetsearch.laws import BaseLaw
-from resetsearch.layers.searcher import LoneSearcher
+from resetsearch.layers.searcher import SingleSearcher
 
 #: Comes before the parts of each searcher, whose laws race each other.
 NEW_SEARCHER = "searcher"
@@ -44,7 +44,7 @@ def _collect(node: object, parts: list[object], seen: dict[int, tuple[int, objec
         parts.append(f"node {seen[id(node)][0]}")
     else:
         seen[id(node)] = len(seen), node
-        parts.append(NEW_SEARCHER if isinstance(node, LoneSearcher) else "node")
+        parts.append(NEW_SEARCHER if isinstance(node, SingleSearcher) else "node")
         for name in _deciding(kind):
             parts.append(name)
             _collect(getattr(node, name), parts, seen)

@@ -8,7 +8,7 @@ import attrs
 
 from resetsearch.laws.averaged import TYPICAL
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher
+from resetsearch.layers.searcher import SingleSearcher
 from resetsearch.numerics.averaging import Continuous, Listed, Spread
 
 #: The values at which a function of a continuous value is probed for a fingerprint.
@@ -31,7 +31,7 @@ class MixtureLayer(Layer):
         return self._members[value]
 
     @cached_property
-    def searchers(self) -> list[LoneSearcher]:
+    def searchers(self) -> list[SingleSearcher]:
         """Those of some typical members."""
         return [searcher for value in self.spread.typical(TYPICAL) for searcher in self.member(value).searchers]
 

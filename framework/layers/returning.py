@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher
+from resetsearch.layers.searcher import SingleSearcher
 from resetsearch.layers.team import Search
 
 
@@ -26,6 +26,6 @@ class Returning(Layer):
     walkers: Callable[[float], Any] = attrs.field(metadata={"identity": None})
 
     @property
-    def searchers(self) -> list[LoneSearcher]:
+    def searchers(self) -> list[SingleSearcher]:
         """The one kind."""
         return self.search.searchers

@@ -27,7 +27,7 @@ NOTICEABLE = 1e-12
 NEAR = 64
 
 
-class LoneSearcher(ABC):
+class SingleSearcher(ABC):
     """What is plain about one searcher without solving for it. After each reset it waits for a time from ``delay``."""
 
     attempt: Attempt
@@ -103,7 +103,7 @@ class LoneSearcher(ABC):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Repeating(LoneSearcher):
+class Repeating(SingleSearcher):
     """Every attempt races a fresh time from ``reset``."""
 
     attempt: Attempt
@@ -122,7 +122,7 @@ class Repeating(LoneSearcher):
         return -math.log1p(-chance) if chance and self.attempt.law.traits.is_whole else self.reset.rate
 
     @cached_property
-    def endless_chance(self) -> float:
+    def endless_probability(self) -> float:
         """The chance that an attempt neither ends nor is reset."""
         unreset = 0.0 if self.reset.rate else self.reset.chance_of_never
         return unreset and unreset * self.attempt.law.chance_of_never
@@ -137,7 +137,7 @@ class Repeating(LoneSearcher):
             chance = math.exp(min(hit.log_transform(np.array([self.rate + 0j]))[0][0].real, 0))
         else:
             chance = integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=ROUGHLY).value
-        chance += self.endless_chance
+        chance += self.endless_probability
         return 1 / min(chance, 1) if chance > TINY else math.inf
 
     @cached_property
@@ -173,7 +173,7 @@ class Repeating(LoneSearcher):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Scheduled(LoneSearcher):
+class Scheduled(SingleSearcher):
     """The attempts are cut off at the times of a ``timetable``."""
 
     attempt: Attempt
@@ -188,7 +188,7 @@ class Scheduled(LoneSearcher):
     @cached_property
     def attempts(self) -> float:
         """The sum, over the attempts, of the chance to reach each."""
-        if self.listing.whole.size.log_through > math.log(ROUGHLY):
+        if self.listing.whole.size.log_failure > math.log(ROUGHLY):
             return math.inf
         return self.sum_over_attempts(lambda row: np.ones(len(row.cutoffs)))
 
@@ -210,7 +210,7 @@ class Scheduled(LoneSearcher):
     def cannot_hit(self) -> bool:
         """Whether every cut-off comes before the first hit."""
         hit, listing = self.attempt.hit, self.listing
-        if listing.is_cut_short or listing.whole.size.log_through < 0:
+        if listing.is_truncated or listing.whole.size.log_failure < 0:
             return False
         return not hit.fades_in or bool(listing.cutoffs[-1] <= hit.traits.earliest)
 
@@ -239,7 +239,7 @@ class Scheduled(LoneSearcher):
         )
 
 
-def lone_searcher(attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> LoneSearcher:
+def single_searcher(attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:
     """The searcher that makes these attempts under these resets."""
     if isinstance(reset, Timetable):
         return Scheduled(attempt, reset, delay)

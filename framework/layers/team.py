@@ -9,7 +9,7 @@ from resetsearch.laws.order import tail_of_kth
 from resetsearch.laws.tail import Tail
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher, lone_searcher
+from resetsearch.layers.searcher import SingleSearcher, single_searcher
 from resetsearch.layers.timetable import Timetable
 
 CLOCKS = ("independent", "shared")
@@ -19,7 +19,7 @@ CLOCKS = ("independent", "shared")
 class Member:
     """``copies`` independent searchers that set out at ``start``. Each stands for ``size`` that are reset together."""
 
-    searcher: LoneSearcher
+    searcher: SingleSearcher
     copies: int = 1
     size: int = 1
     start: float = 0.0
@@ -33,7 +33,7 @@ class TeamLayer(Layer):
     needed: int
 
     @property
-    def searchers(self) -> list[LoneSearcher]:
+    def searchers(self) -> list[SingleSearcher]:
         """One of each member."""
         return [member.searcher for member in self.members]
 
@@ -96,5 +96,5 @@ def member_of(
     if n_searchers > 1 and needed == 1 and not attempt.restarts:
         is_fixed = isinstance(reset, Timetable) or reset.period is not None
         if clock == "shared" or (is_fixed and wait.period is not None):
-            return Member(lone_searcher(attempt.first_of(n_searchers), reset, wait), 1, n_searchers, start)
-    return Member(lone_searcher(attempt, reset, wait), n_searchers, 1, start)
+            return Member(single_searcher(attempt.first_of(n_searchers), reset, wait), 1, n_searchers, start)
+    return Member(single_searcher(attempt, reset, wait), n_searchers, 1, start)

@@ -103,7 +103,7 @@ class Block:
 class Size(NamedTuple):
     """Of a row of attempts: the log of the chance to come through all, its error, their cut-offs' sum and number."""
 
-    log_through: float
+    log_failure: float
     log_error: float
     span: float
     number: float
@@ -114,7 +114,7 @@ class Row:
     """Attempts that are listed one by one, each with the log of the chance that another follows, and its error."""
 
     cutoffs: Floats
-    log_through: Floats
+    log_failure: Floats
     log_error: Floats
 
     @cached_property
@@ -122,11 +122,11 @@ class Row:
         """The sums."""
         with np.errstate(over="ignore"):
             span = float(self.cutoffs.sum())
-        return Size(float(self.log_through.sum()), float(self.log_error.sum()), span, len(self.cutoffs))
+        return Size(float(self.log_failure.sum()), float(self.log_error.sum()), span, len(self.cutoffs))
 
     def first(self, count: int) -> "Row":
         """The first so many."""
-        return Row(self.cutoffs[:count], self.log_through[:count], self.log_error[:count])
+        return Row(self.cutoffs[:count], self.log_failure[:count], self.log_error[:count])
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -180,38 +180,38 @@ class Gathered(NamedTuple):
     """A sum over some attempts, each weighted with the chance to reach it; and the log of the chance to pass all."""
 
     total: float
-    log_through: float
+    log_failure: float
 
 
 def chances_to_reach(row: Row) -> Floats:
     """The chance to reach each attempt of a row from its first."""
-    return np.asarray(np.exp(np.append(0, np.cumsum(row.log_through[:-1]))))
+    return np.asarray(np.exp(np.append(0, np.cumsum(row.log_failure[:-1]))))
 
 
 def gathering(values_of: Callable[[Row], Floats]) -> Algebra[Gathered]:
     """The algebra that sums these values of the attempts."""
 
     def then(first: Gathered, second: Gathered) -> Gathered:
-        reached = math.exp(first.log_through)
-        return Gathered(first.total + (reached and reached * second.total), first.log_through + second.log_through)
+        reached = math.exp(first.log_failure)
+        return Gathered(first.total + (reached and reached * second.total), first.log_failure + second.log_failure)
 
     def for_ever(once: Gathered) -> Gathered:
-        if once.log_through == 0:
+        if once.log_failure == 0:
             return Gathered(once.total and math.inf, 0.0)
-        return Gathered(once.total / -math.expm1(once.log_through), -math.inf)
+        return Gathered(once.total / -math.expm1(once.log_failure), -math.inf)
 
     return Algebra(
-        lambda row: Gathered(float(chances_to_reach(row) @ values_of(row)), row.size.log_through), then, for_ever
+        lambda row: Gathered(float(chances_to_reach(row) @ values_of(row)), row.size.log_failure), then, for_ever
     )
 
 
 @attrs.frozen(eq=False, slots=False)
 class Listing:
-    """The attempts of a schedule, as far as they matter. ``is_cut_short`` where later ones matter but are unknown."""
+    """The attempts of a schedule, as far as they matter. ``is_truncated`` where later ones matter but are unknown."""
 
     parts: tuple[Row | Repeat, ...]
     rows: tuple[Row, ...]
-    is_cut_short: bool = False
+    is_truncated: bool = False
     growth: float = 1.0
 
     @cached_property
@@ -228,9 +228,9 @@ class Listing:
     def steps(self) -> tuple[Floats, Floats, Floats]:
         """At the start and after each attempt or outermost block: the log of the chance, the span and the number."""
         columns = [
-            (part.log_through, part.cutoffs, np.ones(len(part.cutoffs)))
+            (part.log_failure, part.cutoffs, np.ones(len(part.cutoffs)))
             if isinstance(part, Row)
-            else ([part.size.log_through], [part.size.span], [part.size.number])
+            else ([part.size.log_failure], [part.size.span], [part.size.number])
             for part in self.parts
         ]
         with np.errstate(over="ignore"):
@@ -248,7 +248,7 @@ class Listing:
             count -= len(part.cutoffs) if isinstance(part, Row) else 1
         rows = Algebra[dict[int, Row]](lambda row: {id(row): row}, lambda a, b: a | b, lambda a: a)
         return Listing(
-            tuple(parts), tuple(rows.fold(Repeat(tuple(parts)), {}).values()), self.is_cut_short, self.growth
+            tuple(parts), tuple(rows.fold(Repeat(tuple(parts)), {}).values()), self.is_truncated, self.growth
         )
 
 
@@ -295,18 +295,18 @@ class Timetable:
                 with np.errstate(over="ignore"):
                     # A cut-off that overflowed while growing is no infinite one: the list ends before it.
                     spans = span + np.cumsum(np.where(part.cutoffs < math.inf, part.cutoffs, 0))
-                    over = (log_chance + np.cumsum(part.log_through) < UNREACHED) | (spans > FOREVER)
+                    over = (log_chance + np.cumsum(part.log_failure) < UNREACHED) | (spans > FOREVER)
                 part = rows[-1] = part.first(int(np.argmax(np.append(over, True))) + 1)
                 listed, span = listed + len(part.cutoffs), float(spans[len(part.cutoffs) - 1])
             else:
                 span += part.size.span if part.once.span < math.inf else 0
             parts.append(part)
-            log_chance += part.size.log_through
+            log_chance += part.size.log_failure
             if log_chance < UNREACHED or span > FOREVER or part.size.number == math.inf:
                 return Listing(tuple(parts), tuple(rows), growth=growth[0])
             if listed >= MAX_LISTED:
                 break
-        return Listing(tuple(parts), tuple(rows), is_cut_short=True, growth=growth[0])
+        return Listing(tuple(parts), tuple(rows), is_truncated=True, growth=growth[0])
 
     def _expanded(self, growth: list[float]) -> Iterator[Block | Floats]:
         """The parts, with a block that grows written out. Its factor for each attempt is put in ``growth``."""
@@ -329,11 +329,11 @@ def row_of(cutoffs: Floats, attempt: Attempt) -> Row:
     """Attempts with these cut-offs. Another follows unless one ends the search, or goes on for ever."""
     cutoffs = np.where(cutoffs > FOREVER, np.inf, tied_times(cutoffs, attempt.law))
     ended = attempt.hit.at(cutoffs)
-    log_through = ended.log_survival
+    log_failure = ended.log_survival
     if np.isinf(cutoffs).any():
         failed = attempt.failure.chance_of_ever if attempt.failure else 0.0
-        log_through = np.where(np.isinf(cutoffs), np.log(failed), log_through)
-    return Row(cutoffs, log_through, np.where(log_through > -np.inf, ended.error / ended.survival, 0))
+        log_failure = np.where(np.isinf(cutoffs), np.log(failed), log_failure)
+    return Row(cutoffs, log_failure, np.where(log_failure > -np.inf, ended.error / ended.survival, 0))
 
 
 def periodic(period: float, attempt: Attempt) -> Listing:

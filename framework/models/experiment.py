@@ -16,7 +16,7 @@ from resetsearch.laws import BaseLaw, as_law, certain
 from resetsearch.laws.distributions import describe, is_distribution
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.returning import Returning
-from resetsearch.layers.searcher import LoneSearcher, lone_searcher
+from resetsearch.layers.searcher import SingleSearcher, single_searcher
 from resetsearch.layers.team import CLOCKS, Member, Search, member_of
 from resetsearch.layers.timetable import Timetable
 from resetsearch.models.model import Change, Model, Policy, seed_or_new
@@ -232,11 +232,11 @@ class Experiment(Model):
         plain, rate = propagator_in(snapshot(self.searcher), snapshot(self.geometry)), _rate_by_position(policy)
         return plain if rate is None else plain._with_rate(*rate)[1]
 
-    def _one_searcher(self) -> tuple[LoneSearcher, Propagator]:
+    def _one_searcher(self) -> tuple[SingleSearcher, Propagator]:
         self._refuse_return("positions are not solved for", "any other delay will do")
         propagator, delay = self._propagator(self.policy), self._delay()
         wait = delay if isinstance(delay, BaseLaw) else certain(delay)
-        return lone_searcher(self._attempts()(self.policy), _resets_of(self.policy), wait), propagator
+        return single_searcher(self._attempts()(self.policy), _resets_of(self.policy), wait), propagator
 
     def position_density(self, x: Any, t: ArrayLike) -> Any:
         r"""Where one searcher is, whatever the others do.

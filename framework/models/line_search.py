@@ -10,12 +10,13 @@ import numpy as np
 from resetsearch import checks
 from resetsearch.arrays import SAME_TIME, Floats
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.models import scanning
 from resetsearch.numerics import minima
 from resetsearch.numerics.minima import Minimum, Scan
 from resetsearch.solver.choice import process_of
 from resetsearch.solver.solution import Solution
+from resetsearch.solver.trial import TrialSolution
 
 Objective = Callable[[Solution], float]
 
@@ -77,13 +78,13 @@ class LineSearch:
     def value(self, parameter: float) -> float:
         """The objective, roughly."""
         if parameter not in self._trials:
-            solution = Solution(self._layer_at(parameter), rough=True)
+            solution = TrialSolution(self._layer_at(parameter))
             value = score(self._objective, solution)
-            self._trials[parameter] = value, np.concatenate([np.empty(0), *solution._deadlines])
+            self._trials[parameter] = value, np.concatenate([np.empty(0), *solution.deadlines])
         return self._trials[parameter][0]
 
     def _floor(self, parameter: float) -> float:
-        return process_of(self._layer_at(parameter)).least_mean()
+        return process_of(self._layer_at(parameter)).mean_lower_bound()
 
     def best(self) -> Minimum:
         """The least of the scan's dips, of the jumps at the hit law's atoms, and of the notches at deadlines."""
@@ -174,7 +175,7 @@ class LineSearch:
         for searcher, deadline in itertools.product(sharp[:DEADLINES], deadlines):
             yield from self._follow_notches(searcher, deadline, best.parameter)
 
-    def _follow_notches(self, searcher: LoneSearcher, deadline: float, parameter: float) -> Iterator[Minimum]:
+    def _follow_notches(self, searcher: SingleSearcher, deadline: float, parameter: float) -> Iterator[Minimum]:
         assert self._power is not None
         power, delay, low, high = self._power, searcher.typical_delay, self._points[0], self._points[-1]
         if isinstance(searcher, Scheduled):

@@ -24,13 +24,13 @@ from resetsearch.plugins import ResetPolicy, Schedule, require, reset_law_of
 from resetsearch.plugins.defaults import NoReset
 from resetsearch.plugins.policy import stretch
 from resetsearch.simulation import Simulation
-from resetsearch.solver.process import ROUGH
+from resetsearch.solver.process import ROUGH_RTOL
 from resetsearch.solver.solution import Solution
 
 METHODS = ("attempts", "paths")
 
 #: A gain in an objective of the user's own, whose error is not known, counts once it is this share of it.
-LEAST_GAIN = ROUGH / 100
+LEAST_GAIN = ROUGH_RTOL / 100
 
 Policy = ResetPolicy | Schedule
 Change = Callable[[Policy], Policy]
@@ -205,8 +205,8 @@ class Model(ABC):
         is_paths = method == "paths"
         sampler = self._path_sampler(shell, until) if is_paths else choice.sampler_of(self.reduced(), until, shell)
         guards.refuse_long_run(count, sampler.attempts, limit)
-        times = guards.room_for_times(count) if keep_times else None
-        guards.warn_of_meaning(sampler)
+        times = guards.allocate_times(count) if keep_times else None
+        guards.warn_if_unreliable(sampler)
         return runner.Run(sampler, seed, start, count, times).execute(threads, progress=progress)
 
     def optimize(

@@ -10,7 +10,7 @@ from resetsearch.arrays import FOREVER
 from resetsearch.models.experiment import Experiment
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.defaults import Diffusive, NoReset
-from resetsearch.solver.process import OTHER, TIGHT
+from resetsearch.solver.process import DEFAULT_RTOL, TIGHT_RTOL
 from resetsearch.solver.slope import Slope
 
 #: The most searchers that `critical_searchers` tries.
@@ -69,7 +69,7 @@ def initial_slope(
     slope = _slope(geometry, searcher, clock, reset_delay)
     found = slope(n)
     # The slope is a difference that passes through 0, so its error is judged against the squared time scale too.
-    if found.error > OTHER * max(min(abs(found.value), FOREVER), SMALL_SLOPE):
+    if found.error > DEFAULT_RTOL * max(min(abs(found.value), FOREVER), SMALL_SLOPE):
         warn(f"the slope is {found.value * slope.unit**2:.6g} only to within {found.error * slope.unit**2:.2g}")
     return found.value * slope.unit * slope.unit
 
@@ -99,8 +99,8 @@ def critical_searchers(
         low, high = high if _is_negative(found) else low, high * (FINE_STEP if high < FEW else COARSE_STEP)
         if high > MOST_SEARCHERS:
             return math.inf
-    root = float(optimize.brentq(lambda n: max(slope(n).value, -1 / SMALL_SLOPE), low, high, xtol=TIGHT / 100))
-    if root > 1 + OTHER and not _is_negative(slope(root * (1 - OTHER))):
+    root = float(optimize.brentq(lambda n: max(slope(n).value, -1 / SMALL_SLOPE), low, high, xtol=TIGHT_RTOL / 100))
+    if root > 1 + DEFAULT_RTOL and not _is_negative(slope(root * (1 - DEFAULT_RTOL))):
         warn(f"the critical number of searchers, {root:.6g}, has fewer than five digits")
     return root
 

@@ -9,7 +9,7 @@ import numpy as np
 from resetsearch.arrays import SAME_TIME, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, Exponential
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import TeamLayer
 
 #: Where the scan looks for the hit law's features, as fractions of its finite part; and the two that span its bulk.
@@ -53,7 +53,7 @@ MOST_UNITS = 1000
 SHORTLIST = 8
 
 
-def reset_times(searcher: LoneSearcher) -> BaseLaw:
+def reset_times(searcher: SingleSearcher) -> BaseLaw:
     """The law of a searcher's reset times, or one that stands for them in a scan.
 
     For a schedule it is that of the first cut-offs. For a coin at each step it is the exponential law of the same mean,
@@ -165,7 +165,7 @@ def whole_unit(layer: Layer) -> float | None:
     return float(times.min() / (np.argmax(fits) + 1)) if len(times) and fits.any() else None
 
 
-def best_atoms(searcher: LoneSearcher, periods: Floats) -> Floats:
+def best_atoms(searcher: SingleSearcher, periods: Floats) -> Floats:
     """Those of the sorted ``periods`` with the least mean, by the renewal formula summed over the atoms."""
     times = searcher.attempt.law.atoms.times
     alive, ended = searcher.attempt.law.at(times).survival, searcher.attempt.hit.at(times)

@@ -6,7 +6,7 @@ import attrs
 
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.base import Layer
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import Member, TeamLayer
 
 
@@ -34,7 +34,7 @@ class MovingLayer(Layer):
     scene: Scene
 
     @property
-    def searchers(self) -> list[LoneSearcher]:
+    def searchers(self) -> list[SingleSearcher]:
         """The one kind."""
         return self.team.searchers
 

@@ -11,7 +11,7 @@ from resetsearch.moving.layer import MovingLayer
 from resetsearch.moving.periodic import DOUBLINGS, PeriodicLaw
 from resetsearch.moving.poisson import EarlyPoissonLaw, PoissonLaw
 from resetsearch.moving.tail import REACH, LoneLaw
-from resetsearch.solver.process import ROUGH, Process
+from resetsearch.solver.process import ROUGH_RTOL, Process
 
 #: The nodes of a panel, and those of the coarser mesh that shows the error: at first, and where that falls short.
 ORDERS = ((13, 11), (17, 15))
@@ -23,7 +23,7 @@ TRIAL_ORDER = 10
 SLOWEST, FASTEST = 1e-12, 1e8
 
 #: The tolerance of an integral over the law, well within the promise.
-TOLERANCE = ROUGH / 1000
+TOLERANCE = ROUGH_RTOL / 1000
 
 
 class Moving(Process):
@@ -77,7 +77,7 @@ class Moving(Process):
             yield OUT_OF_REACH
         else:
             laws, own_unit = self._scaled_laws
-            yield from (integrals.moment(law, order, unit / own_unit, ROUGH) for law in laws)
+            yield from (integrals.moment(law, order, unit / own_unit, ROUGH_RTOL) for law in laws)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
         """All are under way to the end."""
@@ -87,7 +87,7 @@ class Moving(Process):
         """As infinite as the mean, if they keep coming."""
         yield Estimate(0.0) if self._layer.never_resets else DIVERGENT if self._layer.outruns_resets else OUT_OF_REACH
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         """On the line and in the plane the target comes back for certain."""
         if self._layer.scene.dimension > 2 or not (self._layer.outruns_resets or self._layer.never_resets):
             self._scaled_laws  # noqa: B018 (it raises, with the reason)
@@ -97,11 +97,11 @@ class Moving(Process):
         """There is one outcome, and it is certain."""
         return self
 
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """That for any probability of a moving target."""
-        return ROUGH
+        return ROUGH_RTOL
 
-    def chances_before(self, death: BaseLaw) -> Iterator[Estimate]:
+    def probabilities_before(self, death: BaseLaw) -> Iterator[Estimate]:
         """One value of the transform for a constant rate of death, and else an integral over the lifetime."""
         laws, unit = self._scaled_laws
         death = death.stretched(1 / unit)

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Floats, Integers, past_ties
-from resetsearch.engine.kernels import Table
+from resetsearch.engine.kernels import Table, generator_state
 from resetsearch.engine.sampler import Batch, Sampler, substream
 from resetsearch.engine.tables import tabulate
-from resetsearch.engine.tuned import generator_state
 from resetsearch.laws import BaseLaw, Law
 from resetsearch.layers.searcher import Scheduled
 from resetsearch.layers.timetable import MAX_LISTED

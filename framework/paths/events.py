@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import FOREVER, Floats, Integers
-from resetsearch.engine.effort import typical_time
+from resetsearch.engine.workload import typical_time
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.team import Search
 from resetsearch.layers.timetable import Timetable

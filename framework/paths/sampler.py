@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from resetsearch.arrays import FOREVER, Floats, Integers, past_ties
-from resetsearch.engine.effort import attempts_of
 from resetsearch.engine.sampler import Batch, Sampler
+from resetsearch.engine.workload import attempts_of
 from resetsearch.paths.events import Searches, Walkers
 
 #: A chunk holds about this many attempts, a fraction of a second of work.

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import FOREVER, Floats, Integers
-from resetsearch.engine.effort import attempts_of
+from resetsearch.engine.workload import attempts_of
 from resetsearch.motions.walk import Positions
 from resetsearch.paths.events import Searches, Walkers
 

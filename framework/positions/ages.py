@@ -17,7 +17,7 @@ from resetsearch.arrays import EPSILON, OCTAVES, SAME_TIME, Floats, before
 from resetsearch.laws import BaseLaw, Values
 from resetsearch.laws.base import SUM_ROUNDING
 from resetsearch.layers.attempt import plain_attempt
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import Search
 from resetsearch.layers.timetable import MAX_LISTED
 from resetsearch.numerics.panels import POINTS, lobatto
@@ -61,7 +61,7 @@ class Ages:
     promise: float = EXACT
 
 
-def ages_at(searcher: LoneSearcher, t: float) -> Iterator[Ages]:
+def ages_at(searcher: SingleSearcher, t: float) -> Iterator[Ages]:
     """Ever better measures. At the very moment of a reset they are those just before it."""
     if (exact := _exact(searcher, t)) is not None:
         yield exact
@@ -104,7 +104,7 @@ def _over_all_ages(reset: BaseLaw, density: Density, never: float) -> Ages:
     return Ages(density=density, edges=edges, scale=scale, is_endless=is_endless)
 
 
-def _exact(searcher: LoneSearcher, t: float) -> Ages | None:
+def _exact(searcher: SingleSearcher, t: float) -> Ages | None:
     attempt, delay = searcher.attempt, searcher.delay.period
     if attempt.restarts:
         return None

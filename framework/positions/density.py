@@ -16,7 +16,7 @@ import numpy as np
 from resetsearch.accuracy import DIVERGENT, Estimate, warn
 from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, integrals
-from resetsearch.layers.searcher import LoneSearcher, Repeating
+from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.motions.observables import LONG, Observables
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import EXACT, ages_at, in_the_long_run
@@ -42,7 +42,7 @@ class Found(NamedTuple):
     promise: float
 
 
-def renewed(searcher: LoneSearcher, sites: Observables, t: float) -> Found:
+def renewed(searcher: SingleSearcher, sites: Observables, t: float) -> Found:
     """The values at the time t, which may be ``inf``."""
     if t == math.inf:
         return Found(*_in_the_long_run(searcher, sites), EXACT)
@@ -68,12 +68,12 @@ def warn_of_lost_digits(
 
 
 @np.errstate(all="ignore")
-def _in_the_long_run(searcher: LoneSearcher, sites: Observables) -> tuple[Floats, Floats]:
+def _in_the_long_run(searcher: SingleSearcher, sites: Observables) -> tuple[Floats, Floats]:
     if not isinstance(searcher, Repeating):
         raise NoPositionsError("under a schedule the attempts differ, so t must be finite: there is no steady state")
     nothing, renewal = (np.zeros(sites.count), np.zeros(sites.count)), Renewal(searcher, 1, integrals.TOLERANCE)
-    if searcher.endless_chance > NEVER:  # only the attempt that is never reset is left
-        return _scaled(sites.limit(), Estimate(searcher.reset.chance_of_never).over(renewal.last_chance))
+    if searcher.endless_probability > NEVER:  # only the attempt that is never reset is left
+        return _scaled(sites.limit(), Estimate(searcher.reset.chance_of_never).over(renewal.stop_probability))
     hit = searcher.attempt.hit
     if not (searcher.cannot_hit or hit.period == math.inf):
         return nothing

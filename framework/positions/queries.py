@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from resetsearch import checks
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, like
-from resetsearch.layers.searcher import LoneSearcher, Repeating
+from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.motions.propagator import Propagator
 from resetsearch.positions.density import renewed, warn_of_lost_digits
 
@@ -20,7 +20,7 @@ def _checked_times(t: ArrayLike) -> Floats:
     return times
 
 
-def position_density(searcher: LoneSearcher, propagator: Propagator, x: Any, t: ArrayLike) -> Any:
+def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t: ArrayLike) -> Any:
     """The density at places and times that broadcast."""
     checks.same_index(x=x, t=t)
     places, times = propagator._places(x), _checked_times(t)
@@ -53,7 +53,7 @@ def position_density(searcher: LoneSearcher, propagator: Propagator, x: Any, t: 
     return like(values, places)
 
 
-def mean_square_displacement(searcher: LoneSearcher, propagator: Propagator, t: ArrayLike) -> Any:
+def mean_square_displacement(searcher: SingleSearcher, propagator: Propagator, t: ArrayLike) -> Any:
     """The mean square of the distance from the base."""
     times, sites = _checked_times(t), propagator._spread(2)
     distinct, index = np.unique(times.ravel(), return_inverse=True)

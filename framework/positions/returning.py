@@ -22,8 +22,8 @@ from resetsearch.motions.propagator import RESET, Propagator
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
-from resetsearch.solver.choice import lone_of, process_of
-from resetsearch.solver.process import SMOOTH, Process
+from resetsearch.solver.choice import process_of, single_process_of
+from resetsearch.solver.process import SMOOTH_RTOL, Process
 from resetsearch.solver.renewal import Renewal
 
 #: M is taken as level from so many octaves past the hit law's time scale on, where no cut-off matters.
@@ -72,7 +72,9 @@ class _Returns(Process):
 
     @cached_property
     def _resets(self) -> Estimate:
-        return next(lone_of(Search(self._searcher.attempt, self._layer.search.reset).members[0]).reset_counts())
+        return next(
+            single_process_of(Search(self._searcher.attempt, self._layer.search.reset).members[0]).reset_counts()
+        )
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         if order != 1 or not self._resets.value:
@@ -98,8 +100,8 @@ class _Returns(Process):
             propagator._distance_at_resets() if RESET in searcher.attempt.restarts else _at_reset(searcher, propagator)
         )
         for way, distance in ends.items():
-            total = total.plus(renewal.comes_first(searcher.attempt.laws[way]).times(distance))
-        return total.over(renewal.last_chance)
+            total = total.plus(renewal.probability_first(searcher.attempt.laws[way]).times(distance))
+        return total.over(renewal.stop_probability)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
         return self._at_once.costs(mean)
@@ -107,8 +109,8 @@ class _Returns(Process):
     def reset_counts(self) -> Iterator[Estimate]:
         return self._lone().reset_counts()
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
-        return self._lone().chances(outcome)
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
+        return self._lone().outcome_probabilities(outcome)
 
     def laws(self) -> Iterator[BaseLaw]:
         return self._plain("the whole law").laws()
@@ -116,11 +118,11 @@ class _Returns(Process):
     def given(self, outcome: Hashable) -> Process:
         return self._plain("the search given its outcome").given(outcome)
 
-    def promise(self) -> float:
-        return max(self._at_once.promise(), SMOOTH)
+    def promised_error(self) -> float:
+        return max(self._at_once.promised_error(), SMOOTH_RTOL)
 
-    def least_mean(self) -> float:
-        return self._at_once.least_mean()
+    def mean_lower_bound(self) -> float:
+        return self._at_once.mean_lower_bound()
 
 
 @process_of.register

@@ -12,7 +12,7 @@ import numpy as np
 
 from resetsearch.arrays import EPSILON, FOREVER, Complexes, Floats
 from resetsearch.laws import BaseLaw, certain
-from resetsearch.layers.searcher import LoneSearcher, Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.numerics import gridding
 from resetsearch.numerics.laplace import DAMPING
 from resetsearch.solver.attempt_grids import AttemptGrids
@@ -48,7 +48,7 @@ class Gridded(NamedTuple):
     oldest: float
 
 
-def first_reset(searcher: LoneSearcher) -> BaseLaw:
+def first_reset(searcher: SingleSearcher) -> BaseLaw:
     """The reset law of the first attempt."""
     return searcher.reset if isinstance(searcher, Repeating) else certain(next(iter(searcher.timetable)))  # type: ignore[attr-defined]
 
@@ -63,7 +63,7 @@ def oldest_age(reset: BaseLaw, faintest: float) -> float:
     return float(reset.locate(np.array([faintest]), np.array([True]))[0])
 
 
-def on_grids(searcher: LoneSearcher, t: float) -> Iterator[Gridded]:
+def on_grids(searcher: SingleSearcher, t: float) -> Iterator[Gridded]:
     """Ever finer ones."""
     octave = math.ceil(math.log2(t / (1 - SHIFT)))
     window = 2.0**octave
@@ -118,7 +118,7 @@ def _repeating(searcher: Repeating, t: float, octave: int, resolution: int) -> C
         for s, rows in _three_grids(grids.rows, abscissa)
     ]
     doubt = cycles.relative_error(grids) * (1 + tilt)
-    doubt += 0 if searcher.attempt.restarts else cycles.ripple.rhythm(t, resolution // 4)
+    doubt += 0 if searcher.attempt.restarts else cycles.ripple.oscillation(t, resolution // 4)
     rates = _inverse(transforms, abscissa, window, doubt)
 
     def density(u: Floats) -> Floats:

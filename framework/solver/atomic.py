@@ -67,7 +67,7 @@ class AtomicLaw(DiscreteLaw):
         if attempt.failure:
             failures = _merged(failures, _first(attempt.failure, reset, wins_ties=True))
         counted = _first(way, reset, wins_ties=True) if way else hits
-        self._last_chance = float(hits.probabilities.sum()) + searcher.endless_chance
+        self._stop_probability = float(hits.probabilities.sum()) + searcher.endless_probability
         self._longest = float(max(failures.times.max(initial=0) + delay, hits.times.max(initial=0)))
         starts, entries = Atoms(np.zeros(1), np.ones(1)), 0
         swells = _swells(failures.times)
@@ -85,9 +85,9 @@ class AtomicLaw(DiscreteLaw):
         self._resets = _merged(*resets)
         self.unlisted, self._sure_until = float(starts.probabilities.sum()), float(starts.times.min(initial=np.inf))
         # The attempts that were not listed count as ending at once, each way with its share.
-        share = float(counted.probabilities.sum()) / self._last_chance
+        share = float(counted.probabilities.sum()) / self._stop_probability
         times, chances = _merged(*ends, Atoms(starts.times, share * starts.probabilities))
-        never = max(1 - share, 0.0) if way or searcher.endless_chance else 0.0
+        never = max(1 - share, 0.0) if way or searcher.endless_probability else 0.0
         super().__init__(np.append(times, np.inf), np.append(chances, never))
         self.traits, self.identity = attrs.evolve(self.traits, known_until=attempt.law.traits.known_until), None
         self._is_whole = way is None
@@ -109,7 +109,7 @@ class AtomicLaw(DiscreteLaw):
     def resets_before(self, deadline: BaseLaw) -> Estimate:
         """The mean number of resets before an independent time."""
         later, error = deadline.survival_with_error(self._resets.times * (1 + 2 * SAME_SUM))
-        unlisted = self._unlisted_before(deadline) / self._last_chance
+        unlisted = self._unlisted_before(deadline) / self._stop_probability
         return Estimate(float(self._resets.probabilities @ later), float(self._resets.probabilities @ error) + unlisted)
 
     def unlisted_moment(self, order: float, unit: float, deadline: BaseLaw) -> float:
@@ -117,7 +117,7 @@ class AtomicLaw(DiscreteLaw):
 
         A geometric number of them follows the list, whose moment of this order is at most (order / last chance)**order.
         """
-        reach = (self.traits.breaks.max(initial=0) + max(order, 1) * self._longest / self._last_chance) / unit
+        reach = (self.traits.breaks.max(initial=0) + max(order, 1) * self._longest / self._stop_probability) / unit
         return float(self.unlisted and self._unlisted_before(deadline) * max(order, 1) * reach**order)
 
     def _unlisted_before(self, deadline: BaseLaw) -> float:

@@ -7,11 +7,11 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Member, TeamLayer
-from resetsearch.solver.lone import Lone
 from resetsearch.solver.mixture import Mixture
 from resetsearch.solver.process import Process
 from resetsearch.solver.renewal import Renewal
 from resetsearch.solver.scheduled import OnSchedule
+from resetsearch.solver.single import SingleProcess
 from resetsearch.solver.team import TeamProcess
 
 
@@ -23,7 +23,7 @@ def process_of(layer: Layer, tolerance: float = integrals.TOLERANCE) -> Process:
 
 @process_of.register
 def _of_team(layer: TeamLayer, tolerance: float = integrals.TOLERANCE) -> Process:
-    lones = [lone_of(member, tolerance) for member in layer.members]
+    lones = [single_process_of(member, tolerance) for member in layer.members]
     first = layer.members[0]
     return (
         lones[0] if len(lones) == 1 and first.copies == 1 and not first.start else TeamProcess(layer, lones, tolerance)
@@ -35,7 +35,7 @@ def _of_mixture(layer: MixtureLayer, tolerance: float = integrals.TOLERANCE) -> 
     return Mixture(layer, lambda member: process_of(member, tolerance))
 
 
-def lone_of(member: Member, tolerance: float = integrals.TOLERANCE) -> Lone:
+def single_process_of(member: Member, tolerance: float = integrals.TOLERANCE) -> SingleProcess:
     """The process of one searcher of a member."""
     if isinstance(member.searcher, Scheduled):
         return OnSchedule(member.searcher, member.size, tolerance)

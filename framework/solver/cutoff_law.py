@@ -51,12 +51,12 @@ class _Finder:
         """Before each attempt of a row or part of a block, and at the end: the time, and a `Place`'s three sums."""
         if id(part) not in self._tables:
             if isinstance(part, Row):
-                steps = [part.cutoffs + self._delay, part.log_through, part.log_error, self._values_of(part)]
+                steps = [part.cutoffs + self._delay, part.log_failure, part.log_error, self._values_of(part)]
             else:
                 sizes = [inner.size for inner in part.parts]
                 steps = [
                     np.array([size.span + (self._delay and size.number * self._delay) for size in sizes]),
-                    np.array([size.log_through for size in sizes]),
+                    np.array([size.log_failure for size in sizes]),
                     np.array([size.log_error for size in sizes]),
                     np.array([self._algebra.fold(inner, self._sums).total for inner in part.parts]),
                 ]
@@ -104,7 +104,7 @@ class CutoffLaw(BaseLaw):
         self._listing, self._hit, self._delay, self._way = listing, hit, delay, way
         self._find = _Finder(listing, delay, lambda row: way.at(row.cutoffs).cdf if way else 0 * row.log_error)
         self._find_error = _Finder(listing, delay, lambda row: (way or hit).at(row.cutoffs).error)
-        self._find_resets = _Finder(listing, delay, lambda row: np.exp(row.log_through))
+        self._find_resets = _Finder(listing, delay, lambda row: np.exp(row.log_failure))
         is_whole = hit.traits.is_summed and are_whole(np.append(listing.cutoffs, delay))
         self.traits = attrs.evolve(hit.traits, breaks=self._first_breaks(), is_stepped=False, is_whole=is_whole)
 
@@ -159,7 +159,7 @@ class CutoffLaw(BaseLaw):
             self._way
             or size.number < math.inf
             or len(self._listing.cutoffs) > 1
-            or not -math.inf < (once := self._listing.rows[0].log_through[0]) < 0
+            or not -math.inf < (once := self._listing.rows[0].log_failure[0]) < 0
         ):
             return super().locate(chance, upper, tolerance)
         goal = np.where(upper, np.log(chance), np.log1p(-chance))
@@ -183,7 +183,7 @@ class CutoffLaw(BaseLaw):
         """Geometric, if one block repeats for ever and can hit; else what the values show."""
         size = self._listing.whole.size
         if self._way is None and size.number == math.inf and self._listing.cutoffs[-1] < math.inf:
-            return LIGHT if size.log_through < 0 else FLAT
+            return LIGHT if size.log_failure < 0 else FLAT
         if self._way is None and self._listing.cutoffs[-1] == math.inf:
             return self._hit.tail
         return self._tail_from_values()
@@ -191,7 +191,7 @@ class CutoffLaw(BaseLaw):
     @cached_property
     def fades_out(self) -> bool:
         """Any number of attempts may fail, if each can."""
-        return all((row.log_through > -np.inf).all() for row in self._listing.rows) or self._hit.fades_out
+        return all((row.log_failure > -np.inf).all() for row in self._listing.rows) or self._hit.fades_out
 
 
 def relative_error_of(listing: Listing) -> float:
@@ -201,7 +201,7 @@ def relative_error_of(listing: Listing) -> float:
     of the order of the whole, that gives the sum of e times the chance to pass the attempt. A rest that weighs more,
     as in a high moment, is allowed for by a factor of four.
     """
-    return 4 * gathering(lambda row: row.log_error * np.exp(row.log_through)).fold(listing.whole, {}).total
+    return 4 * gathering(lambda row: row.log_error * np.exp(row.log_failure)).fold(listing.whole, {}).total
 
 
 def _first_cutoffs(part: Row | Repeat, count: int) -> Floats:

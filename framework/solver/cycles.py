@@ -22,7 +22,7 @@ from scipy import special
 from resetsearch.arrays import OCTAVES, TINY, Floats, before
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.values import Atoms, Outline
-from resetsearch.layers.searcher import LoneSearcher, Repeating
+from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.numerics import gridding
 from resetsearch.solver.attempt_grids import AttemptGrids, Grids
 from resetsearch.solver.ripple import Ripple
@@ -61,7 +61,7 @@ class Cycles(ABC):
     #: The share of all searches whose later cycles are left out.
     left_out = 0.0
 
-    def __init__(self, searcher: LoneSearcher, way: BaseLaw | None, first_reset: BaseLaw) -> None:
+    def __init__(self, searcher: SingleSearcher, way: BaseLaw | None, first_reset: BaseLaw) -> None:
         self.searcher, self.attempt, self.delay = searcher, searcher.attempt, searcher.delay
         self.way, self.first_reset = way, first_reset
         self._grids: dict[tuple[BaseLaw | None, int], AttemptGrids] = {}
@@ -164,13 +164,13 @@ class Cycles(ABC):
 
 
 class RenewalCycles(Cycles):
-    """Cycles that are all alike. ``last_chance`` is the chance that an attempt is not followed by another."""
+    """Cycles that are all alike. ``stop_probability`` is the chance that an attempt is not followed by another."""
 
     searcher: Repeating
 
-    def __init__(self, searcher: Repeating, way: BaseLaw | None, last_chance: float) -> None:
+    def __init__(self, searcher: Repeating, way: BaseLaw | None, stop_probability: float) -> None:
         super().__init__(searcher, way, searcher.reset)
-        self._last_chance = last_chance
+        self._stop_probability = stop_probability
 
     def _resets(self, window: float) -> list[BaseLaw]:
         return [self.first_reset]
@@ -181,7 +181,7 @@ class RenewalCycles(Cycles):
     @cached_property
     def ripple(self) -> Ripple:
         """That of the reset law."""
-        return Ripple(self.attempt.law, self.first_reset, self.delay, self._last_chance)
+        return Ripple(self.attempt.law, self.first_reset, self.delay, self._stop_probability)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -209,7 +209,7 @@ class RenewalCycles(Cycles):
     def mostly_over(self) -> float:
         """Twice a bound on the mean, by Markov's inequality."""
         alive = self.searcher.duration.outline.survival + self.delay.outline.survival
-        return math.inf if self.way else float(2 * (alive @ OCTAVES) / self._last_chance)
+        return math.inf if self.way else float(2 * (alive @ OCTAVES) / self._stop_probability)
 
     @np.errstate(all="ignore")
     def _outlast(self, log_alive: Floats) -> Floats:
@@ -225,12 +225,12 @@ class RenewalCycles(Cycles):
         log_long = np.logaddexp(log_alive, self.delay.outline.log_survival)
         mean_cut = np.cumsum(np.exp(np.append(math.log(2), log_long[:-1])) * np.diff(OCTAVES, prepend=0))
         longest = OCTAVES + np.minimum(OCTAVES, math.inf if self.delay.period is None else self.delay.period)
-        rate = np.minimum(1 / longest, self._last_chance / (2 * (math.e - 1) * mean_cut))
+        rate = np.minimum(1 / longest, self._stop_probability / (2 * (math.e - 1) * mean_cut))
         log_chance = np.zeros(len(OCTAVES))
-        for shift in range(CUTS) if self._last_chance > TINY else ():
+        for shift in range(CUTS) if self._stop_probability > TINY else ():
             cut = slice(0, len(OCTAVES) - shift)
             one_long, many_short = (
-                log_long[cut] - math.log(self._last_chance),
+                log_long[cut] - math.log(self._stop_probability),
                 math.log(3) - rate[cut] * OCTAVES[shift:],
             )
             log_chance[shift:] = np.minimum(log_chance[shift:], np.logaddexp(one_long, many_short))

@@ -15,10 +15,10 @@ from resetsearch.laws.blend import Blend, GivenFinite, thinned
 from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.numerics.averaging import Listed
-from resetsearch.solver.process import OTHER, SMOOTH, Process, refined
+from resetsearch.solver.process import DEFAULT_RTOL, SMOOTH_RTOL, Process, refined
 
 #: The tolerance of the average, and then of each member: together well within the promise for a mixture.
-AVERAGE, MEMBER = SMOOTH / 10, SMOOTH / 3
+AVERAGE, MEMBER = SMOOTH_RTOL / 10, SMOOTH_RTOL / 3
 
 #: The levels of the members' laws that are tried. A finer grid for each of hundreds would take minutes.
 LEVELS = 3
@@ -63,7 +63,7 @@ class Mixture(Process):
 
     def _averages(self, quantity: Quantity, *, at_most_one: bool = False) -> Iterator[Estimate]:
         """The average of the members' first estimates, and then of their refined ones."""
-        for allowed in (math.inf, OTHER / 10, MEMBER):
+        for allowed in (math.inf, DEFAULT_RTOL / 10, MEMBER):
 
             def weighted(value: Any, allowed: float = allowed) -> Estimate:
                 process, chance = self._member(value)
@@ -87,13 +87,13 @@ class Mixture(Process):
         """The average."""
         return self._averages(lambda member: member.reset_counts())
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         """The average."""
         yield Estimate(1.0) if self._condition else Mixture(self._layer, self._process_of, (outcome,))._total_chance()
 
-    def chances_before(self, death: BaseLaw) -> Iterator[Estimate]:
+    def probabilities_before(self, death: BaseLaw) -> Iterator[Estimate]:
         """The average."""
-        return self._averages(lambda member: member.chances_before(death), at_most_one=True)
+        return self._averages(lambda member: member.probabilities_before(death), at_most_one=True)
 
     def variances(self, mean: float) -> Iterator[Estimate]:
         """Each member's own variance, plus the square of its mean's distance from the whole's."""
@@ -133,9 +133,11 @@ class Mixture(Process):
                 law = Averaged(law_of, spread, AVERAGE)
             yield _Conditioned(law, self._total_chance()) if self._condition else law
 
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """That for a mixture, unless a typical member's is looser."""
-        return max(SMOOTH, *(self._member(value)[0].promise() for value in self._layer.spread.typical(TYPICAL)))
+        return max(
+            SMOOTH_RTOL, *(self._member(value)[0].promised_error() for value in self._layer.spread.typical(TYPICAL))
+        )
 
 
 class _Conditioned(GivenFinite):
@@ -145,7 +147,7 @@ class _Conditioned(GivenFinite):
         super().__init__(law, chance)
         self.time_scale, self.fades_out = law.time_scale, True
 
-    def locate(self, chance: Floats, upper: Any, tolerance: float = OTHER**2) -> Floats:
+    def locate(self, chance: Floats, upper: Any, tolerance: float = DEFAULT_RTOL**2) -> Floats:
         below = np.where(upper, 1 - chance, chance) * self._chance.value
         return self._law.locate(below, np.zeros(len(below), dtype=bool), tolerance)
 
@@ -155,4 +157,4 @@ def _mean(process: Process) -> Estimate:
 
 
 def _chance(process: Process, outcome: Hashable) -> Estimate:
-    return refined(process.chances(outcome), lambda error: error <= OTHER / 10)
+    return refined(process.outcome_probabilities(outcome), lambda error: error <= DEFAULT_RTOL / 10)

@@ -10,10 +10,10 @@ from resetsearch.laws import BaseLaw, integrals
 
 #: The relative error promised for a mean: under Poisson or deterministic resets; under other smooth policies;
 #: and where a law has kinks or jumps, or independent searchers have a delay.
-TIGHT, SMOOTH, ROUGH = 1e-9, 1e-7, 1e-6
+TIGHT_RTOL, SMOOTH_RTOL, ROUGH_RTOL = 1e-9, 1e-7, 1e-6
 
 #: Any other quantity warns past this estimate of its relative error. On smooth laws it is about as good as the mean.
-OTHER = 1e-5
+DEFAULT_RTOL = 1e-5
 
 #: The tolerance of an integral over one law against another, whose values are good to 1e-11 at best.
 BETWEEN_LAWS = 1e-10
@@ -43,7 +43,7 @@ class Process(ABC):
         """The mean number of resets that one searcher undergoes."""
 
     @abstractmethod
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         """The chance that the search ends with this outcome."""
 
     @abstractmethod
@@ -51,10 +51,10 @@ class Process(ABC):
         """The process on the condition of this outcome."""
 
     @abstractmethod
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """The relative error promised for the mean. Finding out may take longer than the mean itself."""
 
-    def least_mean(self) -> float:
+    def mean_lower_bound(self) -> float:
         """A lower bound on the mean that costs far less than the mean, if there is one."""
         return 0.0
 
@@ -62,7 +62,7 @@ class Process(ABC):
         """E[(T / mean - 1)**2], with its digits however narrow the law is."""
         return (integrals.variance(law, mean) for law in self.laws())
 
-    def chances_before(self, death: BaseLaw) -> Iterator[Estimate]:
+    def probabilities_before(self, death: BaseLaw) -> Iterator[Estimate]:
         """The chance that T is at most an independent time from ``death``."""
         for law in self.laws():
             found = integrals.expectation(

@@ -23,14 +23,14 @@ from resetsearch.solver import moments, reset_counts, series
 from resetsearch.solver.atomic import AtomicLaw
 from resetsearch.solver.cutoff_law import CutoffLaw
 from resetsearch.solver.cycles import RenewalCycles
+from resetsearch.solver.discrete_time import WholeLaw, WholeRenewal, whole_renewal
 from resetsearch.solver.grid_law import GridLaws
-from resetsearch.solver.lone import Lone, with_last_repeated
 from resetsearch.solver.poisson_law import PoissonLaw
-from resetsearch.solver.process import OTHER, ROUGH, SMOOTH, TIGHT
-from resetsearch.solver.whole_law import WholeLaw, WholeRenewal, whole_renewal
+from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, SMOOTH_RTOL, TIGHT_RTOL
+from resetsearch.solver.single import SingleProcess, with_last_repeated
 
 
-class Renewal(Lone):
+class Renewal(SingleProcess):
     """The search time of one searcher, or of several that are reset together."""
 
     searcher: Repeating
@@ -60,7 +60,7 @@ class Renewal(Lone):
     @cached_property
     def hit_chance(self) -> Estimate:
         """The chance p that an attempt hits."""
-        return self.comes_first(self.attempt.hit)
+        return self.probability_first(self.attempt.hit)
 
     @cached_property
     def reset_chance(self) -> Estimate:
@@ -70,12 +70,12 @@ class Renewal(Lone):
         failure = self.attempt.failure
         is_never = self.reset.period == math.inf
         reset = Estimate(0.0) if is_never else integrals.chance_first(self.reset, self.attempt.law, wins_ties=False)
-        return reset.plus(self.comes_first(failure)) if failure else reset
+        return reset.plus(self.probability_first(failure)) if failure else reset
 
     @cached_property
-    def last_chance(self) -> Estimate:
+    def stop_probability(self) -> Estimate:
         """The chance 1 - q that an attempt is the last: it hits, or it goes on for ever."""
-        return self.hit_chance.plus(Estimate(self.searcher.endless_chance))
+        return self.hit_chance.plus(Estimate(self.searcher.endless_probability))
 
     @cached_property
     def mean_duration(self) -> Estimate:
@@ -88,7 +88,7 @@ class Renewal(Lone):
             return mean
         return integrals.moment(self.searcher.duration, 1, tolerance=self.tolerance)
 
-    def comes_first(self, way: BaseLaw) -> Estimate:
+    def probability_first(self, way: BaseLaw) -> Estimate:
         """The chance that an attempt ends in this way before its reset. The left limit makes a tie a hit."""
         if chances := self._by_transform(way):
             return chances[0]
@@ -120,7 +120,9 @@ class Renewal(Lone):
         """The mean number of resets: q / (1 - q)."""
         if self.reset_chance.value == 0:
             return self.reset_chance
-        return self._without_hits if self.last_chance.value < TINY else self.reset_chance.over(self.last_chance)
+        return (
+            self._without_hits if self.stop_probability.value < TINY else self.reset_chance.over(self.stop_probability)
+        )
 
     def reset_counts(self) -> Iterator[Estimate]:
         """It needs no refining."""
@@ -130,13 +132,13 @@ class Renewal(Lone):
         """How the last attempt ends says nothing of those before it."""
         return self.resets
 
-    def chance_of(self, way: BaseLaw) -> Estimate:
+    def probability_of(self, way: BaseLaw) -> Estimate:
         """The way's share of the last attempts."""
-        if self.last_chance.value < TINY:
+        if self.stop_probability.value < TINY:
             return Estimate(0.0, 0.0 if self.searcher.cannot_hit else 1.0)
-        if way is self.attempt.hit and not self.searcher.endless_chance:
+        if way is self.attempt.hit and not self.searcher.endless_probability:
             return Estimate(1.0)
-        return self.comes_first(way).over(self.last_chance)
+        return self.probability_first(way).over(self.stop_probability)
 
     def resets_before(self, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:
         """By the method that the law of the search time has."""
@@ -208,7 +210,7 @@ class Renewal(Lone):
             hits = [chance, *(chance.times_estimate(integrals.moment(law, k, unit)) for k in range(1, order + 1))]
         else:
             hits = [
-                self.comes_first(way),
+                self.probability_first(way),
                 *(_weighted(way, self.reset, k, unit, left_limit=True) for k in range(1, order + 1)),
             ]
         if self.reset_chance.value == 0 or DIVERGENT in hits:
@@ -220,7 +222,7 @@ class Renewal(Lone):
     def _renewed(self, hits: list[Estimate], failed: list[Estimate], unit: float) -> Estimate:
         """T = Y if the attempt, of duration Y, hits; and T = Y + delay + T' if it fails, with T' like T."""
         cycle = series.product(series.of_estimates(failed), series.of_law(self.delay, len(hits) - 1, unit))
-        return series.top_moment(series.repeated(series.of_estimates(hits), cycle, self.last_chance))
+        return series.top_moment(series.repeated(series.of_estimates(hits), cycle, self.stop_probability))
 
     def _failed_moments(self, order: int, unit: float) -> list[Estimate]:
         """E[(Y / unit)**k] for k up to ``order``, counted over the attempts that are followed by another."""
@@ -236,14 +238,14 @@ class Renewal(Lone):
         """By a formula where the laws offer one, and then on ever finer grids, which serve any laws."""
         way = None if way is self.attempt.hit else way
         exact = self._exact_law(way)
-        if exact is not None and not (isinstance(exact, AtomicLaw) and exact.unlisted > OTHER):
+        if exact is not None and not (isinstance(exact, AtomicLaw) and exact.unlisted > DEFAULT_RTOL):
             yield exact
         if exact is None or self.reset.period is None or self.attempt.restarts:
             yield from self._grids(way) if self._may_repeat else ()
 
     @property
     def _may_repeat(self) -> bool:
-        return self.last_chance.value > TINY and (self.reset.period != math.inf or bool(self.attempt.restarts))
+        return self.stop_probability.value > TINY and (self.reset.period != math.inf or bool(self.attempt.restarts))
 
     def _exact_law(self, way: BaseLaw | None) -> BaseLaw | None:
         if way not in self._exact_laws:
@@ -264,34 +266,34 @@ class Renewal(Lone):
         transforms = [law.log_transform for law in (attempt.law, attempt.hit, way or attempt.hit)]
         has_formula = rate is not None and delay == 0 and not len(attempt.law.traits.breaks)
         if has_formula and all(transform and holds_off_the_axis(transform) for transform in transforms):
-            chance = self.chance_of(way) if way else Estimate(1.0)
+            chance = self.probability_of(way) if way else Estimate(1.0)
             law = PoissonLaw(self.searcher, rate or 0.0, way, chance) if chance.value > 0 else certain(math.inf)
             return thinned(law, chance) if way else law
         if steps := self._whole_steps:
             chances = steps.ending(way or attempt.hit)
             if not chances.any():
                 return certain(math.inf)
-            return thinned(WholeLaw(steps, chances), self.chance_of(way)) if way else WholeLaw(steps, chances)
+            return thinned(WholeLaw(steps, chances), self.probability_of(way)) if way else WholeLaw(steps, chances)
         if delay is not None and attempt.law.is_discrete and reset.is_discrete:
             return AtomicLaw(self.searcher, delay, way)
         return None
 
     @cached_property
     def _whole_steps(self) -> WholeRenewal | None:
-        return whole_renewal(self.searcher, self.last_chance)
+        return whole_renewal(self.searcher, self.stop_probability)
 
     def _grids(self, way: BaseLaw | None) -> GridLaws:
         if way not in self._grid_laws:
-            cycles = RenewalCycles(self.searcher, way, self.last_chance.value)
+            cycles = RenewalCycles(self.searcher, way, self.stop_probability.value)
             self._grid_laws[way] = GridLaws(cycles, self._exact_law(way), self.tolerance)
         return self._grid_laws[way]
 
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """By how smooth the two laws are."""
         is_simple = self.reset.rate is not None or self.reset.period is not None
         if not self._has_smooth_hits or not (is_simple or integrals.is_smooth(self.reset)):
-            return ROUGH
-        return TIGHT if is_simple and self.delay.period is not None else SMOOTH
+            return ROUGH_RTOL
+        return TIGHT_RTOL if is_simple and self.delay.period is not None else SMOOTH_RTOL
 
 
 def _weighted(law: BaseLaw, rival: BaseLaw, order: int, unit: float, *, left_limit: bool) -> Estimate:

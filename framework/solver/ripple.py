@@ -27,12 +27,12 @@ MOST_BREAKS = 2
 
 
 class Ripple:
-    """``last_chance`` is the chance that an attempt is not followed by another."""
+    """``stop_probability`` is the chance that an attempt is not followed by another."""
 
-    def __init__(self, hit: BaseLaw, reset: BaseLaw, delay: BaseLaw, last_chance: float) -> None:
+    def __init__(self, hit: BaseLaw, reset: BaseLaw, delay: BaseLaw, stop_probability: float) -> None:
         times = reset.percentiles + delay.percentiles
         times = times[np.isfinite(times) & (times > 0)]
-        self._last_chance, self._cycle, self._fading = last_chance, math.inf, 0.0
+        self._stop_probability, self._cycle, self._fading = stop_probability, math.inf, 0.0
         self._goes_on = reset.chance_of_ever
         self._power = 1 if reset.at(before(hit.atoms.times[:1])).survival.any() else 2  # if an attempt reaches an atom
         if len(times):
@@ -42,7 +42,7 @@ class Ripple:
             width = min(float(times.std()) / self._cycle, GAPS_PER_WIDTH * float(np.median(np.diff(np.log(times)))))
             self._fading = 2 * math.pi**2 * width**2
 
-    def rhythm(self, t: float, resolution: int) -> float:
+    def oscillation(self, t: float, resolution: int) -> float:
         """The share by which the rate of resets still beats at the time t, if a grid cannot see a cycle."""
         cycles = t / self._cycle
         return 2 * math.exp(-self._fading * cycles) if VISIBLE_STEPS * cycles > resolution else 0.0
@@ -53,10 +53,10 @@ class Ripple:
         hidden = VISIBLE_STEPS * cycles / resolution  # the longest spacing that can hide, in cycles
         # Where a whole cycle is shorter than that, the ripple is at most all that one cycle changes: the share p of the
         # survival, or one in their number of the cdf; times what has not faded.
-        whole_cycles = np.maximum(self._last_chance, 1 / cycles) * np.exp(-self._fading * cycles)
+        whole_cycles = np.maximum(self._stop_probability, 1 / cycles) * np.exp(-self._fading * cycles)
         # Else only a finer lattice hides. A spacing above half of `hidden` shows in part, so h / c = hidden / 2:
         # the staircase's p (h / c) / 2 is p hidden / 4, and the arcs' p (h / c)**2 / 8 is below p (hidden / 4)**2.
-        finer = self._last_chance * (hidden / 4) ** self._power * np.exp(-self._fading * cycles / hidden**2)
+        finer = self._stop_probability * (hidden / 4) ** self._power * np.exp(-self._fading * cycles / hidden**2)
         # Only searches that are still being reset ripple. They have had at least half the typical number of resets.
         rippling = np.minimum(size, self._goes_on ** (cycles / 2))
         return np.asarray(rippling * np.where(hidden > 1, whole_cycles, np.where(cycles > 2, finer, 0)))

@@ -45,7 +45,7 @@ class ScheduleCycles(Cycles):
             )
         self._laws = {cutoff: DiscreteLaw(np.array([cutoff])) for cutoff in cutoffs.tolist()}
         super().__init__(searcher, way, self._laws.get(float(self._listing.rows[0].cutoffs[0]), certain(math.inf)))
-        self.left_out = math.exp(self._listing.whole.size.log_through)
+        self.left_out = math.exp(self._listing.whole.size.log_failure)
 
     def _resets(self, window: float) -> list[BaseLaw]:
         """The cut-offs within the grid's reach, and then none, which stands for all the longer ones."""
@@ -87,7 +87,7 @@ class ScheduleCycles(Cycles):
             log_chance, span, number = (
                 np.append(column[:-1], start + np.ceil(turns) * step)
                 for column, start, step in zip(
-                    (log_chance, span, number), before, (once.log_through, once.span, once.number), strict=True
+                    (log_chance, span, number), before, (once.log_failure, once.span, once.number), strict=True
                 )
             )
         useful = min(int(np.searchsorted(-log_chance, 1000)) + 1, len(span))

@@ -24,9 +24,9 @@ from resetsearch.numerics.running import RunningIntegral
 from resetsearch.solver import moments, reset_counts, series
 from resetsearch.solver.cutoff_law import CutoffLaw, relative_error_of
 from resetsearch.solver.grid_law import GridLaws
-from resetsearch.solver.lone import Lone, with_last_repeated
-from resetsearch.solver.process import ROUGH, TIGHT
+from resetsearch.solver.process import ROUGH_RTOL, TIGHT_RTOL
 from resetsearch.solver.schedule_cycles import ScheduleCycles
+from resetsearch.solver.single import SingleProcess, with_last_repeated
 
 #: Attempts are left out once the log of the most that each can add is this far below the greatest: 1e-26.
 NEGLIGIBLE = 60.0
@@ -42,28 +42,28 @@ class _Sum(NamedTuple):
     """Of some attempts in a row: the log of the chance to pass all, the series of the time given that, and the series
     of the time counted over the searches that end in them. Each may have a leading axis for several such rows."""
 
-    log_through: Floats
+    log_failure: Floats
     through: Floats
     ended: Floats
 
 
 def _then(first: _Sum, second: _Sum) -> _Sum:
-    reached = np.exp(first.log_through)[..., None, None]
+    reached = np.exp(first.log_failure)[..., None, None]
     later = np.where(reached > 0, reached * series.product(first.through, second.ended), 0)
     return _Sum(
-        first.log_through + second.log_through, series.product(first.through, second.through), first.ended + later
+        first.log_failure + second.log_failure, series.product(first.through, second.through), first.ended + later
     )
 
 
 def _for_ever(once: _Sum) -> _Sum:
-    last_chance = Estimate(-math.expm1(float(once.log_through)))
-    ended = series.repeated(once.ended, np.exp(once.log_through) * once.through, last_chance)
+    stop_probability = Estimate(-math.expm1(float(once.log_failure)))
+    ended = series.repeated(once.ended, np.exp(once.log_failure) * once.through, stop_probability)
     return _Sum(np.array(-np.inf), once.through, ended)
 
 
 def _in_a_row(attempts: _Sum) -> _Sum:
     """The attempts along the leading axis, joined in pairs until one is left."""
-    while (count := len(attempts.log_through)) > 1:
+    while (count := len(attempts.log_failure)) > 1:
         pairs = _then(*(_Sum(*(part[start : count // 2 * 2 : 2] for part in attempts)) for start in (0, 1)))
         attempts = _Sum(
             *(np.concatenate([new, old[count // 2 * 2 :]]) for new, old in zip(pairs, attempts, strict=True))
@@ -71,7 +71,7 @@ def _in_a_row(attempts: _Sum) -> _Sum:
     return _Sum(*(part[0] for part in attempts))
 
 
-class OnSchedule(Lone):
+class OnSchedule(SingleProcess):
     """The search time of one searcher on a schedule, or of several that keep in step."""
 
     searcher: Scheduled
@@ -82,7 +82,7 @@ class OnSchedule(Lone):
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         """Whole moments from the sum, and others from the law."""
-        if self._listing.whole.size.log_through == 0 and not self._listing.is_cut_short:
+        if self._listing.whole.size.log_failure == 0 and not self._listing.is_truncated:
             yield self._without_hits
         elif self._listing.cutoffs[-1] == math.inf and self.attempt.law.tail.diverges(order):
             yield integrals.moment(self.attempt.law, order)
@@ -97,7 +97,7 @@ class OnSchedule(Lone):
 
     @np.errstate(all="ignore")
     def _summed(self, way: BaseLaw | None, order: int, unit: float) -> Estimate:
-        if self.delay.tail.diverges(order) and self._listing.rows[0].log_through[0] > -math.inf:
+        if self.delay.tail.diverges(order) and self._listing.rows[0].log_failure[0] > -math.inf:
             return integrals.moment(self.delay, order)
         listing, scale, rest = self._what_matters(order)
         if rest.value == math.inf:
@@ -119,7 +119,7 @@ class OnSchedule(Lone):
 
         def of_row(row: Row) -> _Sum:
             index = np.searchsorted(cutoffs, row.cutoffs)
-            return _in_a_row(_Sum(row.log_through, through[index], ended_series[index]))
+            return _in_a_row(_Sum(row.log_failure, through[index], ended_series[index]))
 
         found = series.top_moment(Algebra(of_row, _then, _for_ever).fold(listing.whole, {}).ended)
         error = found.error + order * self._relative_error * found.value + rest.error
@@ -149,7 +149,7 @@ class OnSchedule(Lone):
         terms = np.append(log_chance[:-1], log_chance[-1]) + order * np.log(np.append(times[1:], times[-1]) / typical)
         count = int(np.flatnonzero(terms > terms.max() - NEGLIGIBLE)[-1]) + 1
         count = min(count, int(np.searchsorted(times[1:], typical * math.exp(LARGEST_LOG / order))))
-        if count >= len(terms) - 1 and listing.is_cut_short:
+        if count >= len(terms) - 1 and listing.is_truncated:
             diverges = self.attempt.law.chance_of_never * listing.growth**order >= 1
             return listing, float(typical), DIVERGENT if diverges else Estimate(0.0, math.inf)
         if count < len(terms) and terms[count:].max() <= terms.max() - NEGLIGIBLE:
@@ -187,13 +187,13 @@ class OnSchedule(Lone):
 
     def reset_counts(self) -> Iterator[Estimate]:
         """The sum of the chances to get past each attempt."""
-        if self._listing.whole.size.log_through == 0 and not self._listing.is_cut_short:
+        if self._listing.whole.size.log_failure == 0 and not self._listing.is_truncated:
             yield self._without_hits
         else:
-            count = self.searcher.sum_over_attempts(lambda row: np.exp(row.log_through))
+            count = self.searcher.sum_over_attempts(lambda row: np.exp(row.log_failure))
             yield Estimate(count, self._relative_error * count + (self._unlisted and math.inf))
 
-    def chance_of(self, way: BaseLaw) -> Estimate:
+    def probability_of(self, way: BaseLaw) -> Estimate:
         """The sum of the chances to reach each attempt and to end so in it."""
         if way is self.attempt.hit and not self._unlisted and self.searcher.tail.exponent > 0:
             return Estimate(1.0)
@@ -210,18 +210,18 @@ class OnSchedule(Lone):
             ones, zeros = np.ones((len(chance), 2)), np.zeros((len(chance), 2))
             first_only = np.array([1.0, 0])
             ended = series.of_moments(np.outer(chance, first_only), np.outer(error, first_only))
-            return _in_a_row(_Sum(row.log_through, series.of_moments(ones, zeros), ended))
+            return _in_a_row(_Sum(row.log_failure, series.of_moments(ones, zeros), ended))
 
         found = series.top_moment(Algebra(of_row, _then, _for_ever).fold(self._listing.whole, {}).ended)
         error = found.error + self._relative_error * found.value + (self._unlisted and math.inf)
-        return Estimate(found.value, error).over(self.chance_of(way))
+        return Estimate(found.value, error).over(self.probability_of(way))
 
     @property
     def _unlisted(self) -> float:
         """The chance to get past the attempts that are listed, if it is more than rounding."""
         size = self._listing.whole.size
-        is_open = size.number < math.inf and size.log_through > UNREACHED and not self.searcher.cannot_hit
-        return math.exp(size.log_through) if is_open and size.log_through > 2 * math.log(EPSILON) else 0.0
+        is_open = size.number < math.inf and size.log_failure > UNREACHED and not self.searcher.cannot_hit
+        return math.exp(size.log_failure) if is_open and size.log_failure > 2 * math.log(EPSILON) else 0.0
 
     def laws(self, way: BaseLaw | None = None) -> Iterator[BaseLaw]:
         """In closed form where the times of the resets are known beforehand, and else on grids."""
@@ -243,9 +243,9 @@ class OnSchedule(Lone):
             return (reset_counts.at_cutoffs(law, deadline) for deadline in deadlines)
         return reset_counts.on_grids(law, with_last_repeated(deadlines), next(self.reset_counts()))
 
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """As under deterministic resets."""
-        return TIGHT if self._has_smooth_hits and self.delay.period is not None else ROUGH
+        return TIGHT_RTOL if self._has_smooth_hits and self.delay.period is not None else ROUGH_RTOL
 
 
 def _power(order: int, unit: float) -> Noisy:

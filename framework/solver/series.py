@@ -49,9 +49,9 @@ def product(first: Floats, second: Floats) -> Floats:
     return result
 
 
-def repeated(last: Floats, cycle: Floats, last_chance: Estimate) -> Floats:
+def repeated(last: Floats, cycle: Floats, stop_probability: Estimate) -> Floats:
     """Any number of cycles and then the last: the solution of G = last + cycle G, where cycle[0] = 1 - last_chance."""
-    result, divisor = np.zeros_like(last), np.array([last_chance.value, last_chance.lower])
+    result, divisor = np.zeros_like(last), np.array([stop_probability.value, stop_probability.lower])
     for k in range(last.shape[-1]):
         result[:, k] = (last[:, k] + (cycle[:, k:0:-1] * result[:, :k]).sum(axis=1)) / divisor
     return result

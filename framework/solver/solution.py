@@ -16,7 +16,7 @@ from resetsearch.laws import BaseLaw, as_law, integrals
 from resetsearch.layers.base import Layer, data_warning
 from resetsearch.notebook import html_record
 from resetsearch.solver.choice import process_of
-from resetsearch.solver.process import OTHER, ROUGH, TIGHT, Process, refined
+from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, TIGHT_RTOL, Process, refined
 from resetsearch.solver.quantile_errors import quantile_errors
 
 #: The tolerance of a rough solution's integral over time. On a smooth law its true error is about the square.
@@ -44,8 +44,8 @@ class Solution:
     >>> solution = Experiment(Line(), Poisson(1)).solve()
     >>> np.round([solution.mean, solution.cost, solution.resets, solution.std, solution.cv], 5)
     array([1.71828, 1.71828, 1.71828, 1.91593, 1.11502])
-    >>> solution.error < 1e-9, solution.outcomes
-    (True, {'hit': 1.0})
+    >>> solution.error < 1e-9, solution.cost_error < 1e-9, solution.outcomes
+    (True, True, {'hit': 1.0})
     """
 
     def __init__(self, layer: Layer, *, rough: bool = False) -> None:
@@ -53,8 +53,6 @@ class Solution:
         self._layer, self._rough = layer, rough
         self._process: Process = process_of(layer, TRIAL if rough else integrals.TOLERANCE)
         self._condition: tuple[Hashable, ...] = ()
-        #: The times at which the law has been read, near which an objective has dips under regular resets.
-        self._deadlines: list[Floats] = []
 
     def __repr__(self) -> str:
         return f"Solution(mean={self.mean:.10g}, error={self.error:.2g}, cost={self.cost:.10g})"
@@ -70,7 +68,7 @@ class Solution:
     def _cost(self) -> Estimate:
         mean = self._mean
         # Where the cost is no worse known than the mean, the mean's own warning has said all.
-        allowed = max(OTHER, 2 * mean.relative)
+        allowed = max(DEFAULT_RTOL, 2 * mean.relative)
         found = refined(self._process.costs(mean), lambda error: self._rough or error <= allowed)
         return found if found.relative <= allowed else self._settle("cost", [found])
 
@@ -88,6 +86,11 @@ class Solution:
     def cost(self) -> float:
         """The mean time that all searchers together are under way: their number times the mean, if none starts late."""
         return self._cost.value
+
+    @property
+    def cost_error(self) -> float:
+        """A safe estimate of the absolute numerical error of `cost`."""
+        return self._cost.error
 
     @cached_property
     def resets(self) -> float:
@@ -142,7 +145,9 @@ class Solution:
     @cached_property
     def _outcomes(self) -> dict[Hashable, float]:
         return {
-            outcome: self._settle(f"chance of {outcome!r}", self._process.chances(outcome), bound="a guess").value
+            outcome: self._settle(
+                f"chance of {outcome!r}", self._process.outcome_probabilities(outcome), bound="a guess"
+            ).value
             for outcome in self._condition or self._layer.outcomes
         }
 
@@ -162,11 +167,10 @@ class Solution:
         known = self._condition or self._layer.outcomes
         if outcome not in known:
             raise ValueError(f"no search ends with the outcome {outcome!r}: the outcomes are {list(known)}")
-        if next(self._process.chances(outcome)).value == 0:
+        if next(self._process.outcome_probabilities(outcome)).value == 0:
             raise ValueError(f"the outcome {outcome!r} has the chance 0, or one too small for a float")
-        solution = Solution(self._layer, rough=self._rough)
+        solution = self._unsolved_copy()
         solution._process, solution._condition = self._process.given(outcome), (outcome,)
-        solution._deadlines = self._deadlines
         return solution
 
     def survival(self, t: ArrayLike) -> Any:
@@ -261,9 +265,16 @@ class Solution:
         """
         death = as_law(lifetime, "lifetime")
         if not death.traits.is_continuous:
-            self._deadlines.append(death.atoms.times)
+            self._note_deadlines(death.atoms.times)
             death = death.stretched(1 + SAME_TIME) if self._has_atoms else death
-        return self._settle("probability", self._process.chances_before(death), bound="a lower bound").value
+        return self._settle("probability", self._process.probabilities_before(death), bound="a lower bound").value
+
+    def _unsolved_copy(self) -> "Solution":
+        """Return a solution of the same layer and kind, of which nothing has been computed yet."""
+        return Solution(self._layer, rough=self._rough)
+
+    def _note_deadlines(self, times: Floats) -> None:
+        """Receive the times at which the distribution was read. Only a `TrialSolution` keeps them."""
 
     @cached_property
     def _has_atoms(self) -> bool:
@@ -275,15 +286,15 @@ class Solution:
 
     def _is_promised(self, relative_error: float) -> bool:
         """Whether the mean's error is within the promise, which is asked for only where it decides."""
-        if relative_error <= TIGHT or relative_error > (OTHER if self._condition else ROUGH):
-            return relative_error <= TIGHT
-        return relative_error <= self._process.promise()
+        if relative_error <= TIGHT_RTOL or relative_error > (DEFAULT_RTOL if self._condition else ROUGH_RTOL):
+            return relative_error <= TIGHT_RTOL
+        return relative_error <= self._process.promised_error()
 
     def _settle(
         self,
         name: str,
         estimates: Iterable[Estimate],
-        is_good: Callable[[float], bool] = lambda error: error <= OTHER,
+        is_good: Callable[[float], bool] = lambda error: error <= DEFAULT_RTOL,
         bound: str = "an upper bound",
     ) -> Estimate:
         """The first of these estimates that is good enough, or else the best, with a warning."""
@@ -321,7 +332,7 @@ class Solution:
             stuck = tries > 1 and not (error < errors[unsettled] / 2).any()
             better = (error < errors[unsettled]) | (tries == 0)
             values[unsettled[better]], errors[unsettled[better]] = value[better], error[better]
-            unsettled = np.flatnonzero(~(errors <= OTHER * values + UNDERFLOWED))
+            unsettled = np.flatnonzero(~(errors <= DEFAULT_RTOL * values + UNDERFLOWED))
             if self._rough or stuck or not len(unsettled):
                 break
         if len(unsettled) and not self._rough:
@@ -335,6 +346,6 @@ class Solution:
 
     def _note_times(self, name: str, bound: str, times: Floats) -> None:
         if self._rough:
-            self._deadlines.append(times)
+            self._note_deadlines(times)
         elif (times > past_ties(end := self._layer.end_of_data())).any():
             warn(data_warning(name, bound, end))

@@ -16,8 +16,8 @@ from resetsearch.layers.searcher import ROUGHLY, Repeating
 from resetsearch.layers.team import TeamLayer
 from resetsearch.solver import moments
 from resetsearch.solver.atomic import AtomicLaw
-from resetsearch.solver.lone import Lone
-from resetsearch.solver.process import OTHER, ROUGH, Process
+from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, Process
+from resetsearch.solver.single import SingleProcess
 
 #: Counting the arrivals of three or more unlike members takes work that grows as the square of this.
 MAX_NEEDED = 1000
@@ -60,7 +60,7 @@ class OnLaws(Process):
 class TeamProcess(OnLaws):
     """The search time of a team. ``lones`` has the process of one searcher of each member."""
 
-    def __init__(self, layer: TeamLayer, lones: Sequence[Lone], tolerance: float) -> None:
+    def __init__(self, layer: TeamLayer, lones: Sequence[SingleProcess], tolerance: float) -> None:
         super().__init__(layer, tolerance)
         self._lones, self._members, self._needed = lones, layer.members, layer.needed
         spare = sum(member.copies for member in layer.members) - layer.needed
@@ -99,7 +99,7 @@ class TeamProcess(OnLaws):
             yield found.plus(Estimate(0.0, unlisted))
 
     @np.errstate(all="ignore")
-    def least_mean(self) -> float:
+    def mean_lower_bound(self) -> float:
         """The mean is at least t times the survival at t, and that is bounded through each searcher's attempts by t.
 
         If an attempt takes Y, then at most 2 t / E[min(Y, t)] begin by t on average, by Wald's identity; and at most
@@ -119,7 +119,7 @@ class TeamProcess(OnLaws):
         return float(np.diff(times, prepend=0) @ np.exp(log_survival))
 
     @staticmethod
-    def _is_out_of_reach(lone: Lone) -> bool:
+    def _is_out_of_reach(lone: SingleProcess) -> bool:
         return lone.searcher.attempts == math.inf and not lone.searcher.cannot_hit
 
     def reset_counts(self) -> Iterator[Estimate]:
@@ -138,12 +138,12 @@ class TeamProcess(OnLaws):
         for parts in side_by_side(*map(counts, range(len(shares)))):
             yield _added([part.times(share) for part, share in zip(parts, shares, strict=True)])
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         """The total of `ways`. With only one outcome, it is the chance that enough searchers ever hit."""
         if len(self._layer.outcomes) > 1:
             yield from (finite_part(law)[1] for law in self.ways(outcome))
             return
-        ends = [lone.chance_of(lone.attempt.hit) for lone in self._lones]
+        ends = [lone.probability_of(lone.attempt.hit) for lone in self._lones]
         values = [Values(np.array([end.value]), np.array([1 - end.value]), np.array([end.error])) for end in ends]
         count, error = count_with_error([member.copies for member in self._members], values, self._needed)
         yield Estimate(float(count.enough[0]), float(error.enough[0]) * (outcome in self._layer.outcomes))
@@ -163,15 +163,15 @@ class TeamProcess(OnLaws):
         """Itself, if the search always ends so."""
         if len(self._layer.outcomes) > 1:
             return _TeamGiven(self._layer, self._tolerance, lambda: (finite_part(law)[0] for law in self.ways(outcome)))
-        chance = next(self.chances(outcome))
+        chance = next(self.outcome_probabilities(outcome))
         if chance.value == 1:
             return self
         return _TeamGiven(self._layer, self._tolerance, lambda: (GivenFinite(law, chance) for law in self.laws()))
 
-    def promise(self) -> float:
+    def promised_error(self) -> float:
         """The loosest of the members'. A delay, a late start or a cut-off puts kinks into the team's law."""
         has_kinks = any(m.start or m.searcher.delay.period != 0 or m.searcher.attempt.restarts for m in self._members)
-        return ROUGH if has_kinks else max(lone.promise() for lone in self._lones)
+        return ROUGH_RTOL if has_kinks else max(lone.promised_error() for lone in self._lones)
 
 
 class _TeamGiven(OnLaws):
@@ -196,14 +196,14 @@ class _TeamGiven(OnLaws):
             "those of all searches are, and so are those of one searcher"
         )
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         yield Estimate(1.0)
 
     def given(self, outcome: Hashable) -> Process:
         return self
 
-    def promise(self) -> float:
-        return OTHER
+    def promised_error(self) -> float:
+        return DEFAULT_RTOL
 
 
 def _added(parts: list[Estimate]) -> Estimate:

@@ -49,19 +49,19 @@ def _convolved(a: Floats, b: Floats) -> tuple[Floats, float]:
     return np.maximum(found, 0), FFT_ERROR * float(np.linalg.norm(a) * np.linalg.norm(b))
 
 
-def whole_renewal(searcher: Repeating, last_chance: Estimate) -> "WholeRenewal | None":
+def whole_renewal(searcher: Repeating, stop_probability: Estimate) -> "WholeRenewal | None":
     """The recursion, if all three laws are whole, and their lists are not too long."""
     laws = searcher.attempt.law, searcher.reset, searcher.delay
     if not all(law.traits.is_whole for law in laws) or all(law.traits.is_stepped for law in laws):
         return None
     lengths = _length(searcher.duration), _length(searcher.delay)
-    return WholeRenewal(searcher, last_chance, *map(int, lengths)) if sum(lengths) <= LONGEST else None
+    return WholeRenewal(searcher, stop_probability, *map(int, lengths)) if sum(lengths) <= LONGEST else None
 
 
 class WholeRenewal:
-    """``starts`` holds u. ``last_chance`` is the chance that an attempt is the last."""
+    """``starts`` holds u. ``stop_probability`` is the chance that an attempt is the last."""
 
-    def __init__(self, searcher: Repeating, last_chance: Estimate, length: int, delay_length: int) -> None:
+    def __init__(self, searcher: Repeating, stop_probability: Estimate, length: int, delay_length: int) -> None:
         attempt, steps = searcher.attempt, np.arange(length, dtype=float)
         values, self._unreset = attempt.law.at(steps), searcher.reset.at(steps - 1).survival
         self.failures = _masses(searcher.reset, length) * values.survival
@@ -69,29 +69,29 @@ class WholeRenewal:
             self.failures += self.ending(attempt.failure)
         cycle = np.trim_zeros(_convolved(self.failures, _masses(searcher.delay, delay_length))[0], "b")
         cycle = np.pad(cycle, (0, max(2 - len(cycle), 0)))
-        self.decay = _decay(cycle, last_chance.value)
+        self.decay = _decay(cycle, stop_probability.value)
         dropped = (
             searcher.duration.at(steps[-1:]).survival[0] + searcher.delay.at(np.array([delay_length - 1.0])).survival[0]
         )
         #: The chance of an attempt that is not listed; and its weight beside the others, in the far tail.
         self.dropped = float(dropped)
         self.drift = float(np.exp(min(np.log(dropped) + self.decay * (length + delay_length), 0))) if dropped else 0.0
-        self.rounding = last_chance.relative + float(
+        self.rounding = stop_probability.relative + float(
             values.error @ self._unreset / (values.survival @ self._unreset + TINY)
         )
-        self.starts, self.spread, self.noise = self._renew(cycle, last_chance.value, 2 * (length + delay_length))
+        self.starts, self.spread, self.noise = self._renew(cycle, stop_probability.value, 2 * (length + delay_length))
 
     def ending(self, way: BaseLaw) -> Floats:
         """The chance that an attempt ends in this way at each step. It wins a tie with the reset."""
         return _masses(way, len(self._unreset)) * self._unreset
 
     @np.errstate(all="ignore")
-    def _renew(self, cycle: Floats, last_chance: float, least: int) -> tuple[Floats, float, float]:
+    def _renew(self, cycle: Floats, stop_probability: float, least: int) -> tuple[Floats, float, float]:
         """The terms, how far the last are from geometric, and their absolute error. Each round doubles their number.
 
         The next n terms are the first n, convolved with what the first n pass on directly.
         """
-        starts, noise = np.array([1 / (last_chance + cycle[1:].sum())]), 0.0
+        starts, noise = np.array([1 / (stop_probability + cycle[1:].sum())]), 0.0
         while True:
             count = len(starts)
             passed, first_noise = _convolved(starts[-len(cycle) :], cycle)
@@ -108,18 +108,19 @@ class WholeRenewal:
                     return starts, spread, noise
 
 
-def _decay(cycle: Floats, last_chance: float) -> float:
+def _decay(cycle: Floats, stop_probability: float) -> float:
     """The root of: the sum of c_k (exp(decay k) - 1) is the chance to be the last."""
     steps = np.flatnonzero(cycle[1:]) + 1
     if not len(steps):
         return -math.log(TINY)
     chances = cycle[steps]
     most = min(
-        last_chance / float(chances @ steps), float(np.min(np.log1p(last_chance / np.maximum(chances, TINY)) / steps))
+        stop_probability / float(chances @ steps),
+        float(np.min(np.log1p(stop_probability / np.maximum(chances, TINY)) / steps)),
     )
 
     def excess(share: float) -> float:
-        return float(chances @ np.expm1(share * most * steps)) / last_chance - 1
+        return float(chances @ np.expm1(share * most * steps)) / stop_probability - 1
 
     return most * (optimize.brentq(excess, 0, 1, xtol=EPSILON**2) if excess(1) > 0 else 1)
 

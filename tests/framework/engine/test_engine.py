@@ -11,7 +11,7 @@ from statistics_kit import assert_same_distribution, assert_same_mean
 from user_plugins import CoinToss, Forgetful, Uniform
 
 from resetsearch import AccuracyWarning, Experiment, Law
-from resetsearch.engine import kernels, tables, tuned
+from resetsearch.engine import kernels, tables
 from resetsearch.geometries import HitDistribution, Line, Sphere
 from resetsearch.laws import as_law
 from resetsearch.strategies import CustomDistribution, Deterministic, NoReset, Poisson
@@ -25,7 +25,7 @@ LOOPS = {
 
 def test_every_lane_is_numpys_sfc64():
     stream = np.random.SeedSequence(5)
-    state, words = tuned.generator_state(stream), np.empty(8 * kernels.BURST, np.uint64)
+    state, words = kernels.generator_state(stream), np.empty(8 * kernels.BURST, np.uint64)
     lanes = state.reshape(4, -1).T.copy()
     kernels.fill(state, words)
     generator = np.random.SFC64(stream)

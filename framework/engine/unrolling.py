@@ -28,7 +28,7 @@ class WrittenOut:
         self._count, self._log_chance, self._time = 0, 0.0, 0.0
         self.loop: int | None = None
         self._write(searcher.listing.whole)
-        if self.loop is None and not self._is_done and searcher.listing.is_cut_short:
+        if self.loop is None and not self._is_done and searcher.listing.is_truncated:
             self._refuse()
         self.cutoffs, self.weights = (np.concatenate(column) for column in zip(*self._parts, strict=True))
         if self.loop is None:  # past the list lie only times beyond 1e300, or chances that no sample shows
@@ -44,11 +44,11 @@ class WrittenOut:
 
     def _write(self, part: Row | Repeat) -> None:
         size = part.size
-        if self._may_pass and FEWEST_PASSED <= size.number < math.inf and size.log_through > -HOPELESS:
+        if self._may_pass and FEWEST_PASSED <= size.number < math.inf and size.log_failure > -HOPELESS:
             assert self._delay is not None
             self._add(np.array([size.span + (size.number - 1) * self._delay]), np.array([size.number]), 0.0)
         elif isinstance(part, Row):
-            self._add(part.cutoffs, np.ones(len(part.cutoffs)), size.log_through)
+            self._add(part.cutoffs, np.ones(len(part.cutoffs)), size.log_failure)
         else:
             if part.repeats == math.inf:
                 self.loop = self._count
@@ -58,9 +58,9 @@ class WrittenOut:
                         return
                     self._write(inner)
 
-    def _add(self, cutoffs: Floats, weights: Floats, log_through: float) -> None:
+    def _add(self, cutoffs: Floats, weights: Floats, log_failure: float) -> None:
         self._parts.append((cutoffs, weights))
-        self._count, self._log_chance = self._count + len(cutoffs), self._log_chance + log_through
+        self._count, self._log_chance = self._count + len(cutoffs), self._log_chance + log_failure
         self._time += self._least_share and float(cutoffs.sum())
         if self._count > MAX_LISTED:
             self._refuse()

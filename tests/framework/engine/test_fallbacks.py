@@ -139,6 +139,6 @@ def test_the_limit_on_memory_holds_on_windows(monkeypatch):
     monkeypatch.delattr(os, "sysconf", raising=False)
     monkeypatch.setattr(guards, "sys", types.SimpleNamespace(platform="win32"))
     monkeypatch.setattr(ctypes, "windll", kernel, raising=False)
-    assert len(guards.room_for_times(2**16)) == 2**16
+    assert len(guards.allocate_times(2**16)) == 2**16
     with pytest.raises(ValueError, match="more than half of this machine's memory"):
-        guards.room_for_times(2**16 + 1)
+        guards.allocate_times(2**16 + 1)

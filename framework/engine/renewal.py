@@ -16,15 +16,7 @@ from resetsearch.layers.team import TeamLayer
 Loop = Callable[[kernels.Words, Floats, Integers], float]
 
 
-def generator_state(stream: np.random.SeedSequence) -> kernels.Words:
-    """The lanes of the generator, each started as numpy starts its own SFC64: with twelve words thrown away."""
-    state = np.ones((4, kernels.LANES), dtype=np.uint64)
-    state[:3] = stream.generate_state(3 * kernels.LANES, np.uint64).reshape(-1, 3).T
-    kernels.fill(state.ravel(), np.empty(12 * kernels.LANES, dtype=np.uint64))
-    return state.ravel()
-
-
-class Tuned(Sampler):
+class RenewalSampler(Sampler):
     """One of three loops: for a fixed period, for one clock, or for a clock each."""
 
     layer: TeamLayer
@@ -93,7 +85,7 @@ class Tuned(Sampler):
         if self._loop is None:
             times[:], resets = math.inf, math.inf
         else:
-            resets = self._loop(generator_state(stream), times, stop)
+            resets = self._loop(kernels.generator_state(stream), times, stop)
         return Batch(resets if self.until == math.inf else self._stop_periodic(times))
 
     def _stop_periodic(self, times: Floats) -> float:

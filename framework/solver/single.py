@@ -10,15 +10,15 @@ from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.laws.blend import Blend, GivenFinite, finite_part
 from resetsearch.laws.checked_transform import NotAnalyticError
-from resetsearch.layers.searcher import LoneSearcher
+from resetsearch.layers.searcher import SingleSearcher
 from resetsearch.solver import moments, series
-from resetsearch.solver.process import OTHER, Process
+from resetsearch.solver.process import DEFAULT_RTOL, Process
 
 
-class Lone(Process):
+class SingleProcess(Process):
     """One searcher, which stands for ``size`` that are reset together."""
 
-    def __init__(self, searcher: LoneSearcher, size: int, tolerance: float) -> None:
+    def __init__(self, searcher: SingleSearcher, size: int, tolerance: float) -> None:
         self.searcher, self.attempt, self.delay = searcher, searcher.attempt, searcher.delay
         self.size, self.tolerance = size, tolerance
 
@@ -27,7 +27,7 @@ class Lone(Process):
         """The law of T; or that of ending in one of the attempt's ways, whose total is below 1."""
 
     @abstractmethod
-    def chance_of(self, way: BaseLaw) -> Estimate:
+    def probability_of(self, way: BaseLaw) -> Estimate:
         """The chance that the search ends in one of the attempt's ways."""
 
     @abstractmethod
@@ -50,17 +50,17 @@ class Lone(Process):
         """The attempt's law of ending with this outcome."""
         return self.attempt.hit if len(self.attempt.outcomes) == 1 else self.attempt.laws[outcome]
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         """Exact."""
-        yield self.chance_of(self.way_of(outcome)) if outcome in self.attempt.outcomes else Estimate(0.0)
+        yield self.probability_of(self.way_of(outcome)) if outcome in self.attempt.outcomes else Estimate(0.0)
 
     def given(self, outcome: Hashable) -> Process:
         """Itself, if the search always ends so."""
         way = self.way_of(outcome)
-        is_sure = way is self.attempt.hit and self.chance_of(way).value == 1
+        is_sure = way is self.attempt.hit and self.probability_of(way).value == 1
         # A chance of 1e-30 never to end does not show beside 1, but makes the mean infinite.
         is_sure = is_sure and (self.searcher.tail.exponent > 0 or not way.chance_of_never)
-        return self if is_sure else _LoneGiven(self, way)
+        return self if is_sure else _SingleGiven(self, way)
 
     @property
     def _without_hits(self) -> Estimate:
@@ -75,11 +75,11 @@ class Lone(Process):
             return False
 
 
-class _LoneGiven(Process):
+class _SingleGiven(Process):
     """One searcher, given that its search ends in one ``way``."""
 
-    def __init__(self, whole: Lone, way: BaseLaw) -> None:
-        self._whole, self._way, self._chance = whole, way, whole.chance_of(way)
+    def __init__(self, whole: SingleProcess, way: BaseLaw) -> None:
+        self._whole, self._way, self._chance = whole, way, whole.probability_of(way)
 
     def laws(self) -> Iterator[BaseLaw]:
         for part, whole in zip(self._whole.laws(self._way), with_last_repeated(self._whole.laws()), strict=False):
@@ -99,14 +99,14 @@ class _LoneGiven(Process):
     def reset_counts(self) -> Iterator[Estimate]:
         yield self._whole.resets_given(self._way)
 
-    def chances(self, outcome: Hashable) -> Iterator[Estimate]:
+    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         yield Estimate(1.0)
 
     def given(self, outcome: Hashable) -> Process:
         return self
 
-    def promise(self) -> float:
-        return OTHER
+    def promised_error(self) -> float:
+        return DEFAULT_RTOL
 
 
 def with_last_repeated(laws: Iterator[BaseLaw]) -> Iterator[BaseLaw]:
