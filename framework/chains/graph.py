@@ -1,4 +1,4 @@
-"""A user's matrix or graph, checked, as one sparse matrix with the names of its nodes."""
+"""Checks a user's matrix, data frame or networkx graph, and converts it to a sparse matrix with labelled nodes."""
 
 import numbers
 import reprlib
@@ -14,19 +14,25 @@ from scipy import sparse
 from resetsearch import checks
 from resetsearch.arrays import Floats, Integers
 
-#: A network at these limits takes about ten gigabytes.
-MAX_NODES, MAX_LINKS = 10**7, 10**8
+#: A network with this many nodes and `MAX_LINKS` links takes about ten gigabytes.
+MAX_NODES = 10**7
 
-#: Weights within these limits leave room for a sum of them, and for its inverse, among the times that a law covers.
-LEAST_WEIGHT, GREATEST_WEIGHT = 1e-280, 1e280
+#: Memory sets this limit too. It also keeps every index within the 32 bits that the compiled loops use.
+MAX_LINKS = 10**8
 
-#: A generator's diagonal may miss its row's sum by this share, as it does in single precision.
-GENERATOR_SLACK = 1e-6
+#: The inverse of a positive weight is a time, and this limit keeps it well below 1e300, where distributions end.
+MIN_WEIGHT = 1e-280
+
+#: This limit leaves room for a sum of many weights, and for its inverse, within the range of floats.
+GREATEST_WEIGHT = 1e280
+
+#: A generator's diagonal may miss the sum of its row by this fraction, as it does in single precision.
+GENERATOR_TOLERANCE = 1e-6
 
 
 @attrs.frozen(eq=False, slots=False)
 class Graph:
-    """Positive ``weights`` from row to column. Without ``labels`` the nodes are called 0, 1, 2, ..."""
+    """A CSR matrix of positive ``weights``, from row to column. Without ``labels`` the nodes are 0, 1, 2, ..."""
 
     weights: Any
     labels: Sequence[Hashable] | None = None
@@ -39,20 +45,20 @@ class Graph:
         return {label: index for index, label in enumerate(self.labels or ())}
 
     def find(self, node: object) -> int | None:
-        """The index of a node, if there is such a node."""
+        """The index of the node with this label, or None if there is no such node."""
         if isinstance(node, np.ndarray) and node.ndim == 0:
             node = node.item()
         if self.labels is not None:
             try:
                 return self._indices.get(node)
-            except TypeError:  # what cannot be hashed is no label
+            except TypeError:  # An object that cannot be hashed is not a label.
                 return None
         is_number = isinstance(node, numbers.Real) and not isinstance(node, bool)
         index: Any = node
         return int(index) if is_number and 0 <= index < len(self) and index == int(index) else None
 
     def index(self, node: object, role: str) -> int:
-        """The index of a node that must be there."""
+        """The index of the node with this label. For an unknown one, the error names the argument ``role``."""
         index = self.find(node)
         if index is None:
             known = f"0 to {len(self) - 1}" if self.labels is None else reprlib.repr(list(self.labels[:7]))
@@ -60,11 +66,11 @@ class Graph:
         return index
 
     def label(self, index: int) -> Hashable:
-        """What the user calls a node."""
+        """The label of the node with this index."""
         return int(index) if self.labels is None else self.labels[index]
 
     def named(self, indices: Integers) -> Any:
-        """The same for an array of nodes."""
+        """The labels of the nodes with these indices, as an array."""
         return indices if self.labels is None else np.fromiter(map(self.label, indices), object, len(indices))
 
 
@@ -86,8 +92,8 @@ def refuse_size(nodes: int, links: int) -> None:
 
 
 def as_graph(given: Any, *, are_rates: bool) -> Graph:
-    """A copy of a matrix, a data frame or a networkx graph. Rates may come as a generator."""
-    networkx = sys.modules.get("networkx")  # whoever has such a graph has imported it
+    """A checked copy of a matrix, a data frame or a networkx graph. If it holds rates, it may be a generator."""
+    networkx = sys.modules.get("networkx")  # A user who has a networkx graph has imported networkx.
     if isinstance(given, Graph):
         graph = Graph(_matrix(given.weights), given.labels)
     elif networkx is not None and isinstance(given, networkx.Graph):
@@ -104,6 +110,7 @@ def as_graph(given: Any, *, are_rates: bool) -> Graph:
 
 
 def _matrix(given: Any) -> Any:
+    """A copy of a dense or sparse square matrix of real numbers, as CSR floats."""
     if not sparse.issparse(given):
         try:
             given = checks.plain_array("weights", given)
@@ -118,12 +125,14 @@ def _matrix(given: Any) -> Any:
     if len(given.shape) != 2 or given.shape[0] != given.shape[1]:
         raise ValueError(f"weights must be a square matrix, got the shape {given.shape}")
     refuse_size(given.shape[0], given.nnz if sparse.issparse(given) else int(np.count_nonzero(given)))
-    matrix = sparse.csr_matrix(given.astype(float))  # which copies, and lets no narrow integer overflow in a sum
+    # The conversion makes a copy, and keeps narrow integers from overflowing when duplicates are summed.
+    matrix = sparse.csr_matrix(given.astype(float))
     matrix.sum_duplicates()
     return matrix
 
 
 def _from_frame(frame: Any) -> Graph:
+    """The graph of a data frame whose index and columns hold the same labels, in any order."""
     labels = frame.index.tolist()
     if len(set(labels)) < len(labels) or set(labels) != set(frame.columns) or len(labels) != len(frame.columns):
         raise ValueError("a data frame of weights must be square, with each node once in its index and in its columns")
@@ -131,7 +140,7 @@ def _from_frame(frame: Any) -> Graph:
 
 
 def _from_networkx(given: Any) -> Graph:
-    """Parallel edges add up, and an edge without a ``weight`` has the weight 1."""
+    """The graph of a networkx graph. Parallel edges add up, and an edge without a ``weight`` has the weight 1."""
     refuse_size(len(given), given.number_of_edges())
     labels = list(given)
     indices = {label: index for index, label in enumerate(labels)}
@@ -157,17 +166,17 @@ def from_links(ends: Integers, weights: Floats, nodes: int, *, directed: bool) -
 
 
 def _check_weights(graph: Graph, *, are_rates: bool) -> None:
-    """A generator's diagonal is checked, and then dropped."""
+    """Refuse weights outside the limits. A generator's negative diagonal is checked and then set to 0, in place."""
     matrix = graph.weights
     weights = matrix.data
-    if weights.min(initial=1) >= LEAST_WEIGHT and weights.max(initial=1) <= GREATEST_WEIGHT:
+    if weights.min(initial=1) >= MIN_WEIGHT and weights.max(initial=1) <= GREATEST_WEIGHT:
         return
     rows = rows_of(matrix)
-    leaving = (rows == matrix.indices) & (weights < 0) & are_rates
-    wrong = np.flatnonzero(~(leaving | (weights == 0) | (weights >= LEAST_WEIGHT) & (weights <= GREATEST_WEIGHT)))
+    is_diagonal = (rows == matrix.indices) & (weights < 0) & are_rates
+    wrong = np.flatnonzero(~(is_diagonal | (weights == 0) | (weights >= MIN_WEIGHT) & (weights <= GREATEST_WEIGHT)))
     if len(wrong):
         weight, source, end = weights[wrong[0]], rows[wrong[0]], matrix.indices[wrong[0]]
-        rule = f"be 0 or lie between {LEAST_WEIGHT:g} and {GREATEST_WEIGHT:g}"
+        rule = f"be 0 or lie between {MIN_WEIGHT:g} and {GREATEST_WEIGHT:g}"
         advice = (
             ": a generator, with its negative diagonal, needs motion='rates'" if source == end and weight < 0 else ""
         )
@@ -175,18 +184,18 @@ def _check_weights(graph: Graph, *, are_rates: bool) -> None:
             f"weights must {rule if weight > 0 else 'not be negative or NaN'}, got {weight} from "
             f"{graph.label(source)!r} to {graph.label(end)!r}{advice}"
         )
-    nodes, stated = rows[leaving], -weights[leaving]
-    weights[leaving] = 0
-    misses = np.flatnonzero(~np.isclose(stated, row_sums(matrix)[nodes], rtol=GENERATOR_SLACK, atol=0))
-    if len(misses):
-        by_column = np.allclose(stated, row_sums(matrix.T)[nodes], rtol=GENERATOR_SLACK, atol=0)
+    nodes, stated = rows[is_diagonal], -weights[is_diagonal]
+    weights[is_diagonal] = 0
+    mismatched = np.flatnonzero(~np.isclose(stated, row_sums(matrix)[nodes], rtol=GENERATOR_TOLERANCE, atol=0))
+    if len(mismatched):
+        by_column = np.allclose(stated, row_sums(matrix.T)[nodes], rtol=GENERATOR_TOLERANCE, atol=0)
         advice = (
             "its columns add up to 0, so give its transpose: rates go from row to column"
             if by_column
             else "give any loss a node of its own, or set the diagonal to 0"
         )
-        node = nodes[misses[0]]
+        node, diagonal = nodes[mismatched[0]], -stated[mismatched[0]]
         raise ValueError(
             f"a negative weight must be a generator's diagonal, minus the sum of its row, but the node "
-            f"{graph.label(node)!r} has {-stated[misses[0]]:.9g} and a sum of {row_sums(matrix)[node]:.9g}: {advice}"
+            f"{graph.label(node)!r} has {diagonal:.9g} and a sum of {row_sums(matrix)[node]:.9g}: {advice}"
         )

@@ -1,4 +1,8 @@
-"""The laws of leaving a chain."""
+"""The distributions of the time at which a chain is left, as laws for the solver and the engine.
+
+The values and their errors come from `passage`. In continuous time they are interpolated from a table wherever that is
+accurate enough, since integrals ask for thousands of them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +13,9 @@ import numpy as np
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, OCTAVES, TINY, Complexes, Floats, before
 from resetsearch.chains.chain import Chain
-from resetsearch.chains.masses import UNDERFLOWED, Way
-from resetsearch.chains.passage import MAX_EFFORT, Passage
+from resetsearch.chains.exits import UNDERFLOW, Channel
+from resetsearch.chains.passage import FirstPassage
+from resetsearch.chains.solvers import MAX_BUDGET
 from resetsearch.laws import BaseLaw, Traits, Values, certain
 from resetsearch.laws.blend import Blend
 from resetsearch.laws.tabulated import TabulatedLaw
@@ -18,176 +23,201 @@ from resetsearch.laws.tail import LIGHT, Tail
 from resetsearch.laws.values import CONTINUOUS, Outline
 from resetsearch.laws.whole import whole_traits
 
-#: Where the table's relative error passes this, it has ended or has crossed poor ground, and the chain is asked.
-#: A single value, such as the chance to hit within a period, must be good enough for a mean.
-POOR, SINGLE = 1e-7, 5e-10
+#: The relative error accepted when many times are asked for, as by an integral. An interpolated value that misses it
+#: lies past the end of the table or where the table is inaccurate, and is computed from the chain.
+BULK_TOLERANCE = 1e-7
 
-#: The effort, some seconds' worth, for the many values of a table or an integral. Up to so many get the full effort.
-SURVEY, FEW_TIMES = 2e9, 16
+#: The relative error accepted at a single time. Under deterministic resetting it enters a mean promised to 1e-9.
+SINGLE_TOLERANCE = 5e-10
 
-#: Up to so many ways, keeping them apart costs a question about all of them together next to nothing.
-FEW_WAYS = 8
+#: The work budget, a few seconds, for the many values of a table or an integral, which asks repeatedly.
+BULK_BUDGET = 2e9
+
+#: Up to this many times are taken to be a user's own question, and get the full budget.
+FEW_TIMES = 16
+
+#: Up to this many exits, tracking each adds little to a query about their sum, so one set of solvers serves both.
+MAX_SEPARATE_EXITS = 8
 
 
-class Leaving(BaseLaw):
-    """The time at which a searcher leaves the chain, given that it does so in this way, after at least one jump."""
+class ExitTimeLaw(BaseLaw):
+    """The distribution of the exit time, given that the exit is through ``channel`` and takes at least one jump."""
 
-    def __init__(self, passage: Passage, way: Way) -> None:
-        self._passage, self._way = passage, way
+    def __init__(self, passage: FirstPassage, channel: Channel) -> None:
+        self._passage, self._channel = passage, channel
         self.log_transform = self._log_transform
 
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
-        return self._passage.log_transform(s, self._way)
+        return self._passage.log_transform(s, self._channel)
 
     @cached_property
     def traits(self) -> Traits:  # type: ignore[override]
-        """Whole steps cannot end before the shortest path does."""
+        """In discrete time the exit time is an integer, no less than the length of the shortest path."""
         chain = self._passage.chain
         if not chain.is_stepped:
             return CONTINUOUS
-        first = chain.fewest_jumps(self._way)
+        first = chain.fewest_jumps(self._channel)
         return whole_traits(first, earliest=float(before(first)))
 
     @cached_property
     def identity(self) -> tuple[object, ...]:  # type: ignore[override]
-        """The chain's hash."""
-        return "Leaving", self._passage.chain.digest, self._way.start, self._way.stop
+        """The chain's hash and the channel. Stored studies depend on these values, the tag included."""
+        return "Leaving", self._passage.chain.digest, self._channel.start, self._channel.stop
 
     @np.errstate(all="ignore")
-    def _direct(self, t: Floats, effort: float) -> Values:
-        """The smaller side has the digits, and the other is what it leaves."""
-        cdf, survival, error = np.zeros_like(t), np.ones_like(t), np.zeros_like(t)
-        begun, chance = t > self.traits.earliest, self._passage.chance(self._way)
-        enough = SINGLE if len(t) == 1 and effort > SURVEY and not self.traits.is_whole else POOR
-        done, left, done_error, left_error, _ = self._passage.at(t[begun], self._way, effort, enough)
-        is_early = done_error + EPSILON * done <= left_error + EPSILON * left
-        is_early = np.where(done + done_error < left / 2, True, np.where(left + left_error < done / 2, False, is_early))
-        known = np.clip(np.nan_to_num(np.where(is_early, done, left) / chance.value), 0, 1)
-        doubt = np.where(is_early, done_error, left_error)
-        doubt = np.where(doubt > UNDERFLOWED, doubt / chance.value, 0) + (chance.relative + EPSILON) * known
-        cdf[begun], survival[begun] = np.where(is_early, known, 1 - known), np.where(is_early, 1 - known, known)
-        error[begun] = np.fmin(doubt, 1)
+    def _direct(self, t: Floats, budget: float) -> Values:
+        """The values from the chain, without the table. One side is computed, and the other is its complement."""
+        cdf = np.zeros_like(t)
+        survival = np.ones_like(t)
+        error = np.zeros_like(t)
+        begun = t > self.traits.earliest
+        splitting = self._passage.splitting_probability(self._channel)
+        is_single = len(t) == 1 and budget > BULK_BUDGET and not self.traits.is_whole
+        tolerance = SINGLE_TOLERANCE if is_single else BULK_TOLERANCE
+        exited, remaining, exited_error, remaining_error, _ = self._passage.at(
+            t[begun], self._channel, budget, tolerance
+        )
+        # A probability that is clearly the smaller is used, and otherwise the one with the smaller error.
+        use_exited = exited_error + EPSILON * exited <= remaining_error + EPSILON * remaining
+        use_exited &= ~(remaining + remaining_error < exited / 2)
+        use_exited |= exited + exited_error < remaining / 2
+        known = np.clip(np.nan_to_num(np.where(use_exited, exited, remaining) / splitting.value), 0, 1)
+        known_error = np.where(use_exited, exited_error, remaining_error)
+        known_error = (
+            np.where(known_error > UNDERFLOW, known_error / splitting.value, 0) + (splitting.relative + EPSILON) * known
+        )
+        cdf[begun] = np.where(use_exited, known, 1 - known)
+        survival[begun] = np.where(use_exited, 1 - known, known)
+        error[begun] = np.fmin(known_error, 1)
         return Values(cdf, survival, error)
 
     @np.errstate(all="ignore")
     def log_odds(self, t: Floats) -> tuple[Floats, Floats]:
-        """What the table is made from."""
-        cdf, survival, error = self._direct(t, SURVEY)
-        return np.log(cdf) - np.log(survival), np.log(error + UNDERFLOWED)
+        """log(cdf / survival) and the log of the absolute error, from which `TabulatedLaw` builds its table."""
+        cdf, survival, error = self._direct(t, BULK_BUDGET)
+        return np.log(cdf) - np.log(survival), np.log(error + UNDERFLOW)
 
     @cached_property
     def _table(self) -> BaseLaw | None:
+        """An interpolating table of the distribution, or None if none can be built."""
         table = TabulatedLaw(self)
         try:
             table.at(np.array([self.time_scale]))
-        except ValueError:  # its middle is out of reach
+        except ValueError:  # The values in the bulk of the distribution are too inaccurate to interpolate.
             return None
         return table
 
     def _at(self, t: Floats) -> Values:
-        effort = MAX_EFFORT if len(t) <= FEW_TIMES else SURVEY
+        budget = MAX_BUDGET if len(t) <= FEW_TIMES else BULK_BUDGET
         if self.traits.is_whole:
             steps, which = np.unique(np.floor(t), return_inverse=True)
-            return Values(*(side[which] for side in self._direct(steps, effort)))
+            return Values(*(side[which] for side in self._direct(steps, budget)))
         if self._table is None:
-            return self._direct(t, effort)
-        values, most = self._table.at(t), self.outline.at(t)
-        is_over = most.survival == 0
-        values.cdf[is_over], values.survival[is_over], values.error[is_over] = 1, 0, 0
-        if len(poor := np.flatnonzero(values.error > (POOR if len(t) > 1 else SINGLE) * values.smaller)):
-            for side, direct in zip(values, self._direct(t[poor], effort), strict=True):
-                side[poor] = direct
+            return self._direct(t, budget)
+        values, bounds = self._table.at(t), self.outline.at(t)
+        is_over = bounds.survival == 0
+        values.cdf[is_over] = 1
+        values.survival[is_over] = 0
+        values.error[is_over] = 0
+        tolerance = BULK_TOLERANCE if len(t) > 1 else SINGLE_TOLERANCE
+        inaccurate = np.flatnonzero(values.error > tolerance * values.smaller)
+        if len(inaccurate):
+            for side, direct in zip(values, self._direct(t[inaccurate], budget), strict=True):
+                side[inaccurate] = direct
         return values
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
-        """Whole steps have no continuous part."""
+        """The probability density and its error, which are 0 in discrete time."""
         return (np.zeros_like(t), np.zeros_like(t)) if self.traits.is_whole else super().density(t)
 
     @cached_property
     def scan(self) -> Values:
-        """Without the table, which needs it."""
-        return self._direct(np.floor(OCTAVES) if self.traits.is_whole else OCTAVES, SURVEY)
+        """The values at every power of two. They are computed directly, since the table is built from them."""
+        return self._direct(np.floor(OCTAVES) if self.traits.is_whole else OCTAVES, BULK_BUDGET)
 
     @cached_property
     @np.errstate(all="ignore")
     def outline(self) -> Outline:
-        """The values plus their errors, so that an integral does not pass over what is unknown."""
+        """Upper bounds on the cdf and the survival. They include the errors, so no integral skips an unknown part."""
         cdf, survival, error = self.scan
-        if error[-1] > 0:  # the survey has not reached the end
-            cdf, survival, error = self._direct(np.floor(OCTAVES) if self.traits.is_whole else OCTAVES, MAX_EFFORT)
+        if error[-1] > 0:  # The smaller budget did not reach the end of the tail.
+            cdf, survival, error = self._direct(np.floor(OCTAVES) if self.traits.is_whole else OCTAVES, MAX_BUDGET)
         upper = Values(np.maximum(cdf - error, 0), np.minimum(survival + error, 1), error)
-        most_cdf = np.minimum.accumulate(np.minimum(cdf + error, 1)[::-1])[::-1]
-        return Outline(most_cdf, np.minimum.accumulate(upper.log_survival))
+        cdf_bound = np.minimum.accumulate(np.minimum(cdf + error, 1)[::-1])[::-1]
+        return Outline(cdf_bound, np.minimum.accumulate(upper.log_survival))
 
     @property
     def chance_of_never(self) -> float:
-        """None, on the law's condition."""
+        """The probability of an infinite time, which is 0 since the law is conditional on an exit."""
         return 0.0
 
     @property
     def chance_of_ever(self) -> float:
-        """All."""
+        """The probability of a finite time, which is 1 since the law is conditional on an exit."""
         return 1.0
 
     @cached_property
     def tail(self) -> Tail:
-        """That of the slowest mode."""
+        """The tail of a finite chain is exponential, with the rate of its slowest mode."""
         return LIGHT
 
     @cached_property
     def fades_in(self) -> bool:
-        """A long way may be too unlikely for a float."""
+        """A cdf of 0 may be an underflow, since a quick exit along a long path can be too improbable for a float."""
         return True
 
     @cached_property
     def fades_out(self) -> bool:
-        """The searcher may linger for any time, unless it steps along links that never lead back."""
+        """A survival of 0 is an underflow, unless the chain is in discrete time and has no cycle."""
         return not self._passage.chain.is_stepped or self._passage.chain.has_cycle
 
 
 class ChainLaws:
-    """The laws of a chain's ways to end, each with its own total. They are built on demand, and kept."""
+    """The exit-time distributions of a chain, built on first use. A time is infinite if another exit is taken."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._count = chain, chain.exits.shape[0] - 1
 
     @cached_property
-    def passage(self) -> Passage:
-        """The chain's methods."""
-        return Passage(self._chain)
+    def passage(self) -> FirstPassage:
+        """The first-passage solver that all of the chain's distributions share."""
+        return FirstPassage(self._chain)
 
     @cached_property
     def whole(self) -> BaseLaw:
-        """The law of ending in any way."""
-        if self._count > FEW_WAYS:
+        """The distribution of the time until any exit but the trap."""
+        if self._count > MAX_SEPARATE_EXITS:
             return ChainLaws(self._chain.lumped()).whole
         return self._law(range(self._count))
 
     @cached_property
     def ways(self) -> Sequence[BaseLaw]:
-        """The law of each."""
-        return [self.whole] if self._count == 1 else [self._law(range(way, way + 1)) for way in range(self._count)]
+        """For each exit but the trap, the distribution of the time until that exit."""
+        if self._count == 1:
+            return [self.whole]
+        return [self._law(range(index, index + 1)) for index in range(self._count)]
 
-    def _law(self, way: Way) -> BaseLaw:
+    def _law(self, channel: Channel) -> BaseLaw:
+        """The mixture of three cases: starting in the channel, reaching it by jumps, and never reaching it."""
         chain = self._chain
         parts: list[tuple[BaseLaw, Estimate]] = []
-        if at_once := float(chain.instant[way.start : way.stop].sum()):
-            parts.append((certain(0.0), Estimate(at_once)))
-        if chain.count_links(way):
-            chance = self.passage.chance(way)
-            parts.append(
-                (Leaving(self.passage, way), chance if chance.value > 0 else Estimate(TINY, chance.upper + TINY))
-            )
+        if instant := float(chain.instant[channel.start : channel.stop].sum()):
+            parts.append((certain(0.0), Estimate(instant)))
+        if chain.count_links(channel):
+            splitting = self.passage.splitting_probability(channel)
+            if not splitting.value > 0:  # A path exists, so the probability has underflowed and must not count as 0.
+                splitting = Estimate(TINY, splitting.upper + TINY)
+            parts.append((ExitTimeLaw(self.passage, channel), splitting))
         if not parts:
             return certain(math.inf)
-        others = range(way.start), range(way.stop, self._count + 1)
+        others = range(channel.start), range(channel.stop, self._count + 1)
         never = Estimate(sum(float(chain.instant[other.start : other.stop].sum()) for other in others))
-        if not chain.is_certain(way):
-            if sum(chance.value for _, chance in parts) < 0.5:
-                return Blend([law for law, _ in parts], [chance for _, chance in parts])
-            for other in others:  # their chance is kept apart, since it may be 1e-20
-                never = never.plus(self.passage.chance(other))
+        if not chain.is_certain(channel):
+            if sum(splitting.value for _, splitting in parts) < 0.5:
+                return Blend([law for law, _ in parts], [splitting for _, splitting in parts])
+            for other in others:  # One minus this channel's probability would lose a value such as 1e-20.
+                never = never.plus(self.passage.splitting_probability(other))
             never = never._replace(value=max(never.value, TINY))
         if len(parts) == 1 and not never.value:
             return parts[0][0]
-        return Blend([law for law, _ in parts], [chance for _, chance in parts], never)
+        return Blend([law for law, _ in parts], [splitting for _, splitting in parts], never)

@@ -1,215 +1,321 @@
-"""The one place where a method is chosen for a chain.
+"""First passage out of a chain: the tables that say which numerical method is tried when.
 
-Each method checks its own error. They are tried with ever more effort, the cheapest first, on the points that are
-not yet settled. What a method has worked out is kept, and serves all later questions.
+No method suits every chain, but each estimates its own error. So the methods of a table are tried in order, each on
+the points that have not yet converged, and the table is gone through again with a greater work budget until all have.
+A method keeps its work between rounds and between queries, so little is lost by trying it with too small a budget.
 """
 
-import threading
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, TINY, Complexes, Floats
-from resetsearch.chains import squaring
+from resetsearch.arrays import EPSILON, TINY, Bools, Complexes, Floats
 from resetsearch.chains.chain import Chain
-from resetsearch.chains.elimination import COMPLEX_COST, Elimination
-from resetsearch.chains.jumps import COUNTS, DEVIATIONS, Jumps
-from resetsearch.chains.lanczos import Lanczos, lanczos_of
-from resetsearch.chains.masses import UNDERFLOWED, Masses, Way, improve, in_time, unknown
-from resetsearch.chains.ordering import Planner
-from resetsearch.chains.windows import Windows
+from resetsearch.chains.exits import TOLERANCE, UNDERFLOW, Channel, ExitProbabilities, judged_in_time
+from resetsearch.chains.gth_elimination import COMPLEX_COST, work_factor
+from resetsearch.chains.lanczos import Lanczos
+from resetsearch.chains.solvers import (
+    BUDGET_GROWTH,
+    MAX_BUDGET,
+    MAX_ELIMINATION_BUDGET,
+    MAX_NODES_TO_ELIMINATE_FIRST,
+    ROUNDS_FOR_NEGATIVE_S,
+    Solvers,
+)
 from resetsearch.laws.transforms import InvertedLaw
 
-#: Efforts are counted in products, of which a second has about 1e9. The first is that of so many passes over the
-#: links, which close a well-mixed chain, and at least this many products. Each later one is so many times as much.
-FIRST_PASSES, LEAST_EFFORT, EFFORT_GROWTH = 256, 3e7, 6
+#: For transforms, Lanczos gets this multiple of the round's budget, since one of its steps replaces many jumps.
+LANCZOS_TRANSFORM_FACTOR = 16
 
-#: The most effort of a method that goes step by step, and that of the eliminations for one question.
-MAX_EFFORT, MAX_ELIMINATING = 2e10, 1e11
+#: In time, Lanczos is tried only once, so it gets this multiple of the query's greatest budget.
+LANCZOS_TIME_FACTOR = 4
 
-#: A Lanczos step does the work of many jumps, so it gets this many times their effort; and of the most, in time.
-LANCZOS_SHARE, LANCZOS_SHARE_IN_TIME = 16, 4
+#: Inverting the transform for a whole distribution takes about this many values of it.
+INVERSION_POINTS = 10_000
 
-#: Up to so many nodes, a plan for eliminating costs less than trying another method first.
-FEW_NODES = 2000
+#: An inverted value with this relative error is final, since the methods after it in the table cost far more.
+INVERSION_TOLERANCE = 1e-3
 
-#: Below so many nodes, squaring costs less than a Lanczos run.
-FEWEST_FOR_LANCZOS = 64
+#: The Arnoldi runs for a whole distribution take about the work of this many eliminations.
+ARNOLDI_ELIMINATIONS = 10
 
-#: About how many values of its transform the inversion of a whole law takes.
-INVERTED_POINTS = 10_000
-
-#: Real s left of the origin only guide an inversion, which can do without them. They get so many efforts.
-EFFORTS_LEFT_OF_ORIGIN = 2
-
-#: The windows of a whole law take about the effort of so many eliminations.
-ELIMINATIONS_FOR_WINDOWS = 10
-
-#: With no absolute error above this, the late times are known, and the jumps need not go on in the hope of closing.
-ROUGHLY_KNOWN = 1e-5
+#: Once no absolute error exceeds this, it is not worth iterating on in the hope of a quasi-stationary distribution.
+ROUGH_ERROR = 1e-5
 
 
-class Passage:
-    """The ways out of a chain, in time and as transforms. Several threads may ask."""
+class Query(NamedTuple):
+    """A request for one channel's probabilities at some ``points``, which are times or values of s.
 
-    def __init__(self, chain: Chain) -> None:
-        self.chain, self._planner, self.lock = chain, Planner(chain.rates), threading.RLock()
-        self._elimination: Elimination | None = None
-        self._windows: Windows | None = None
-        self._chances: dict[Way, Estimate] = {}
-        self._inverted: dict[Way, InvertedLaw] = {}
+    ``result`` is improved in place. ``budget`` is that of the present round, and ``max_budget`` that of the last.
+    ``tolerance`` is the relative error with which the caller is content, once the cheap methods have been tried.
+    """
 
-    @cached_property
-    def in_continuous_time(self) -> Jumps:
-        """Whole steps have the transforms of a walk that takes them at the rate 1, at exp(s) - 1 for s."""
-        return Jumps(self.chain.in_continuous_time()) if self.chain.is_stepped else self._jumps
-
-    @cached_property
-    def _jumps(self) -> Jumps:
-        return Jumps(self.chain)
-
-    @cached_property
-    def _lanczos(self) -> Lanczos | None:
-        return lanczos_of(self.chain) if len(self.chain) >= FEWEST_FOR_LANCZOS else None
-
-    @cached_property
-    def squaring(self) -> squaring.Squaring | None:
-        """The method for a small chain."""
-        return squaring.Squaring(self.chain) if len(self.chain) <= squaring.MAX_NODES else None
-
-    def elimination(self, limit: float) -> Elimination | None:
-        """The elimination, if it takes no more products than this."""
-        plan = self._planner.within(limit)
-        if plan and self._elimination is None:
-            self._elimination = Elimination(self.chain, plan)
-        return self._elimination if plan else None
-
-    def efforts(self) -> Iterator[float]:
-        """Ever greater ones."""
-        effort = max(FIRST_PASSES * self.chain.cost, LEAST_EFFORT)
-        while effort < MAX_EFFORT:
-            yield effort
-            effort *= EFFORT_GROWTH
-        yield max(MAX_EFFORT, FIRST_PASSES * self.chain.cost)
+    passage: "FirstPassage"
+    channel: Channel
+    points: Any
+    result: ExitProbabilities
+    budget: float = 0.0
+    max_budget: float = MAX_BUDGET
+    tolerance: float = TOLERANCE
 
     @property
-    def first_effort_in_time(self) -> float:
-        """A small chain is soon left to squaring."""
-        first, count = next(self.efforts()), len(self.chain)
-        return (
-            min(first, max(squaring.FIRST_JUMPS * self.chain.cost, count**3)) if count <= squaring.MAX_NODES else first
-        )
+    def solvers(self) -> Solvers:
+        """The methods of the chain."""
+        return self.passage.solvers
 
-    # Transforms.
+    @property
+    def pending(self) -> Any:
+        """The points that have not yet converged."""
+        return self.points[~self.result.converged]
+
+
+class Method(NamedTuple):
+    """A row of a table of methods. Where it ``applies``, ``solve`` gives a result at the query's pending points."""
+
+    name: str
+    applies: Callable[[Query], bool]
+    solve: Callable[[Query], ExitProbabilities]
+
+
+def _try_methods(methods: Iterable[Method], query: Query) -> None:
+    """Improve the query's result by each method that applies, until every point has converged."""
+    for method in methods:
+        if query.result.converged.all():
+            return
+        if method.applies(query):
+            query.result.merge(method.solve(query))
+
+
+def _always(query: Query) -> bool:
+    return True
+
+
+def _lanczos(query: Query) -> Lanczos:
+    assert query.solvers.lanczos is not None
+    return query.solvers.lanczos
+
+
+# Methods for the Laplace transform.
+
+
+def _can_eliminate_at_each_s(query: Query) -> bool:
+    return query.solvers.can_eliminate(query.budget / work_factor(query.pending))
+
+
+ELIMINATION = Method(
+    "GTH elimination",
+    applies=_can_eliminate_at_each_s,
+    solve=lambda q: q.solvers.elimination.transform(q.pending, q.channel),
+)
+
+#: These are tried in order with each budget.
+TRANSFORM_METHODS = (
+    Method(
+        "GTH elimination of a small chain",
+        applies=lambda q: len(q.solvers.chain) <= MAX_NODES_TO_ELIMINATE_FIRST and _can_eliminate_at_each_s(q),
+        solve=ELIMINATION.solve,
+    ),
+    Method(
+        "uniformisation",
+        applies=_always,
+        solve=lambda q: q.solvers.continuous_uniformisation.transform(q.pending, q.channel, q.budget),
+    ),
+    ELIMINATION,
+    Method(
+        "Lanczos",
+        applies=lambda q: q.solvers.lanczos is not None,
+        solve=lambda q: _lanczos(q).transform(
+            q.pending, q.channel, min(LANCZOS_TRANSFORM_FACTOR * q.budget, 2 * MAX_BUDGET)
+        ),
+    ),
+)
+
+
+# Methods for the probabilities in time.
+
+
+def _uniformisation_of_early_times(budget_of: Callable[[Query], float]) -> Method:
+    """Uniformisation that stops at the latest pending time that it can reach within ``budget_of(query)``."""
+
+    def affordable_work(query: Query) -> Floats:
+        work = query.solvers.uniformisation.work_to_reach(query.pending)
+        return np.asarray(work[work <= budget_of(query)])
+
+    return Method(
+        "uniformisation of early times",
+        applies=lambda q: len(affordable_work(q)) > 0,
+        solve=lambda q: q.solvers.uniformisation.at(q.pending, q.channel, affordable_work(q).max()),
+    )
+
+
+def _work_to_read_squares(query: Query) -> float:
+    """The multiplications for one vector-matrix product at each time, which is the least that squaring would take."""
+    return len(query.points) * len(query.solvers.chain) ** 2 if query.solvers.can_square else 0
+
+
+def _arnoldi_is_affordable(query: Query, budget: float) -> bool:
+    return not query.solvers.chain.is_stepped and query.solvers.can_eliminate(budget / ARNOLDI_ELIMINATIONS)
+
+
+def _arnoldi_is_first_choice(query: Query) -> bool:
+    return not query.solvers.can_square and _arnoldi_is_affordable(query, query.budget)
+
+
+def _inversion_is_affordable(query: Query) -> bool:
+    budget = query.budget / INVERSION_POINTS / COMPLEX_COST
+    return not query.solvers.chain.is_stepped and query.solvers.can_eliminate(budget)
+
+
+def _has_large_errors(query: Query) -> bool:
+    return not (np.maximum(query.result.exited_error, query.result.remaining_error) <= ROUGH_ERROR).all()
+
+
+def _by_uniformisation(query: Query) -> ExitProbabilities:
+    return query.solvers.uniformisation.at(query.pending, query.channel, query.budget)
+
+
+def _by_arnoldi(query: Query) -> ExitProbabilities:
+    return query.solvers.arnoldi.at(query.pending, query.channel, query.passage.splitting_probability(query.channel))
+
+
+def _by_squaring(query: Query) -> ExitProbabilities:
+    splitting = query.solvers.elimination.splitting_probabilities(query.channel)
+    return query.solvers.squaring.at(query.pending, query.channel, splitting)
+
+
+def _by_inversion(query: Query) -> ExitProbabilities:
+    cdf, survival, error = query.passage.inverted_law(query.channel).at(query.pending)
+    total = query.passage.splitting_probability(query.channel)
+    errors = [total.value * (error + (total.relative + EPSILON) * side) for side in (cdf, survival)]
+    converged = error <= np.maximum(INVERSION_TOLERANCE * np.minimum(cdf, survival), 1e6 * TINY)
+    return ExitProbabilities(total.value * cdf, total.value * survival, errors[0], errors[1], converged)
+
+
+def _judged_by_callers_tolerance(query: Query) -> ExitProbabilities:
+    exited, remaining, exited_error, remaining_error = (part[~query.result.converged] for part in query.result[:4])
+    return judged_in_time(exited, remaining, exited_error, remaining_error, query.tolerance)
+
+
+#: This row computes nothing. It accepts the best values so far wherever they meet the query's own, looser tolerance.
+ACCEPT = Method("accept what is good enough", applies=_always, solve=_judged_by_callers_tolerance)
+
+#: These are tried once, in order, with `Solvers.first_budget_in_time`.
+FIRST_TIME_METHODS = (
+    Method("uniformisation", applies=_always, solve=_by_uniformisation),
+    _uniformisation_of_early_times(lambda q: max(BUDGET_GROWTH * q.budget, _work_to_read_squares(q))),
+    Method("shift-and-invert Arnoldi", applies=_arnoldi_is_first_choice, solve=_by_arnoldi),
+    Method(
+        "Lanczos",
+        applies=lambda q: not _arnoldi_is_first_choice(q) and q.solvers.lanczos is not None,
+        solve=lambda q: _lanczos(q).at(q.pending, q.channel, LANCZOS_TIME_FACTOR * q.max_budget),
+    ),
+    Method(
+        "scaling and squaring",
+        applies=lambda q: q.solvers.can_square and q.solvers.can_eliminate(MAX_ELIMINATION_BUDGET),
+        solve=_by_squaring,
+    ),
+    ACCEPT,
+)
+
+#: These are then tried in order with each budget.
+LATER_TIME_METHODS = (
+    Method(
+        "shift-and-invert Arnoldi",
+        applies=lambda q: _arnoldi_is_affordable(q, BUDGET_GROWTH * q.budget),
+        solve=_by_arnoldi,
+    ),
+    ACCEPT,
+    Method("Laplace inversion", applies=_inversion_is_affordable, solve=_by_inversion),
+    _uniformisation_of_early_times(lambda q: q.budget),
+    Method("uniformisation until quasi-stationary", applies=_has_large_errors, solve=_by_uniformisation),
+)
+
+
+class FirstPassage:
+    """The probabilities of leaving a chain through each exit channel, in time and as transforms. It is thread-safe."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.solvers = Solvers(chain)
+        self._splitting: dict[Channel, Estimate] = {}
+        self._inverted: dict[Channel, InvertedLaw] = {}
 
     @np.errstate(all="ignore")
-    def transform(self, s: Complexes, way: Way) -> Masses:
-        """The way's transforms in continuous time. They are NaN left of the first pole, or where that is not known."""
-        found = unknown(len(s), complex)
-        is_left = (s.real < 0) & (s.imag == 0)
-        found.settled[:] = ~np.isfinite(s) | (is_left & (s.real <= -self.chain.leaving.min()))
-        found.done[found.settled] = found.left[found.settled] = np.nan
+    def transform(self, s: Complexes, channel: Channel) -> ExitProbabilities:
+        """The channel's transforms in continuous time. At negative s they are NaN unless shown to exist."""
+        result = ExitProbabilities.unknown(len(s), complex)
 
-        def eliminated(limit: float) -> Masses | None:
-            points = s[~found.settled]
-            method = self.elimination(limit / len(points) / (COMPLEX_COST if points.imag.any() else 1))
-            return method.transform(points, way) if method else None
+        def give_up(points: Bools) -> None:
+            result.exited[points] = np.nan
+            result.converged[points] = True
 
-        def tries() -> Iterator[Masses | None]:
-            for turn, effort in enumerate(self.efforts()):
-                if turn == EFFORTS_LEFT_OF_ORIGIN:
-                    found.done[is_left & ~found.settled], found.settled[is_left] = np.nan, True
-                    yield None
-                if len(self.chain) <= FEW_NODES:
-                    yield eliminated(effort)
-                yield self.in_continuous_time.transform(s[~found.settled], way, effort)
-                yield eliminated(effort)
-                if self._lanczos:
-                    yield self._lanczos.transform(s[~found.settled], way, min(LANCZOS_SHARE * effort, 2 * MAX_EFFORT))
-            yield eliminated(MAX_ELIMINATING)
-
-        with self.lock:
-            _ = found.settled.all() or any(improve(found, better) for better in tries())
-        return found
-
-    def chance(self, way: Way) -> Estimate:
-        """The chance to end in this way, after at least one jump."""
-        if self.chain.is_certain(way) or not self.chain.count_links(way):
-            return Estimate(float(self.chain.start.sum()) if self.chain.count_links(way) else 0.0)
-        if way not in self._chances:
-            found = self.transform(np.zeros(1, dtype=complex), way)
-            value = float(np.clip(np.nan_to_num(found.done[0].real), 0, 1))
-            self._chances[way] = Estimate(value, float(np.fmin(found.done_error[0], 1)))
-        return self._chances[way]
+        # The slowest mode decays no faster than the slowest node is left, so the first pole lies right of that rate.
+        is_negative = (s.real < 0) & (s.imag == 0)
+        give_up(~np.isfinite(s) | (is_negative & (s.real <= -self.chain.escape_rates.min())))
+        result.remaining[result.converged] = np.nan
+        with self.solvers.lock:
+            for rounds_done, budget in enumerate(self.solvers.budgets()):
+                if rounds_done == ROUNDS_FOR_NEGATIVE_S:
+                    give_up(is_negative & ~result.converged)
+                _try_methods(TRANSFORM_METHODS, Query(self, channel, s, result, budget))
+                if result.converged.all():
+                    return result
+            _try_methods([ELIMINATION], Query(self, channel, s, result, MAX_ELIMINATION_BUDGET))
+        return result
 
     @np.errstate(all="ignore")
-    def log_transform(self, s: Complexes, way: Way) -> tuple[Complexes, Floats]:
-        """Log F(s) / F(0), and its error. Near 0 the digits are in 1 - F(s) / F(0)."""
+    def at(self, t: Floats, channel: Channel, max_budget: float, tolerance: float) -> ExitProbabilities:
+        """The channel's probabilities at the times t. Budgets grow to ``max_budget`` while ``tolerance`` is missed."""
+        result = ExitProbabilities.unknown(len(t), float)
+        query = Query(self, channel, t, result, self.solvers.first_budget_in_time, max_budget, tolerance)
+        with self.solvers.lock:
+            _try_methods(FIRST_TIME_METHODS, query)
+            for budget in sorted({min(budget, max_budget) for budget in self.solvers.budgets()}):
+                if result.converged.all():
+                    break
+                _try_methods(LATER_TIME_METHODS, query._replace(budget=budget))
+        return result
+
+    def splitting_probability(self, channel: Channel) -> Estimate:
+        """F(0), the probability of ever leaving through the channel after at least one jump."""
+        if not self.chain.count_links(channel):
+            return Estimate(0.0)
+        if self.chain.is_certain(channel):
+            return Estimate(float(self.chain.start.sum()))
+        if channel not in self._splitting:
+            result = self.transform(np.zeros(1, dtype=complex), channel)
+            value = float(np.clip(np.nan_to_num(result.exited[0].real), 0, 1))
+            self._splitting[channel] = Estimate(value, float(np.fmin(result.exited_error[0], 1)))
+        return self._splitting[channel]
+
+    @np.errstate(all="ignore")
+    def log_transform(self, s: Complexes, channel: Channel) -> tuple[Complexes, Floats]:
+        """log(F(s) / F(0)), the log of the exit time's transform given the channel, and its absolute error.
+
+        Near s = 0 it is taken from the deficit 1 - F(s) / F(0) = s remaining(s) / F(0), which does not cancel.
+        """
         points = special.expm1(s.ravel()) if self.chain.is_stepped else s.ravel()
-        (done, left, done_error, left_error, _), chance = self.transform(points, way), self.chance(way)
-        lost, is_lost = points * left / chance.value, np.isinf(points.real) | (np.abs(done) < UNDERFLOWED)
-        near_error = (np.abs(points) * left_error / chance.value + np.abs(lost) * chance.relative) / np.abs(1 - lost)
-        far_error = (done_error + UNDERFLOWED / 1e6) / np.abs(done) + chance.relative
-        is_near = (np.abs(lost) < 0.5) & ~(far_error < near_error)
-        logs = np.where(is_near, special.log1p(-lost), np.log(done / chance.value))
-        error = np.where(is_near, near_error, far_error) + 2 * EPSILON * np.abs(logs)
-        is_lost &= ~is_near & (np.isinf(points.real) | (done_error <= UNDERFLOWED))
-        logs[is_lost], error[is_lost] = -np.inf, 0
+        exited, remaining, exited_error, remaining_error, _ = self.transform(points, channel)
+        total = self.splitting_probability(channel)
+
+        deficit = points * remaining / total.value
+        deficit_error = np.abs(points) * remaining_error / total.value + np.abs(deficit) * total.relative
+        error_by_deficit = deficit_error / np.abs(1 - deficit)
+        direct_error = (exited_error + UNDERFLOW / 1e6) / np.abs(exited) + total.relative
+        by_deficit = (np.abs(deficit) < 0.5) & ~(direct_error < error_by_deficit)
+        logs = np.where(by_deficit, special.log1p(-deficit), np.log(exited / total.value))
+        error = np.where(by_deficit, error_by_deficit, direct_error) + 2 * EPSILON * np.abs(logs)
+
+        has_underflowed = (np.abs(exited) < UNDERFLOW) & (exited_error <= UNDERFLOW)
+        is_zero = ~by_deficit & (np.isinf(points.real) | has_underflowed)
+        logs[is_zero], error[is_zero] = -np.inf, 0
         return logs.reshape(s.shape), np.nan_to_num(error, nan=np.inf, posinf=np.inf).reshape(s.shape)
 
-    # Times.
-
-    @np.errstate(all="ignore")
-    def at(self, t: Floats, way: Way, most: float, enough: float) -> Masses:
-        """The way's masses at some times. A relative error above ``enough`` is worth effort, up to the ``most``."""
-        found, jumps, first = unknown(len(t), float), self._jumps, self.first_effort_in_time
-
-        def early(effort: float) -> Masses | None:
-            """The jumps go on only as far as a time within their reach asks them to."""
-            means = t[~found.settled] * jumps.pace
-            costs = (means + DEVIATIONS * np.sqrt(means) + COUNTS) * self.chain.cost
-            return jumps.at(t[~found.settled], way, costs[costs <= effort].max()) if costs.min() <= effort else None
-
-        def good_enough() -> Masses:
-            done, left, done_error, left_error = (part[~found.settled] for part in found[:4])
-            return in_time(done, left, done_error, left_error, enough)
-
-        def tries() -> Iterator[Masses | None]:
-            yield jumps.at(t, way, first)
-            yield early(max(first * EFFORT_GROWTH, len(t) * len(self.chain) ** 2 if self.squaring else 0))
-            yield (windows := None if self.squaring else self._by_windows(t[~found.settled], way, first))
-            if self._lanczos and windows is None:
-                yield self._lanczos.at(t[~found.settled], way, LANCZOS_SHARE_IN_TIME * most)
-            if self.squaring and (elimination := self.elimination(MAX_ELIMINATING)):
-                yield self.squaring.at(t[~found.settled], way, elimination.chances(way))
-            yield good_enough()
-            for effort in sorted({min(effort, most) for effort in self.efforts()}):
-                yield self._by_windows(t[~found.settled], way, EFFORT_GROWTH * effort)
-                yield good_enough()
-                yield self._by_inversion(t[~found.settled], way, effort)
-                yield early(effort)
-                if not (np.maximum(found.done_error, found.left_error) <= ROUGHLY_KNOWN).all():  # only closing can help
-                    yield jumps.at(t[~found.settled], way, effort)
-
-        with self.lock:
-            _ = not len(t) or any(improve(found, better) for better in tries())
-        return found
-
-    def _by_windows(self, t: Floats, way: Way, effort: float) -> Masses | None:
-        elimination = None if self.chain.is_stepped else self.elimination(effort / ELIMINATIONS_FOR_WINDOWS)
-        if elimination and self._windows is None:
-            self._windows = Windows(self.chain, elimination)
-        return self._windows.at(t, way, self.chance(way)) if elimination and self._windows else None
-
-    def _by_inversion(self, t: Floats, way: Way, effort: float) -> Masses | None:
-        if self.chain.is_stepped or not self.elimination(effort / INVERTED_POINTS / COMPLEX_COST):
-            return None
-        if way not in self._inverted:
-            self._inverted[way] = InvertedLaw(lambda s: self.log_transform(s, way))
-        (cdf, survival, error), chance = self._inverted[way].at(t), self.chance(way)
-        errors = [chance.value * (error + (chance.relative + EPSILON) * side) for side in (cdf, survival)]
-        is_known = error <= np.maximum(1e-3 * np.minimum(cdf, survival), 1e6 * TINY)
-        return Masses(chance.value * cdf, chance.value * survival, errors[0], errors[1], is_known)
+    def inverted_law(self, channel: Channel) -> InvertedLaw:
+        """The distribution of the exit time given the channel, by numerical inversion of `log_transform`."""
+        if channel not in self._inverted:
+            self._inverted[channel] = InvertedLaw(lambda s: self.log_transform(s, channel))
+        return self._inverted[channel]
