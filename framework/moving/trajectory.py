@@ -41,7 +41,7 @@ def record(layer: MovingLayer, seed: int, until: float, points: int, shell: floa
     while True:
         rows = min(rows * MORE, most := int(MAX_POINTS / (n + 1)))
         log = empty_log(rows, n)
-        sampler.follow(stream, sampler.fineness(for_drawing=True), log, found, np.zeros(1, dtype=np.int64))
+        sampler.follow(stream, sampler.resolution(for_drawing=True), log, found, np.zeros(1, dtype=np.int64))
         if (length := int(log.length[0])) <= rows or rows == most:
             break
     if length > rows or (is_open and found[0] == math.inf):
@@ -50,8 +50,8 @@ def record(layer: MovingLayer, seed: int, until: float, points: int, shell: floa
             "give an earlier time to stop at, as until=..."
         )
     times, running, attempts = np.minimum(log.times[:length], until), log.running[:length], log.attempts[:length]
-    target = log.places[:length, n, : scene.dimension] * scene.distance
-    gaps = log.places[:length, :n, : scene.dimension] * scene.distance
+    target = log.positions[:length, n, : scene.dimension] * scene.distance
+    gaps = log.positions[:length, :n, : scene.dimension] * scene.distance
     time, finder = float(found[0]), None
     if time < math.inf:  # the last step is within the shell, and the finder is put on the surface
         spans = np.where(running[-1], np.linalg.norm(gaps[-1], axis=1), math.inf)

@@ -1,0 +1,77 @@
+"""The inputs and the random draws that the two compiled loops for a moving target share.
+
+This file calls `engine.kernels`, and both loops call this file. numba's cache does not notice a change in another file,
+so after one, touch the files that call it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from resetsearch.arrays import Floats
+from resetsearch.engine.kernels import BLOCK, Table, Words, draw, fill
+from resetsearch.numerics.compiled import compiled
+
+
+class Durations(NamedTuple):
+    """Reset times or delays: ``listed`` by attempt, with the last repeating, or else drawn from a ``table``."""
+
+    listed: Floats
+    table: Table
+
+
+class Sources(NamedTuple):
+    """The state of the engine's fast generator, and the distributions from which it draws whole blocks.
+
+    The few draws that are needed only near a hit come from a numpy generator instead.
+    """
+
+    state: Words
+    half_normal: Table
+    resets: Durations
+    delays: Durations
+
+
+class Parameters(NamedTuple):
+    """The numbers of a search. Each of the ``clocks`` resets ``per_clock`` searchers, and all stop at ``until``."""
+
+    dimension: int
+    distance: float
+    radius: float
+    searcher_diffusivity: float
+    target_diffusivity: float
+    clocks: int
+    per_clock: int
+    until: float
+
+
+@compiled(_nrt=True)  # It allocates, so it must not inherit the setting of a caller without reference counting.
+def refill(state: Words, table: Table, buffer: Floats, is_signed: bool) -> None:
+    """Fill a buffer of whole blocks with draws from the table, and give them random signs if ``is_signed``.
+
+    A sign comes from the lowest bit of the draw's random word, which the draw itself does not use.
+    """
+    words, cells = np.empty(BLOCK, np.uint64), np.empty(BLOCK, np.uint32)
+    for start in range(0, len(buffer), BLOCK):
+        block = buffer[start : start + BLOCK]
+        fill(state, words)
+        draw(table, words, cells, block)
+        for i in range(BLOCK if is_signed else 0):
+            block[i] *= 1 - 2 * np.int64(words[i] & np.uint64(1))
+
+
+@compiled()
+def bridge_hit_fraction(rng: np.random.Generator, start: float, end: float, variance: float) -> float:
+    """Draw the fraction u of a step at which a Brownian bridge first reaches 0, given that it does.
+
+    The bridge runs from ``start`` > 0 to ``end``, and the free step has this ``variance``. Then u / (1 - u) is inverse
+    Gaussian, with the mean start / |end| and the shape start**2 / variance. Its reciprocal is drawn by the method of
+    Michael, Schucany and Haas, as one of the two roots of a quadratic in a squared normal number.
+    """
+    inverse_mean = abs(end) / start
+    half_square = (rng.standard_normal() / start) ** 2 * variance / 2
+    root = inverse_mean + half_square + math.sqrt(half_square) * math.sqrt(half_square + 2 * inverse_mean)
+    if rng.random() * (root + inverse_mean) > root:
+        root = inverse_mean * inverse_mean / root
+    return 1 / (1 + root)
