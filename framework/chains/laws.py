@@ -43,6 +43,8 @@ MAX_SEPARATE_EXITS = 8
 class ExitTimeLaw(BaseLaw):
     """The distribution of the exit time, given that the exit is through ``channel`` and takes at least one jump."""
 
+    is_consistent = True
+
     def __init__(self, passage: FirstPassage, channel: Channel) -> None:
         self._passage, self._channel = passage, channel
         self.log_transform = self._log_transform

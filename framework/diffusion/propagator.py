@@ -17,7 +17,7 @@ from resetsearch.diffusion.in_field import TRIED_AT
 from resetsearch.diffusion.interval import AS_GOOD_AS_ZERO, exits_by
 from resetsearch.diffusion.solved_law import SolvedLaw
 from resetsearch.laws import BaseLaw, Exponential, certain
-from resetsearch.laws.base import ROUNDING
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.domain import Axis, Boundary
 from resetsearch.motions.inverted import InvertedObservables

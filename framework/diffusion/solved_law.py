@@ -23,6 +23,8 @@ TINY_STEPS, CELLS_ROUNDING, SETTLED = np.array([1e-60, 1e-40]), 1e-13, 1e-7
 class SolvedLaw(TransformLaw):
     """The chance of a finite time is F(0), which needs no table. It may be known that the time ``is_finite``."""
 
+    is_consistent = True
+
     def __init__(
         self, log_transform: LogTransform, identity: tuple[object, ...] | None = None, *, is_finite: bool = False
     ) -> None:
@@ -64,6 +66,8 @@ class SolvedLaw(TransformLaw):
 class ComplexStepLaw(SolvedLaw):
     """One whose transform keeps the digits of its real part, which at a tiny s = i w is -variance w**2 / 2."""
 
+    is_consistent = True
+
     def known_variance(self) -> Estimate | None:
         """If two such w give the same, as they do for any tail below t**-2.25."""
         if (mean := mean_by_transform(self)) is None:
@@ -76,6 +80,8 @@ class ComplexStepLaw(SolvedLaw):
 
 class Doubted(BaseLaw):
     """A law whose clock may be off by the share ``doubt``, which may be infinite. exp(-x) has that x times over."""
+
+    is_consistent = True
 
     def __init__(self, law: BaseLaw, doubt: float) -> None:
         self._law, self._doubt, self.traits = law, doubt, attrs.evolve(law.traits, is_blurred=True)

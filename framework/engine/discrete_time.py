@@ -10,7 +10,7 @@ import numpy as np
 
 from resetsearch.arrays import Bools, Floats
 from resetsearch.laws import BaseLaw, Traits, Values
-from resetsearch.laws.base import EXACT
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.numerics.summing import BLOCK
 
 #: The most steps that are listed. A later one is under 1e-5 of its time.
@@ -54,7 +54,7 @@ class Unrounded(BaseLaw):
                 side[late] = before + share * (after - before)
         return values
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """From the list, as far as that goes."""
         cdf, survival, _ = self._listed
         index = np.where(upper, np.searchsorted(-survival, -chance), np.searchsorted(cdf, chance))

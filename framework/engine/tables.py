@@ -18,7 +18,7 @@ from resetsearch.engine.discrete_time import Unrounded
 from resetsearch.engine.intrinsics import SPARE_BITS
 from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Bounds, Table
 from resetsearch.laws import BaseLaw, Exponential, Values
-from resetsearch.laws.base import EXACT
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: A drawn time is within this fraction of the exact quantile, or is the exact quantile of a probability that is
@@ -92,7 +92,7 @@ class Before(BaseLaw):
         rest = np.where(end.cdf <= 0.5, end.cdf - cdf, survival - end.survival)
         return Values(cdf / end.cdf, np.maximum(rest, 0) / end.cdf, error / end.cdf)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The original's times at the matching chances."""
         end = self._end
         late = upper & (end.cdf > 0.5)

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import FOREVER, TINY, Bools, Complexes, Floats, Integers
-from resetsearch.laws.base import EXACT, BaseLaw
+from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.checked_transform import NotAnalyticError
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tabulated import TabulatedLaw
 from resetsearch.laws.values import Values
 from resetsearch.numerics.averaging import Spread
@@ -70,7 +71,7 @@ class Averaged(BaseLaw):
         return any(law.fades_out for law in self._typical)
 
     @np.errstate(all="ignore")
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Bracketed by steps outward from the time scale, each the square of the one before."""
 
         def gap(t: Floats, which: Integers) -> Floats:
@@ -123,6 +124,8 @@ class Averaged(BaseLaw):
 
 
 class _TabulatedAverage(TabulatedLaw):
+    is_consistent = True
+
     def __init__(self, average: Averaged) -> None:
         super().__init__(average)
         self._average = average

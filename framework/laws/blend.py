@@ -9,8 +9,9 @@ from scipy import special
 
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Complexes, Floats
-from resetsearch.laws.base import SUM_ROUNDING, BaseLaw, Retimed
+from resetsearch.laws.base import BaseLaw, Retimed
 from resetsearch.laws.discrete import DiscreteLaw, certain
+from resetsearch.laws.precision import SUM_ROUNDING
 from resetsearch.laws.tail import FLAT, Tail
 from resetsearch.laws.transforms import TransformLaw
 from resetsearch.laws.values import Atoms, Outline, Values
@@ -21,6 +22,8 @@ class Blend(BaseLaw):
 
     Give that chance as ``never`` if it is known with more digits than the subtraction leaves.
     """
+
+    is_consistent = True
 
     def __init__(self, laws: Sequence[BaseLaw], chances: Sequence[Estimate], never: Estimate | None = None) -> None:
         self.laws, self.chances, self.never = laws, chances, never
@@ -174,6 +177,8 @@ class GivenFinite(BaseLaw):
 
     ``whole`` is a law that is still running whenever this one is to come. It bounds that tail.
     """
+
+    is_consistent = True
 
     def __init__(self, law: BaseLaw, chance: Estimate, whole: BaseLaw | None = None) -> None:
         self._law, self._chance, self._whole = law, chance, whole

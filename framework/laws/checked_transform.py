@@ -7,8 +7,7 @@ import numpy as np
 
 from resetsearch.arrays import EPSILON, LOG_OCTAVES, OCTAVES, Complexes, Floats
 from resetsearch.calling import UserFunction
-from resetsearch.laws.base import FADED
-from resetsearch.laws.functions import SLACK, SPENT
+from resetsearch.laws.precision import NEAR_UNDERFLOW, NEGLIGIBLE_REST, SLACK
 from resetsearch.numerics import laplace
 from resetsearch.numerics.noise import noise_near
 
@@ -95,7 +94,7 @@ class CheckedTransform:
         for start in range(0, len(OCTAVES), REAL_BATCH):
             batch = slice(start, start + REAL_BATCH)
             scan[batch] = self._on_axis(OCTAVES[batch])
-            if not scan[batch][-1] > FADED and (scan[: batch.stop] < np.fmax.reduce(scan) / 2).any():
+            if not scan[batch][-1] > NEAR_UNDERFLOW and (scan[: batch.stop] < np.fmax.reduce(scan) / 2).any():
                 break
         return scan
 
@@ -117,7 +116,10 @@ class CheckedTransform:
     def _check_values(self, scan: Floats, low: int, middle: int, high: int) -> None:
         """Overflow gives NaN or 0, and is forgiven. Any other wrong value counts, unless it is far from the bulk."""
         start = max(middle - OUTSKIRTS, 0)
-        for edge, matters in ((low - 1, low > start), (high + 1, high + 1 < len(scan) and scan[high] > SPENT)):
+        for edge, matters in (
+            (low - 1, low > start),
+            (high + 1, high + 1 < len(scan) and scan[high] > NEGLIGIBLE_REST),
+        ):
             if matters and np.isfinite(scan[edge]) and scan[edge] != 0:
                 self._refuse(scan, edge)
         rises = np.flatnonzero(np.diff(scan[max(start, low) : high + 1]) > SLACK)
@@ -139,7 +141,7 @@ class CheckedTransform:
         noise[noise < NOISY * ROUNDING * (1 + np.abs(logs[probed]))] = 0
         self._noise[probed] = np.maximum(noise, np.maximum(np.roll(noise, 1), np.append(noise[1:], 0)))
         lost = probed[(probed < middle) & (noise > np.abs(logs[probed] - logs[probed + 1]))]
-        if len(lost) and noise.max() > SPENT:
+        if len(lost) and noise.max() > NEGLIGIBLE_REST:
             low = int(lost[-1]) + 1
         self._first_log = float(logs[low])
         if low:
@@ -151,7 +153,9 @@ class CheckedTransform:
         values = self._on_axis(s)
         last = int(np.argmin(np.append((values > 0) & (values <= 1 + SLACK), False))) - 1
         self._greatest_s = math.inf if high == len(OCTAVES) - 1 else float(s[last + 1 :][:1].max(initial=s[last]))
-        self._last_log = math.log(values[last]) if values[last] > FADED and self._greatest_s < math.inf else -math.inf
+        self._last_log = (
+            math.log(values[last]) if values[last] > NEAR_UNDERFLOW and self._greatest_s < math.inf else -math.inf
+        )
 
     @np.errstate(all="ignore")
     def __call__(self, s: Complexes) -> tuple[Complexes, Floats]:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from resetsearch.arrays import FOREVER, Bools, Floats
-from resetsearch.laws.base import EXACT, ROUNDING, BaseLaw
+from resetsearch.laws.base import BaseLaw
+from resetsearch.laws.precision import QUANTILE_TOLERANCE, ROUNDING
 from resetsearch.laws.tail import LIGHT, Tail
 from resetsearch.laws.values import CONTINUOUS, Values
 from resetsearch.numerics.laplace import LogTransform
@@ -14,6 +15,8 @@ from resetsearch.numerics.laplace import LogTransform
 
 class ClosedForm(BaseLaw):
     """A continuous law. ``both`` maps times to the cdf and the survival, each with its digits."""
+
+    is_consistent = True
 
     traits = CONTINUOUS
 
@@ -41,7 +44,7 @@ class ClosedForm(BaseLaw):
             value = self._density(t)
         return value, np.where(value < np.inf, ROUNDING * value, 0)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """By the formula, if there is one."""
         if self._locate is None:
             return super().locate(chance, upper, tolerance)
@@ -52,6 +55,8 @@ class ClosedForm(BaseLaw):
 
 class Exponential(ClosedForm):
     """The survival exp(-rate t), for a positive rate."""
+
+    is_consistent = True
 
     def __init__(self, rate: float) -> None:
         super().__init__(

@@ -13,9 +13,10 @@ import numpy as np
 
 from resetsearch.arrays import OCTAVES, TINY, Floats
 from resetsearch.calling import SAME_VALUE, UserFunction
-from resetsearch.laws.base import ROUNDING, BaseLaw
+from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.density import DensityLaw
 from resetsearch.laws.functions import FunctionLaw
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.values import Traits
 from resetsearch.numerics import quadrature
 from resetsearch.numerics.panels import POINTS, lobatto

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.arrays import FOREVER, LOG_UNDERFLOW, OCTAVES, TINY, Floats
-from resetsearch.laws.base import ROUNDING, BaseLaw
+from resetsearch.laws.base import BaseLaw
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.tail import DEPTH
 from resetsearch.laws.values import Traits, Values
 from resetsearch.numerics.noise import noise_near

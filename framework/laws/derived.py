@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import EPSILON, OCTAVES, Bools, Floats
-from resetsearch.laws.base import EXACT, BaseLaw, Retimed
+from resetsearch.laws.base import BaseLaw, Retimed
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import Tail
 from resetsearch.laws.values import Atoms, Outline, Values
 
@@ -33,7 +34,7 @@ class Least(BaseLaw):
         with np.errstate(invalid="ignore"):
             return np.where(others > 0, others * value, 0), np.where(others > 0, others * error, 0)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The times at which one draw has the matching chance."""
         with np.errstate(divide="ignore"):
             log_rest = np.where(upper, np.log(chance), np.log1p(-chance)) / self._n

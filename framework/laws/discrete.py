@@ -8,13 +8,16 @@ from scipy import special
 
 from resetsearch import checks
 from resetsearch.arrays import EPSILON, Bools, Complexes, Floats
-from resetsearch.laws.base import FADED, BaseLaw
+from resetsearch.laws.base import BaseLaw
+from resetsearch.laws.precision import NEAR_UNDERFLOW
 from resetsearch.laws.tail import FLAT, LIGHT, Tail
 from resetsearch.laws.values import Atoms, Traits, Values, are_whole
 
 
 class DiscreteLaw(BaseLaw):
     """The law that gives each of ``times`` a chance in proportion to its weight. Times may repeat, or be ``inf``."""
+
+    is_consistent = True
 
     def __init__(self, times: Floats, weights: Floats | None = None, *, known_until: float = math.inf) -> None:
         weights = np.ones(len(times)) if weights is None else weights
@@ -85,7 +88,7 @@ class DiscreteLaw(BaseLaw):
     @cached_property
     def fades_out(self) -> bool:
         """Its zeros are exact, unless the atoms were listed until they underflowed."""
-        return bool(len(self._times) and self._survival[-1] == 0 and self._probabilities[-1] < FADED)
+        return bool(len(self._times) and self._survival[-1] == 0 and self._probabilities[-1] < NEAR_UNDERFLOW)
 
     @cached_property
     def period(self) -> float | None:

@@ -61,15 +61,24 @@ def support_of(distribution: Any, role: str) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _check_offers(law: BaseLaw) -> None:
-    """A kind of law from outside this package may have set an offer by mistake, such as a field named ``rate``."""
+def _check_fast_paths(law: BaseLaw) -> None:
+    """Refuse a ``rate`` or ``log_transform`` that contradicts the values, as a parameter named ``rate`` may do."""
+    transform = law.log_transform
+    if isinstance(law, Retimed):
+        _check_fast_paths(law.original)
+        if transform is law.original.log_transform:
+            transform = None
+    if law.is_consistent or (law.rate is None and transform is None):
+        return
     name, times = type(law).__name__, law.time_scale * np.array([0.25, 1, 4, 16])
     if law.rate is not None and not np.allclose(
         law.at(times).survival, np.exp(-law.rate * times), rtol=SAME_VALUE, atol=0
     ):
         raise ValueError(f"{name}.rate is {law.rate!r}, but its law is not exponential: give that field another name")
-    for s in 1 / times if law.log_transform else ():
-        given, expected = law.log_transform(np.array([s + 0j])), integrals.transform_at(law, s)  # type: ignore[misc]
+    if transform is None:
+        return
+    for s in 1 / times:
+        given, expected = transform(np.array([s + 0j])), integrals.transform_at(law, s)
         if not isinstance(given, tuple):
             raise TypeError(f"{name}.log_transform must give the logarithms and their errors: use with_rounding")
         if not abs(np.exp(given[0][0].real) - expected.value) <= SAME_VALUE + expected.error:
@@ -82,9 +91,7 @@ def _check_offers(law: BaseLaw) -> None:
 def as_law(thing: object, role: str = "distribution") -> BaseLaw:
     """``thing`` as a law, if it is one or is a scipy distribution on t >= 0. Errors call it ``role``."""
     if isinstance(thing, BaseLaw):
-        has_offers = thing.rate is not None or thing.log_transform is not None
-        if has_offers and not isinstance(thing, Retimed) and not type(thing).__module__.startswith("resetsearch."):
-            _check_offers(thing)
+        _check_fast_paths(thing)
         return _as_overridden(thing)
     if not is_distribution(thing):
         raise TypeError(

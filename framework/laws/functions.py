@@ -7,17 +7,15 @@ import numpy as np
 from resetsearch.arrays import EPSILON, OCTAVES, TINY, Floats, Integers
 from resetsearch.calling import SAME_VALUE, UserFunction
 from resetsearch.laws import sources
-from resetsearch.laws.base import ROUNDING, BaseLaw
+from resetsearch.laws.base import BaseLaw
+from resetsearch.laws.precision import NEGLIGIBLE_REST, ROUNDING, SLACK
 from resetsearch.laws.tail import FAR
 from resetsearch.laws.values import Traits, Values
 from resetsearch.numerics.noise import noise_near
 from resetsearch.numerics.roots import first_crossing
 
-#: A probability may stray this far from its range, or the wrong way, and be put down to rounding.
-SLACK = 1e-9
-
-#: Where less than this is left of a law, a formula may fail: with NaN at once, and otherwise this many octaves out.
-SPENT = 1e-13
+#: Where a negligible rest of a law is left, a formula may give NaN at once, and other wrong values from this many
+#: octaves beyond the median on.
 OUTSKIRTS = 8
 
 #: The octaves in which a function moves by more than `SAME_VALUE` are checked again at this many times in all.
@@ -59,7 +57,7 @@ class CheckedProbability:
         self._check(times, scan)
         self._check(self.bulk, values)
         self.floor = max(self.floor, self._rounding(np.append(times, self.bulk), np.append(scan, values)))
-        spent = last < len(OCTAVES) and (scan[-1] if falling else 1 - scan[-1]) < SPENT
+        spent = last < len(OCTAVES) and (scan[-1] if falling else 1 - scan[-1]) < NEGLIGIBLE_REST
         self._beyond = float(not falling) if spent else float(np.clip(scan[-1], 0, 1))
         self._reads_laws = bool(readings)
         self.known_until = self._end_of_data() if any(reading.is_past_data for reading in readings) else math.inf
@@ -92,7 +90,7 @@ class CheckedProbability:
 
         def is_forgiven(edge: int, fault: int, left: float) -> bool:
             remote = abs(edge - middle) > OUTSKIRTS or np.isnan(scan[fault])
-            return bool(abs(edge - middle) > FAR or (remote and abs(left) < SPENT))
+            return bool(abs(edge - middle) > FAR or (remote and abs(left) < NEGLIGIBLE_REST))
 
         if (faults < middle).any():
             after = int(faults[faults < middle][-1]) + 1
@@ -167,6 +165,8 @@ def _inherited_error(values: Floats, readings: list[sources.Reading]) -> Floats 
 
 class FunctionLaw(BaseLaw):
     """A law from a user's cdf, survival, or both."""
+
+    is_consistent = True
 
     def __init__(self, cdf: UserFunction | None, survival: UserFunction | None) -> None:
         self._cdf = None if cdf is None else CheckedProbability(cdf, falling=False)

@@ -14,10 +14,11 @@ from resetsearch import checks
 from resetsearch.arrays import OCTAVES, Complexes, Floats, before, past_ties
 from resetsearch.calling import SAME_VALUE, UserFunction, name_of, user_function
 from resetsearch.laws import integrals
-from resetsearch.laws.base import SUM_ROUNDING, BaseLaw, Retimed
+from resetsearch.laws.base import BaseLaw, Retimed
 from resetsearch.laws.checked_transform import CheckedTransform
 from resetsearch.laws.discrete import DiscreteLaw
-from resetsearch.laws.functions import SLACK, FunctionLaw
+from resetsearch.laws.functions import FunctionLaw
+from resetsearch.laws.precision import SLACK, SUM_ROUNDING
 from resetsearch.laws.transforms import TransformLaw
 from resetsearch.laws.values import Atoms, Values
 from resetsearch.numerics.laplace import LogTransform
@@ -166,6 +167,8 @@ def _matching(transform: CheckedTransform, law: BaseLaw) -> LogTransform:
 
 class _TransformWithAtoms(BaseLaw):
     """A law from a transform and its atoms. The atoms are taken out before the rest is inverted."""
+
+    is_consistent = True
 
     def __init__(self, whole: CheckedTransform, steps: BaseLaw) -> None:
         self._steps, self.log_transform = steps, whole

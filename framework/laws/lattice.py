@@ -11,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from resetsearch.arrays import Floats
-from resetsearch.laws.base import ROUNDING, BaseLaw
+from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.density import DensityLaw
 from resetsearch.laws.discrete import DiscreteLaw
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.values import Traits, Values
 
 #: Ever longer lists are tried, until the last atom is below `NEGLIGIBLE`. The longest takes about a second.

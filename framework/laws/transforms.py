@@ -80,6 +80,8 @@ class _LeftOfOrigin(NamedTuple):
 class InvertedLaw(BaseLaw):
     """A law without atoms, each of whose values is an inversion. Its outline needs none."""
 
+    is_consistent = True
+
     traits = CONTINUOUS
 
     def __init__(self, log_transform: LogTransform) -> None:
@@ -222,6 +224,8 @@ class InvertedLaw(BaseLaw):
 
 class TransformLaw(TabulatedLaw):
     """A law without atoms, from its transform. It is inverted once, into a table, when first asked for a value."""
+
+    is_consistent = True
 
     def __init__(
         self, log_transform: LogTransform, identity: tuple[object, ...] | None = None, *, is_costly: bool = False

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import EPSILON, Bools, Complexes, Floats
-from resetsearch.laws.base import EXACT, BaseLaw
+from resetsearch.laws.base import BaseLaw
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import LIGHT, Tail
 from resetsearch.laws.values import Traits, Values
 
@@ -22,6 +23,8 @@ def whole_traits(first: int, *, earliest: float = 0.0, count: int = DECLARED) ->
 
 class Geometric(BaseLaw):
     """The time k = 0, 1, 2, ... has the chance p (1 - p)**k, for 0 < p < 1."""
+
+    is_consistent = True
 
     def __init__(self, chance: float) -> None:
         self.chance_per_step, self.identity = chance, ("Geometric", chance)
@@ -41,7 +44,7 @@ class Geometric(BaseLaw):
         return logs, 4 * EPSILON * np.abs(logs)
 
     @np.errstate(all="ignore")
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """A quotient of logarithms, which rounding may leave one step off."""
         steps = np.maximum(np.ceil(-np.where(upper, np.log(chance), np.log1p(-chance)) / self._decay) - 2, 0)
         for _ in range(2):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Floats, Integers
-from resetsearch.laws.base import ROUNDING
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.stable_density import stable_density
 from resetsearch.motions.observables import FormulaObservables, Fronts, Observables
 from resetsearch.motions.propagator import Propagator

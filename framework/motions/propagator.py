@@ -9,7 +9,7 @@ from resetsearch import checks
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
-from resetsearch.laws.base import ROUNDING
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.layers.attempt import Attempt
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.motions.observables import FormulaObservables, Observables

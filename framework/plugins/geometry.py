@@ -10,9 +10,9 @@ import numpy as np
 from resetsearch.arrays import Complexes, Floats
 from resetsearch.calling import SAME_VALUE, inside
 from resetsearch.laws import BaseLaw, as_law
-from resetsearch.laws.base import ROUNDING
 from resetsearch.laws.blend import either
 from resetsearch.laws.given import assemble
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.propagator import FromDensity, Propagator
 from resetsearch.motions.walk import NoPositionsError, Walk

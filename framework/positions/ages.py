@@ -15,7 +15,7 @@ import numpy as np
 
 from resetsearch.arrays import EPSILON, OCTAVES, SAME_TIME, Floats, before
 from resetsearch.laws import BaseLaw, Values
-from resetsearch.laws.base import SUM_ROUNDING
+from resetsearch.laws.precision import SUM_ROUNDING
 from resetsearch.layers.attempt import plain_attempt
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import Search

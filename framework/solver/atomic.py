@@ -61,6 +61,8 @@ def _swells(times: Floats) -> bool:
 class AtomicLaw(DiscreteLaw):
     """The law of the search time, or of ending in one ``way``. What was not listed is in the error."""
 
+    is_consistent = True
+
     def __init__(self, searcher: Repeating, delay: float, way: BaseLaw | None) -> None:
         attempt, reset, self._searcher = searcher.attempt, searcher.reset, searcher
         hits, failures = _first(attempt.hit, reset, wins_ties=True), _first(reset, attempt.law, wins_ties=False)

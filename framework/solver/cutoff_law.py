@@ -15,7 +15,7 @@ import numpy as np
 
 from resetsearch.arrays import EPSILON, FOREVER, SAME_TIME, Bools, Floats, past_ties
 from resetsearch.laws import BaseLaw, Values
-from resetsearch.laws.base import EXACT
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import FLAT, LIGHT, Tail
 from resetsearch.laws.values import are_whole
 from resetsearch.layers.timetable import UNREACHED, Gathered, Listing, Repeat, Row, chances_to_reach, gathering
@@ -152,7 +152,7 @@ class CutoffLaw(BaseLaw):
             return np.where(weight > 0, weight * value, 0), np.where(weight > 0, weight * error, 0)
 
     @np.errstate(all="ignore")
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = EXACT) -> Floats:
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Under one period, the whole cycles are a quotient of logarithms, and the rest is the hit law's own time."""
         size, period = self._listing.whole.size, float(self._listing.cutoffs[0])
         if (

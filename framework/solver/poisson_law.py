@@ -27,6 +27,8 @@ class PoissonLaw(InvertedLaw):
     Given that it ends in one ``way``, which has the ``chance`` c, that is multiplied by (that way's H) / (c H).
     """
 
+    is_consistent = True
+
     def __init__(self, searcher: Repeating, rate: float, way: BaseLaw | None, chance: Estimate) -> None:
         self._searcher, self._rate, self._way, self._chance = searcher, rate, way, chance
         super().__init__(self._renewed)

@@ -8,8 +8,8 @@ import numpy as np
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import OCTAVES, Floats
 from resetsearch.laws import BaseLaw, integrals
-from resetsearch.laws.base import ROUNDING
 from resetsearch.laws.derived import least_of
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.numerics.panels import POINTS
 from resetsearch.numerics.quadrature import stieltjes
 

@@ -1,0 +1,159 @@
+"""Everything that follows from a law's values: its density, quantiles, atoms, tail and time scale.
+
+`LawCore` is the half of `BaseLaw` that the solver and the engine use. Each default here needs only `_at`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from resetsearch.accuracy import Estimate
+from resetsearch.arrays import FOREVER, OCTAVES, TINY, Bools, Floats, before
+from resetsearch.laws import features, locating
+from resetsearch.laws.precision import NEAR_UNDERFLOW, QUANTILE_TOLERANCE, SUM_ROUNDING
+from resetsearch.laws.tail import Tail, read_tail
+from resetsearch.laws.values import NO_ATOMS, Atoms, Outline, Traits, Values
+
+#: The relative tolerance of `LawCore.percentiles`, which only mark where the law lies.
+PERCENTILE_TOLERANCE = 1e-6
+
+
+class LawCore(ABC):
+    """The values of a law and the defaults that work from them. Subclass `BaseLaw`, never this class itself."""
+
+    traits: Traits = Traits()
+
+    @abstractmethod
+    def _at(self, t: Floats) -> Values:
+        """The law at a flat array of times from 0 to 1e300, right-continuous, with a safe estimate of the error."""
+
+    # Values.
+
+    def at(self, t: Floats) -> Values:
+        """The cdf, the survival and their absolute error, at times of any shape and sign."""
+        flat = t.ravel()
+        with np.errstate(all="ignore"):
+            if flat.min(initial=0) >= 0 and flat.max(initial=0) <= FOREVER:
+                cdf, survival, error = self._at(flat)
+            else:
+                inside, early = self._at(np.clip(flat, 0, FOREVER)), flat < 0
+                cdf, survival = np.where(early, 0, inside.cdf), np.where(early, 1, inside.survival)
+                error = np.where(early, 0, inside.error)
+        return Values(cdf.reshape(t.shape), survival.reshape(t.shape), error.reshape(t.shape))
+
+    def cdf_with_error(self, t: Floats) -> tuple[Floats, Floats]:
+        """The cdf as an integrand."""
+        values = self.at(t)
+        return values.cdf, values.error
+
+    def survival_with_error(self, t: Floats) -> tuple[Floats, Floats]:
+        """The survival as an integrand."""
+        values = self.at(t)
+        return values.survival, values.error
+
+    def level(self, t: Floats) -> tuple[Floats, Floats]:
+        """The cdf and its error on rows of times, each row shifted by a constant so that its rise keeps its digits."""
+        values = self.at(t)
+        return np.where(values.cdf[:, -1:] <= 0.5, values.cdf, -values.survival), values.error
+
+    def density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The density of the continuous part at non-negative times, from the right, and its error."""
+        return features.density(self.level, self.outline, self.time_scale, t)
+
+    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The least times at which the cdf reaches ``chance`` or, where ``upper``, the survival falls to it."""
+        times = locating.locate(self.at, self.outline, chance, upper, tolerance)
+        return np.floor(times) if self.traits.is_whole else times
+
+    def known_variance(self) -> Estimate | None:
+        """The variance, if there is a quicker or better way to it than an integral of the values."""
+        return None
+
+    # The law's shape.
+
+    @cached_property
+    def scan(self) -> Values:
+        """The law at every power of two."""
+        return self.at(OCTAVES)
+
+    @cached_property
+    def outline(self) -> Outline:
+        """Upper bounds at every power of two. A law whose values are costly gives cheap ones."""
+        return Outline(self.scan.cdf, self.scan.log_survival)
+
+    @cached_property
+    def _at_the_end(self) -> Values:
+        return self.at(np.array([FOREVER]))
+
+    @property
+    def chance_of_never(self) -> float:
+        """The chance that the time is infinite."""
+        return float(self._at_the_end.survival[0])
+
+    @property
+    def chance_of_ever(self) -> float:
+        """The chance that the time is finite."""
+        return float(self._at_the_end.cdf[0])
+
+    @cached_property
+    def time_scale(self) -> float:
+        """A power of two near the median of the law's positive, finite times."""
+        cdf = self.outline.cdf
+        return float(OCTAVES[np.argmax(cdf >= (cdf[0] + cdf[-1]) / 2)]) if cdf[-1] > cdf[0] else 1.0
+
+    @cached_property
+    def percentiles(self) -> Floats:
+        """Every second one, to six digits."""
+        return self.locate(np.linspace(0.02, 0.98, 49), np.zeros(49, dtype=bool), PERCENTILE_TOLERANCE)
+
+    @cached_property
+    def tail(self) -> Tail:
+        """How the survival falls at long times."""
+        return self._tail_from_values()
+
+    def _tail_from_values(self) -> Tail:
+        return read_tail(self.scan.survival, self.scan.error, self.time_scale)
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The law's atoms. Of those that were not declared, the ones above 1 / 256 are found."""
+        if self.traits.is_continuous:
+            return NO_ATOMS
+        chances = features.PROBED_FOR_ATOMS * self.chance_of_ever
+        quantiles = self.locate(chances, np.zeros(len(chances), dtype=bool), features.LEAST_JUMP)
+        return features.atoms_among(self.level, np.union1d(self.traits.breaks, quantiles))
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether `atoms` holds all of the law's finite times."""
+        if self.traits.is_continuous or self.traits.is_stepped:
+            return self.traits.is_stepped
+        return bool(self.atoms.probabilities.sum() >= self.chance_of_ever * (1 - SUM_ROUNDING))
+
+    @cached_property
+    def period(self) -> float | None:
+        """The time itself, if it is certain; it may be ``inf``."""
+        if self.traits.is_continuous or (self.scan.smaller > 0).any():
+            return None
+        time = float(self.locate(np.array([0.5]), np.array([False]))[0])
+        around = self.at(np.array([before(time), time]))
+        return time if time == math.inf or (around.cdf[0] == 0 and around.survival[1] == 0) else None
+
+    @cached_property
+    def fades_in(self) -> bool:
+        """Whether a cdf of 0 may only be too small to compute."""
+        return self._fades(upper=False)
+
+    @cached_property
+    def fades_out(self) -> bool:
+        """Whether a survival of 0 may only be too small to compute."""
+        return self._fades(upper=True)
+
+    def _fades(self, *, upper: bool) -> bool:
+        edge = self.locate(np.array([0.0 if upper else TINY]), np.array([upper]))
+        values = self.at(before(edge) if upper else edge)
+        last = values.survival if upper else values.cdf
+        declared = np.isclose(edge, self.traits.breaks, rtol=100 * QUANTILE_TOLERANCE, atol=0).any()
+        return bool(0 < last[0] <= max(NEAR_UNDERFLOW, 4 * values.error[0]) and not declared)
