@@ -11,7 +11,7 @@ from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Complexes, Floats
 from resetsearch.laws.base import BaseLaw, Retimed
 from resetsearch.laws.discrete import DiscreteLaw, certain
-from resetsearch.laws.precision import SUM_ROUNDING
+from resetsearch.laws.precision import SLACK, SUM_ROUNDING
 from resetsearch.laws.tail import FLAT, Tail
 from resetsearch.laws.transforms import TransformLaw
 from resetsearch.laws.values import Atoms, Outline, Values
@@ -161,8 +161,10 @@ def _finite_by_transform(law: TransformLaw) -> tuple[BaseLaw, Estimate]:
     assert transform is not None
     logs, errors = law.inverted.on_axis
     log_chance, doubt = float(logs[0]), float(errors[0])
-    if log_chance == -math.inf or -log_chance <= doubt:
-        return law, Estimate(float(log_chance > -math.inf))
+    if log_chance == -math.inf:
+        return law, Estimate(0.0)
+    if -log_chance <= doubt:
+        return law, Estimate(1.0, doubt if doubt > SLACK else 0.0)
 
     def divided(s: Complexes) -> tuple[Complexes, Floats]:
         values, error = transform(s)

@@ -11,7 +11,7 @@ from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.tail import DEPTH
 from resetsearch.laws.values import Traits, Values
-from resetsearch.numerics.noise import noise_near
+from resetsearch.numerics.rounding import rounding_near
 from resetsearch.numerics.running import RunningIntegral
 
 #: The density is followed outward this many octaves at a time, so that a costly one is not asked for more.
@@ -82,7 +82,7 @@ class DensityLaw(BaseLaw):
         return values, np.interp(t, *self._noise) * values + self._floor / np.maximum(t, self._bulk)
 
     def _relative_noise(self, t: Floats) -> Floats:
-        return np.nan_to_num(noise_near(lambda near: np.log(self._values(near)), t), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(rounding_near(lambda near: np.log(self._values(near)), t), nan=np.inf, posinf=np.inf)
 
     def _noise_level(self, marks: Floats) -> tuple[Floats, Floats]:
         """Times and the relative noise there, to begin with that of the bulk."""

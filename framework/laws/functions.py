@@ -11,8 +11,8 @@ from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.precision import NEGLIGIBLE_REST, ROUNDING, SLACK
 from resetsearch.laws.tail import FAR
 from resetsearch.laws.values import Traits, Values
-from resetsearch.numerics.noise import noise_near
 from resetsearch.numerics.roots import first_crossing
+from resetsearch.numerics.rounding import rounding_near
 
 #: Where a negligible rest of a law is left, a formula may give NaN at once, and other wrong values from this many
 #: octaves beyond the median on.
@@ -117,7 +117,7 @@ class CheckedProbability:
         if not len(small):
             return 0.0
         picks = small[np.argsort(values[small])][np.linspace(0, len(small) // 2, NOISE_PROBES).astype(int)]
-        noise = np.nan_to_num(noise_near(self._function.where_defined, times[picks]))
+        noise = np.nan_to_num(rounding_near(self._function.where_defined, times[picks]))
         noise[noise > least] = 0  # that is a kink or a jump within the stencil
         # Medians, since a slight kink may still pass for noise.
         return 2 * float(np.median(noise)) if np.median(noise / values[picks]) > CANCELLED else 0.0

@@ -20,6 +20,7 @@ from resetsearch.laws.discrete import DiscreteLaw
 from resetsearch.laws.functions import FunctionLaw
 from resetsearch.laws.precision import SLACK, SUM_ROUNDING
 from resetsearch.laws.transforms import TransformLaw
+from resetsearch.laws.user_transform import ANYWHERE, TransformError, UserTransform
 from resetsearch.laws.values import Atoms, Values
 from resetsearch.numerics.laplace import LogTransform
 
@@ -59,6 +60,17 @@ class Law(Retimed, metaclass=_AnyLaw):
         A dict from times to their probabilities. Alone, it makes a discrete law.
     breaks
         The times of kinks.
+    transform_error
+        The relative error of the transform's values, such as the tolerance of a solver that computes them: a number,
+        or a function of the same array of s. It enters the error of every result, and so may cause a warning.
+    transform_range
+        The least and the greatest :math:`|s|` at which the transform may be called. A result that depends on other s
+        comes with a warning, or is refused.
+
+    Notes
+    -----
+    One searcher's mean under Poisson resets evaluates the transform at about a dozen real s: at 1 and 2 (or the
+    nearest in the range), at the rate, and below it. Any other result, and ``atoms``, need it at thousands of s.
 
     Examples
     --------
@@ -69,6 +81,9 @@ class Law(Retimed, metaclass=_AnyLaw):
     (0.8, 0.6)
     >>> Law(atoms={1: 0.5, 2: 0.5}).stretched(10).shifted(3).quantile([0.5, 1])
     array([13., 23.])
+    >>> solved = Law(transform=lambda s: 1 / (1 + s), transform_error=1e-10, transform_range=(1e-3, 1e3))
+    >>> round(Experiment(HitDistribution(solved), Poisson(1)).solve().mean, 9)
+    1.0
     """
 
     def __init__(
@@ -79,8 +94,22 @@ class Law(Retimed, metaclass=_AnyLaw):
         transform: Callable[[Any], ArrayLike] | None = None,
         atoms: Mapping[float, float] | None = None,
         breaks: Iterable[float] = (),
+        transform_error: TransformError = 0.0,
+        transform_range: tuple[float, float] = ANYWHERE,
     ) -> None:
-        super().__init__(assemble(cdf, survival, transform, atoms, breaks))
+        if transform is None and (transform_error != 0 or transform_range is not ANYWHERE):
+            raise TypeError("transform_error and transform_range describe a transform, but the Law was given none")
+        super().__init__(
+            assemble(
+                cdf,
+                survival,
+                transform,
+                atoms,
+                breaks,
+                transform_error=transform_error,
+                transform_range=transform_range,
+            )
+        )
         self.log_transform = self.original.log_transform
 
     def _at(self, t: Floats) -> Values:
@@ -93,16 +122,19 @@ def assemble(
     transform: Function | None = None,
     atoms: Mapping[float, float] | None = None,
     breaks: Iterable[float] = (),
+    *,
+    transform_error: TransformError = 0.0,
+    transform_range: tuple[float, float] = ANYWHERE,
 ) -> BaseLaw:
-    """The law that these parts describe."""
+    """The law that these parts describe, as in `Law`. Without a transform, its error and its range are ignored."""
     cdf, survival, transform = _named(cdf, "cdf"), _named(survival, "survival"), _named(transform, "transform")
     steps = None if atoms is None else _discrete(atoms)
     kinks = np.unique([checks.number("a break", time, zero=True) for time in breaks])
+    logs = None if transform is None else CheckedTransform(UserTransform(transform, transform_error, transform_range))
     law: BaseLaw
     if cdf is not None or survival is not None:
         law = FunctionLaw(cdf, survival)
-    elif transform is not None:
-        logs = CheckedTransform(transform)
+    elif logs is not None:
         law = TransformLaw(logs) if steps is None else _TransformWithAtoms(logs, steps)
     elif steps is not None:
         return steps
@@ -111,8 +143,8 @@ def assemble(
     law.traits = attrs.evolve(law.traits, breaks=kinks if steps is None else np.union1d(kinks, steps.atoms.times))
     if isinstance(law, FunctionLaw) and steps is not None:
         _check_atoms(law, steps.atoms)
-    if isinstance(law, FunctionLaw) and transform is not None:
-        law.log_transform = _matching(CheckedTransform(transform), law)
+    if isinstance(law, FunctionLaw) and logs is not None:
+        law.log_transform = _matching(logs, law)
     return law
 
 
@@ -150,18 +182,22 @@ def _check_atoms(law: BaseLaw, declared: Atoms) -> None:
 @np.errstate(all="ignore")
 def _matching(transform: CheckedTransform, law: BaseLaw) -> LogTransform:
     """Refuse a transform that is not E[exp(-s T)] over the law. A slight mismatch becomes its error."""
-    for s in np.array(COMPARED_AT) / law.time_scale:
+    unchecked = transform.unchecked
+    for s in np.clip(np.array(COMPARED_AT) / law.time_scale, unchecked.least, unchecked.greatest):
         expected = integrals.transform_at(law, s)
+        if abs(unchecked.on_real_axis(np.array([s]))[0] - expected.value) <= expected.error:
+            continue
         logs, errors = transform(np.array([s + 0j]))
         given = float(np.exp(logs[0].real))
         mismatch = abs(given - expected.value) - expected.error - (given and given * float(errors[0]))
         if mismatch > SAME_VALUE * law.chance_of_ever:
+            transform.survey()  # a function that is no transform at all has a clearer message
             raise ValueError(
                 f"{transform.name} must be E[exp(-s T)], the Laplace transform of the density, but at s = {s:.6g} it "
                 f"gives {given:.9g} where the cdf gives {expected.value:.9g}: mend one of the two, or give only one"
             )
         if mismatch > 0 and given > 0:
-            transform.doubt += 2 * mismatch / given
+            transform.mismatch += 2 * mismatch / given
     return transform
 
 

@@ -46,7 +46,8 @@ AT_THE_CENTRE = 1e-9
 
 CANNOT_INVERT = (
     "the Laplace transform cannot be inverted: declare its atoms; or, if no time is shorter than some t0, give the "
-    "transform of T - t0 and use Law.shifted(t0); or give the cdf instead"
+    "transform of T - t0 and use Law.shifted(t0); or give the cdf instead. A transform_error above about 1e-4, or a "
+    "transform_range that does not reach from 0.01 to 10,000 over the typical time, also leaves too little to invert"
 )
 
 

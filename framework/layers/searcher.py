@@ -73,6 +73,11 @@ class SingleSearcher(ABC):
 
     def doubt(self, relative_error: float) -> str | None:
         """Where the hit law is known so poorly that it explains this relative error of a result, if it is."""
+        if self.transform_error >= relative_error / 100:
+            return (
+                "the hit law's transform has no more digits at the rate of the resets. Give it a smaller "
+                "transform_error, a transform_range that holds the rate, or a formula that keeps its digits there"
+            )
         law, most = self.attempt.law, self._longest_cutoff
         times = np.append(law.time_scale * np.exp2(np.arange(-NEAR, NEAR, 1 / 8)), most)
         times = times[(times <= most) & (times < math.inf)]
@@ -90,6 +95,11 @@ class SingleSearcher(ABC):
             f"{values.cdf[at]:.6g} and its survival {values.survival[at]:.6g}. Give a formula that keeps its digits "
             "there; for a transform, declare its atoms, and give an earliest time with Law.shifted"
         )
+
+    @cached_property
+    def transform_error(self) -> float:
+        """The relative error that the hit law's transform leaves in the mean, if the mean comes from it; else 0."""
+        return 0.0
 
     @property
     def _longest_cutoff(self) -> float:
@@ -120,6 +130,15 @@ class Repeating(SingleSearcher):
         """The r, if any, for which an attempt that would end at t is reset first with the chance 1 - exp(-r t)."""
         chance = self.reset.chance_per_step
         return -math.log1p(-chance) if chance and self.attempt.law.traits.is_whole else self.reset.rate
+
+    @cached_property
+    def transform_error(self) -> float:
+        """The mean is (1 - F) / (r F) with F = F(r), so an error in log F counts 1 / (1 - F) times."""
+        if not self.rate or (transform := self.attempt.hit.log_transform) is None:
+            return 0.0
+        logs, errors = transform(np.array([self.rate + 0j]))
+        log = float(logs[0].real)
+        return float(errors[0]) / max(-math.expm1(min(log, 0)), TINY) if math.isfinite(log) else 0.0
 
     @cached_property
     def endless_probability(self) -> float:

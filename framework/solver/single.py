@@ -12,7 +12,7 @@ from resetsearch.laws.blend import Blend, GivenFinite, finite_part
 from resetsearch.laws.checked_transform import NotAnalyticError
 from resetsearch.layers.searcher import SingleSearcher
 from resetsearch.solver import moments, series
-from resetsearch.solver.process import DEFAULT_RTOL, Process
+from resetsearch.solver.process import DEFAULT_RTOL, TIGHT_RTOL, Process
 
 
 class SingleProcess(Process):
@@ -69,8 +69,11 @@ class SingleProcess(Process):
 
     @property
     def _has_smooth_hits(self) -> bool:
+        traits = self.attempt.law.traits
+        if self.searcher.transform_error > TIGHT_RTOL / 2:  # inverting a costly transform would show only its error
+            return not traits.is_blurred and not len(traits.breaks)
         try:
-            return not self.attempt.law.traits.is_blurred and integrals.is_smooth(self.attempt.law)
+            return not traits.is_blurred and integrals.is_smooth(self.attempt.law)
         except NotAnalyticError:  # all that is known of it is a formula for real s, whose digits may be few
             return False
 
