@@ -1,4 +1,14 @@
-"""The best value of one parameter of a model."""
+"""Global minimisation of an objective over one parameter of a model.
+
+The objective is evaluated at the points that `scanning` chooses, and its lowest local minima are refined by Brent's
+method. That suits a smooth objective. Three kinds of feature are narrower than any scan, and are searched for directly:
+
+- In discrete time, fixed reset times must be whole numbers of steps.
+- Where the first-passage time has atoms, the objective jumps whenever a reset time meets one.
+- An objective that reads the distribution at a deadline has a cusp wherever an attempt ends exactly then.
+
+The trials are solved to a lower accuracy than a final result, and give no warnings.
+"""
 
 import itertools
 import math
@@ -20,26 +30,31 @@ from resetsearch.solver.trial import TrialSolution
 
 Objective = Callable[[Solution], float]
 
-#: The notches of so many deadlines and searchers are followed, for at most so many rounds. A quantile's deadline is
-#: the quantile itself, which moves as the parameter improves.
-DEADLINES, ROUNDS = 3, 4
+#: Cusps are followed for at most this many deadlines and searchers. An objective with more deadlines averages them out.
+MAX_DEADLINES = 3
 
-#: A schedule's notches are irregular, so this many on either side of the best are all tried. Past so many attempts
-#: they are too shallow to matter.
-IRREGULAR, MOST_ATTEMPTS = 32, 2**16
+#: The most rounds of following cusps. A quantile is its own deadline, which moves whenever the parameter improves.
+MAX_ROUNDS = 4
 
-#: On whole steps, so many of the shortest resets are all tried.
+#: The depths of a schedule's cusps are irregular, so this many on either side of the first guess are all tried.
+SCHEDULE_NEIGHBOURS = 32
+
+#: A schedule's cusps are followed up to this many attempts, past which they are too shallow to matter.
+MAX_ATTEMPTS = 2**16
+
+#: In discrete time this many of the shortest periods are all tried, since one step more or less matters most there.
 FIRST_STEPS = 16
 
-#: The layers that are kept: those of a scan, each of which is asked first for a bound and then for its value.
-KEPT = 64
+#: A scan asks each of its layers first for a bound and later for its value, so about one scan's layers are cached.
+CACHED_LAYERS = 64
 
-#: A range that reaches 0 or below is scanned at so many even points.
+#: A range that reaches 0 or below has no logarithm, and is scanned at this many even points. An odd number includes its
+#: middle.
 LINEAR_POINTS = 41
 
 
 def score(objective: Objective | None, solution: Solution) -> float:
-    """The objective; by default the mean."""
+    """The objective's value for a solution. The default objective is the mean search time."""
     if objective is None:
         return solution.mean
     return checks.number("what the objective gives", objective(solution), signed=True, infinite=True)
@@ -59,147 +74,173 @@ class LineSearch:
         *,
         policy_only: bool,
     ) -> None:
-        self._layer_at, self._objective = lru_cache(maxsize=KEPT)(layer_at), objective
+        self._layer_at = lru_cache(maxsize=CACHED_LAYERS)(layer_at)
+        self._objective = objective
         self._limits, self._policy_only = limits, policy_only
+        #: For each parameter tried, the objective and the times at which it read the distribution.
         self._trials: dict[float, tuple[float, Floats]] = {}
         low, high = limits or (0.0, math.inf)
-        self._anchor, self._power = math.sqrt(max(low, 0)) * math.sqrt(max(high, 0)) if limits else 1.0, None
+        self._anchor = math.sqrt(max(low, 0)) * math.sqrt(max(high, 0)) if limits else 1.0
+        self._exponent = None
         if limits and low <= 0:
             self._points = np.linspace(low, high, LINEAR_POINTS)
             return
-        self._power = scanning.power_of(self._layer_at, self._anchor, low, high)
-        if self._power is None and not limits:
+        self._exponent = scanning.scaling_exponent(self._layer_at, self._anchor, low, high)
+        if self._exponent is None and not limits:
             raise ValueError("the family's parameter is not a time scale or a rate, so give bounds=(low, high)")
-        self._points = scanning.even_scan(low, high) if limits else np.empty(0)
-        if self._power is not None:
-            scaled = scanning.scaled_scan(self._layer_at(self._anchor), self._anchor, self._power)
+        self._points = scanning.logarithmic_scan(low, high) if limits else np.empty(0)
+        if self._exponent is not None:
+            scaled = scanning.scaled_scan(self._layer_at(self._anchor), self._anchor, self._exponent)
             self._points = np.union1d(self._points, scaled[(scaled > low) & (scaled < high)])
 
     def value(self, parameter: float) -> float:
-        """The objective, roughly."""
+        """The objective at this parameter, from a trial solution. Values are cached."""
         if parameter not in self._trials:
             solution = TrialSolution(self._layer_at(parameter))
             value = score(self._objective, solution)
             self._trials[parameter] = value, np.concatenate([np.empty(0), *solution.deadlines])
         return self._trials[parameter][0]
 
-    def _floor(self, parameter: float) -> float:
+    def _lower_bound(self, parameter: float) -> float:
+        """A cheap lower bound on the mean, which lets the scan skip parameters that cannot be best."""
         return process_of(self._layer_at(parameter)).mean_lower_bound()
 
     def best(self) -> Minimum:
-        """The least of the scan's dips, of the jumps at the hit law's atoms, and of the notches at deadlines."""
-        if (on_steps := self._best_on_whole_steps()) is not None:
-            return on_steps
+        """The global minimum: the least of the scan's local minima, the jumps at atoms and the cusps at deadlines."""
+        if (discrete := self._best_in_discrete_time()) is not None:
+            return discrete
         if (on_data := self._best_period_on_data()) is not None:
             return on_data
-        found = [Scan(self.value, self._points, self._floor if self._objective is None else None).best()]
-        if self._power is not None:
-            aligned = self._within(scanning.aligned_with_atoms(self._layer_at(self._anchor), self._anchor, self._power))
-            found = [minima.least_among(self.value, aligned), *found] if len(aligned) else found
+        found = [Scan(self.value, self._points, self._lower_bound if self._objective is None else None).best()]
+        if self._exponent is not None:
+            aligned = self._within(
+                scanning.aligned_with_atoms(self._layer_at(self._anchor), self._anchor, self._exponent)
+            )
+            if len(aligned):
+                found.insert(0, minima.least_among(self.value, aligned))
         best = min(found, key=lambda minimum: minimum.value)
-        for _ in range(ROUNDS):
-            better = min([best, *self._at_notches(best)], key=lambda minimum: minimum.value)
+        for _ in range(MAX_ROUNDS):
+            better = min([best, *self._at_cusps(best)], key=lambda minimum: minimum.value)
             if not better.value < best.value - minima.FLAT * abs(best.value):
                 break
             best = better
         return best
 
     def others(self, best: Minimum) -> list[Minimum]:
-        """The scan's other local minima."""
-        if self._whole_unit is not None:
+        """The local minima of the scan other than ``best``, sorted by value."""
+        if self._common_unit is not None:
             return [
-                dip for dip in self._dips_on_whole_steps() if dip.parameter != best.parameter and not dip.at_boundary
+                minimum
+                for minimum in self._minima_in_discrete_time()
+                if minimum.parameter != best.parameter and not minimum.at_boundary
             ]
-        dips = Scan(self.value, self._points).inner_minima()
-        return sorted(dip for dip, low, high in dips if not low <= best.parameter <= high and dip.value >= best.value)
+        inner = Scan(self.value, self._points).inner_minima()
+        return sorted(
+            minimum for minimum, low, high in inner if not low <= best.parameter <= high and minimum.value >= best.value
+        )
 
     def _within(self, parameters: Floats) -> Floats:
+        """Those of the parameters that lie within the scan's range."""
         return np.compress((parameters >= self._points[0]) & (parameters <= self._points[-1]), parameters)
 
     @cached_property
-    def _whole_unit(self) -> float | None:
-        return scanning.whole_unit(self._layer_at(self._anchor)) if self._power else None
+    def _common_unit(self) -> float | None:
+        return scanning.common_unit(self._layer_at(self._anchor)) if self._exponent else None
 
-    def _of_units(self, units: int) -> float:
-        """The parameter that stretches the resets' common unit to so many steps."""
-        assert self._whole_unit is not None
-        assert self._power is not None
-        power = round(self._power, 9)  # it is a measured slope
-        parameter = float((units / (self._whole_unit / self._anchor**power)) ** (1 / power))
+    def _parameter_for(self, units: int) -> float:
+        """The parameter at which the common unit of the reset times is ``units`` steps."""
+        assert self._common_unit is not None
+        assert self._exponent is not None
+        exponent = round(self._exponent, 9)  # The exponent was measured, so it carries rounding errors.
+        parameter = float((units / (self._common_unit / self._anchor**exponent)) ** (1 / exponent))
         return float(round(parameter)) if math.isclose(parameter, round(parameter), rel_tol=SAME_TIME) else parameter
 
-    def _best_on_whole_steps(self) -> Minimum | None:
-        """Where attempts take whole steps, so do fixed resets."""
-        return None if self._whole_unit is None else next(iter(self._dips_on_whole_steps()), None)
+    def _best_in_discrete_time(self) -> Minimum | None:
+        """The best whole number of steps, or None unless time is discrete and the reset times are fixed."""
+        return None if self._common_unit is None else next(iter(self._minima_in_discrete_time()), None)
 
-    def _dips_on_whole_steps(self) -> list[Minimum]:
-        """The scan's lowest dips among whole numbers of steps, each followed to its least, and sorted."""
-        assert self._whole_unit is not None
-        assert self._power is not None
-        scanned = self._whole_unit * (self._points / self._anchor) ** self._power
-        least, most = max(math.ceil(scanned.min() * (1 - SAME_TIME)), 1), math.floor(scanned.max() * (1 + SAME_TIME))
+    def _minima_in_discrete_time(self) -> list[Minimum]:
+        """The lowest local minima among whole numbers of steps, sorted by value."""
+        assert self._common_unit is not None
+        assert self._exponent is not None
+        scanned = self._common_unit * (self._points / self._anchor) ** self._exponent
+        least = max(math.ceil(scanned.min() * (1 - SAME_TIME)), 1)
+        most = math.floor(scanned.max() * (1 + SAME_TIME))
         if least > most:
             return []
         units = np.unique(np.clip(np.append(np.round(scanned), least + np.arange(FIRST_STEPS)), least, most))
         found = {
-            Minimum(value, self._of_units(count), bool(self._limits) and count in (least, most) and count > 1)
-            for value, count in minima.among_whole_numbers(lambda count: self.value(self._of_units(count)), units)
+            Minimum(value, self._parameter_for(count), bool(self._limits) and count in (least, most) and count > 1)
+            for value, count in minima.among_whole_numbers(lambda count: self.value(self._parameter_for(count)), units)
         }
         return sorted(found)
 
     def _best_period_on_data(self) -> Minimum | None:
-        """Between two atoms the shortest period is best, so a discrete hit law needs no scan."""
+        """The best period of deterministic resetting if the first-passage time is discrete, and otherwise None.
+
+        Between two atoms a longer period only wastes time, so the atoms are the only candidates and no scan is needed.
+        """
         if not self._policy_only:
             return None
         searcher, *others = self._layer_at(self._anchor).searchers
-        if others or not isinstance(searcher, Repeating) or searcher.reset.period != self._anchor or self._power != 1:
+        if (
+            others
+            or not isinstance(searcher, Repeating)
+            or searcher.reset.period != self._anchor
+            or self._exponent != 1
+        ):
             return None
         law = searcher.attempt.law
         if not law.is_discrete or not len(inside := self._within(searcher.attempt.hit.atoms.times)):
             return None
         if self._objective is None and searcher.delay.period is not None:
             inside = scanning.best_atoms(searcher, inside)
-        # An atom at 0 makes the range's start a candidate.
+        # The ends of a given range are candidates too. Without one, an atom at 0 makes the scan's start a candidate.
         ends = np.array(self._limits) if self._limits else self._points[: int(law.atoms.times[0] == 0)]
         best = minima.least_among(self.value, np.union1d(inside, ends))
         return best._replace(at_boundary=best.parameter not in inside)
 
-    def _at_notches(self, best: Minimum) -> Iterator[Minimum]:
-        """An objective that reads the law at a deadline has a notch wherever an attempt ends just then."""
-        if not self._power or best.parameter not in self._trials:
+    def _at_cusps(self, best: Minimum) -> Iterator[Minimum]:
+        """Candidates at the cusps near ``best``, for each searcher with sharp resets and each deadline."""
+        if not self._exponent or best.parameter not in self._trials:
             return
         deadlines = [time for time in np.unique(self._trials[best.parameter][1]).tolist() if 0 < time < math.inf]
-        if not 0 < len(deadlines) <= DEADLINES:
+        if not 0 < len(deadlines) <= MAX_DEADLINES:
             return
         sharp = [s for s in self._layer_at(best.parameter).searchers if scanning.is_sharp(scanning.reset_times(s))]
-        for searcher, deadline in itertools.product(sharp[:DEADLINES], deadlines):
-            yield from self._follow_notches(searcher, deadline, best.parameter)
+        for searcher, deadline in itertools.product(sharp[:MAX_DEADLINES], deadlines):
+            yield from self._follow_cusps(searcher, deadline, best.parameter)
 
-    def _follow_notches(self, searcher: SingleSearcher, deadline: float, parameter: float) -> Iterator[Minimum]:
-        assert self._power is not None
-        power, delay, low, high = self._power, searcher.typical_delay, self._points[0], self._points[-1]
+    def _follow_cusps(self, searcher: SingleSearcher, deadline: float, parameter: float) -> Iterator[Minimum]:
+        """Yield the deepest cusp that a descent from ``parameter`` reaches, and the minima between its neighbours."""
+        assert self._exponent is not None
+        exponent = self._exponent
+        delay = searcher.typical_delay
+        low = self._points[0]
+        high = self._points[-1]
         if isinstance(searcher, Scheduled):
-            spans = np.cumsum([0.0, *itertools.islice(searcher.timetable, MOST_ATTEMPTS)])
+            spans = np.cumsum([0.0, *itertools.islice(searcher.timetable, MAX_ATTEMPTS)])
             start = int(np.searchsorted(spans + delay * np.arange(len(spans)), deadline))
         else:
             period = float(scanning.finite_quantiles(scanning.reset_times(searcher), np.array([0.5]))[0])
             start = round(min(deadline / (period + delay), 1 / minima.PRECISION**2))
 
-        def notch(attempts: int) -> float:
-            """The parameter at which so many attempts, and the delays between them, just fill the deadline."""
+        def cusp(attempts: int) -> float:
+            """The parameter at which this many attempts, with the delays between them, exactly fill the deadline."""
             span = spans[min(attempts, len(spans) - 1)] if isinstance(searcher, Scheduled) else attempts * period
             stretch = max(deadline - (attempts - 1) * delay, 0) / span if attempts else math.inf
             with np.errstate(divide="ignore", over="ignore"):
-                return float(np.clip(parameter * np.float64(stretch) ** (1 / power), low, high))
+                return float(np.clip(parameter * np.float64(stretch) ** (1 / exponent), low, high))
 
-        def height(attempts: int) -> float:
-            return self.value(notch(attempts))
+        def value_at_cusp(attempts: int) -> float:
+            return self.value(cusp(attempts))
 
-        near = IRREGULAR if isinstance(searcher, Scheduled) else 1
-        start = min(range(max(start - near, 1), start + near + 1), key=height)
-        deepest = minima.downhill(height, start, 1)
-        yield Minimum(height(deepest), notch(deepest), notch(deepest) in (low, high))
-        # The least may lie beside a notch. Before the first there are none, and the scan has seen that stretch.
+        near = SCHEDULE_NEIGHBOURS if isinstance(searcher, Scheduled) else 1
+        start = min(range(max(start - near, 1), start + near + 1), key=value_at_cusp)
+        deepest = minima.downhill(value_at_cusp, start, 1)
+        yield Minimum(value_at_cusp(deepest), cusp(deepest), cusp(deepest) in (low, high))
+        # The minimum may lie between two cusps. The smooth part before the first cusp was covered by the scan.
         for attempts in range(max(deepest - 2, 1), deepest + 2):
-            if (cell := sorted([notch(attempts), notch(attempts + 1)]))[0] < cell[1]:
-                yield minima.between(self.value, *cell)
+            left, right = sorted([cusp(attempts), cusp(attempts + 1)])
+            if left < right:
+                yield minima.between(self.value, left, right)

@@ -1,4 +1,8 @@
-"""Whether a little Poisson resetting helps, and up to how many searchers."""
+"""Whether rare Poisson resetting shortens the mean search time, and up to how many searchers it does.
+
+`solver.slope` gives the derivative of the mean by the reset rate at the rate 0, with its error. The critical number of
+searchers is the first root of that derivative in N, which is bracketed by a geometric scan and found by Brent's method.
+"""
 
 import math
 
@@ -13,19 +17,26 @@ from resetsearch.plugins.defaults import Diffusive, NoReset
 from resetsearch.solver.process import DEFAULT_RTOL, TIGHT_RTOL
 from resetsearch.solver.slope import Slope
 
-#: The most searchers that `critical_searchers` tries.
-MOST_SEARCHERS = 1e9
+#: `critical_searchers` gives up at this number, far past any team that is met in practice.
+MAX_SEARCHERS = 1e9
 
-#: The slope is tried at numbers that grow by the first factor while they are `FEW`, and then by the second.
-FINE_STEP, COARSE_STEP, FEW = 1.25, 4, 100
+#: Small numbers of searchers are tried in this ratio, so that the first change of the slope's sign is not skipped.
+FINE_STEP = 1.25
 
-#: A slope is small below this share of the squared time scale.
+#: Large numbers are tried in this ratio, since the slope then varies only with log N.
+COARSE_STEP = 4
+
+#: The fine steps end at this number of searchers, which they reach in about twenty trials.
+FINE_UNTIL = 100
+
+#: The slope passes through 0, so its error is judged against at least this fraction of the squared time scale.
 SMALL_SLOPE = 1e-2
 
 _DIFFUSIVE = Diffusive()
 
 
 def _slope(geometry: Geometry, searcher: Searcher, clock: str, reset_delay: float) -> Slope:
+    """The initial slope as a function of the number of searchers, in units of its squared time scale."""
     delay = checks.number("reset_delay", reset_delay, zero=True)
     search = Experiment(geometry, NoReset(), searcher, clock=clock, reset_delay=delay).reduced()
     if search.searchers[0].attempt.restarts:
@@ -68,7 +79,6 @@ def initial_slope(
         raise ValueError(f"n_searchers must be at least 1, got {n_searchers}")
     slope = _slope(geometry, searcher, clock, reset_delay)
     found = slope(n)
-    # The slope is a difference that passes through 0, so its error is judged against the squared time scale too.
     if found.error > DEFAULT_RTOL * max(min(abs(found.value), FOREVER), SMALL_SLOPE):
         warn(f"the slope is {found.value * slope.unit**2:.6g} only to within {found.error * slope.unit**2:.2g}")
     return found.value * slope.unit * slope.unit
@@ -94,11 +104,14 @@ def critical_searchers(
     if not _is_negative(slope(1.0)):
         return 1.0
     low = high = 1.0
-    # For many searchers the slope is a small difference, so one that drowns in its error proves nothing.
+    # For many searchers the slope is a small difference, so it counts as positive only if it exceeds its error.
     while (found := slope(high)).value <= found.error:
-        low, high = high if _is_negative(found) else low, high * (FINE_STEP if high < FEW else COARSE_STEP)
-        if high > MOST_SEARCHERS:
+        if _is_negative(found):
+            low = high
+        high *= FINE_STEP if high < FINE_UNTIL else COARSE_STEP
+        if high > MAX_SEARCHERS:
             return math.inf
+    # The slope may be -inf at the lower end, so it is clipped for Brent's method.
     root = float(optimize.brentq(lambda n: max(slope(n).value, -1 / SMALL_SLOPE), low, high, xtol=TIGHT_RTOL / 100))
     if root > 1 + DEFAULT_RTOL and not _is_negative(slope(root * (1 - DEFAULT_RTOL))):
         warn(f"the critical number of searchers, {root:.6g}, has fewer than five digits")
@@ -106,4 +119,5 @@ def critical_searchers(
 
 
 def _is_negative(slope: Estimate) -> bool:
+    """Whether the slope is negative by more than its error."""
     return slope.value == -math.inf or slope.value + slope.error < 0

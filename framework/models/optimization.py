@@ -1,4 +1,8 @@
-"""The best of any parameters of any model."""
+"""`minimize`: the best values of any keyword parameters of a model.
+
+Every combination of the listed choices is tried. A single range is searched by `line_search`. Several ranges are mapped
+to the unit cube and scanned on a grid, whose lowest local minima are refined by the Nelder-Mead simplex method.
+"""
 
 import itertools
 import math
@@ -20,20 +24,31 @@ from resetsearch.numerics.minima import FLAT, FOLLOWED, PRECISION, SHALLOW
 from resetsearch.plugins.defaults import NoReset
 from resetsearch.solver.solution import Solution
 
-#: Each combination of choices is a search of its own, and each range multiplies the points of its scan.
-MAX_COMBINATIONS, MAX_RANGES = 10_000, 6
+#: The most combinations of choices. Each is a search of its own, so more are refused before any work is done.
+MAX_COMBINATIONS = 10_000
 
-#: Several ranges are scanned on a grid of about so many points in all, with at least three for each.
+#: The most ranges. Each multiplies the points of the grid by at least three, which gives 729 for six.
+MAX_RANGES = 6
+
+#: The grid over several ranges has about this many points, a cost like that of the local searches that follow it.
 GRID_POINTS = 256
 
-#: Two minima within this share of every range of each other are one; and so near an edge, one lies on it.
-SAME_PLACE, ON_EDGE = 1e-2, 1e-6
+#: Two minima that differ by less than this fraction of every range count as one, reached from two starts.
+SAME_POINT = 1e-2
 
-#: A simplex can collapse short of the minimum, so it is started again, this wide, until it gains nothing.
-RESTARTS, RESTART_WIDTH = 4, 1e-2
+#: A minimum within this fraction of a range from its end lies on the edge, since the simplex resolves no less.
+ON_EDGE = 1e-6
+
+#: A simplex can collapse short of the minimum, so it is run up to this many times, until a run gains nothing.
+RESTARTS = 4
+
+#: A new simplex spans this fraction of each range: far more than a collapsed one, but less than a cell of the grid.
+RESTART_WIDTH = 1e-2
 
 
-class _Found(NamedTuple):
+class _Candidate(NamedTuple):
+    """A local minimum, and the names of those of its parameters that lie on an edge of their range."""
+
     value: float
     parameters: dict[str, Any]
     on_edge: tuple[str, ...]
@@ -60,18 +75,19 @@ def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objectiv
     """
     if objective is not None and not callable(objective):
         raise TypeError(f"objective must be a function, got {objective!r}")
-    ranges, choices = _split(bounds)
+    ranges, choices = _ranges_and_choices(bounds)
 
     def model_at(parameters: dict[str, Any]) -> Model:
         return called_with(
             function, parameters, "minimize's function", Model, "a model, such as an Experiment", by_name=True
         )
 
-    def optimum(found: _Found, **more: Any) -> Optimum:
+    def optimum(found: _Candidate, **more: Any) -> Optimum:
         parameters = {name: found.parameters[name] for name in bounds}
         model = model_at(parameters)._snapshot()
         reducer = model._reducer()
-        layer, plain = reducer(lambda policy: policy), Solution(reducer(lambda _: NoReset()), rough=True)
+        layer = reducer(lambda policy: policy)
+        plain = Solution(reducer(lambda _: NoReset()), rough=True)
         return Optimum(
             common_policy(model),
             parameters[next(iter(ranges))] if len(ranges) == 1 else math.nan,
@@ -107,7 +123,8 @@ def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objectiv
     return optimum(best, find_others=others)
 
 
-def _split(bounds: Mapping[str, Any]) -> tuple[dict[str, tuple[float, float]], dict[str, list[Any]]]:
+def _ranges_and_choices(bounds: Mapping[str, Any]) -> tuple[dict[str, tuple[float, float]], dict[str, list[Any]]]:
+    """Check the user's ``bounds``, and split them into the continuous ranges and the lists of choices."""
     if not isinstance(bounds, Mapping) or not bounds or not all(isinstance(name, str) for name in bounds):
         raise TypeError(f"bounds must be a dict from keywords to ranges or lists, got {reprlib.repr(bounds)}")
     ranges, choices = {}, {}
@@ -137,70 +154,78 @@ def _search(
     chosen: dict[str, Any],
     ranges: dict[str, tuple[float, float]],
     objective: Objective | None,
-) -> tuple[_Found, Callable[[], list[_Found]]]:
-    """The best over the ranges for one combination of choices, and a way to its other minima."""
+) -> tuple[_Candidate, Callable[[], list[_Candidate]]]:
+    """The minimum over the ranges for one combination of choices, and a function that finds the other local minima."""
     if len(ranges) == 1:
         ((name, limits),) = ranges.items()
         line = LineSearch(lambda number: layer_at({**chosen, name: number}), objective, limits, policy_only=False)
         best = line.best()
-        found = _Found(best.value, {**chosen, name: best.parameter}, (name,) * best.at_boundary)
+        found = _Candidate(best.value, {**chosen, name: best.parameter}, (name,) * best.at_boundary)
         return found, lambda: [
-            _Found(other.value, {**chosen, name: other.parameter}, ()) for other in line.others(best)
+            _Candidate(other.value, {**chosen, name: other.parameter}, ()) for other in line.others(best)
         ]
 
-    def parameters(shares: Floats) -> dict[str, Any]:
+    def parameters(fractions: Floats) -> dict[str, Any]:
         return chosen | {
-            name: _place(share, *ranges[name]) for name, share in zip(ranges, shares.tolist(), strict=True)
+            name: _within_range(fraction, *ranges[name])
+            for name, fraction in zip(ranges, fractions.tolist(), strict=True)
         }
 
-    def value(shares: Floats) -> float:
-        return score(objective, Solution(layer_at(parameters(shares)), rough=True))
+    def value(fractions: Floats) -> float:
+        return score(objective, Solution(layer_at(parameters(fractions)), rough=True))
 
-    first, *others = (
-        _Found(height, parameters(shares), tuple(n for n, x in zip(ranges, shares, strict=True) if x in (0, 1)))
-        for height, shares in (_minima_in_cube(value, len(ranges)) if ranges else [(value(np.empty(0)), np.empty(0))])
-    )
-    return first, lambda: others
+    minima = _minima_in_cube(value, len(ranges)) if ranges else [(value(np.empty(0)), np.empty(0))]
+    candidates = []
+    for least, fractions in minima:
+        on_edge = tuple(name for name, fraction in zip(ranges, fractions, strict=True) if fraction in (0, 1))
+        candidates.append(_Candidate(least, parameters(fractions), on_edge))
+    return candidates[0], lambda: candidates[1:]
 
 
-def _place(share: float, low: float, high: float) -> float:
-    """The number at this share of a range, counted in the logarithm if the range is positive."""
-    if share in (0, 1):
-        return high if share else low
-    return low * math.exp(share * math.log(high / low)) if low > 0 else low + share * (high - low)
+def _within_range(fraction: float, low: float, high: float) -> float:
+    """The number at this fraction of a range. A positive range is divided evenly in the logarithm."""
+    if fraction in (0, 1):
+        return high if fraction else low
+    return low * math.exp(fraction * math.log(high / low)) if low > 0 else low + fraction * (high - low)
 
 
 def _minima_in_cube(function: Callable[[Floats], float], dimension: int) -> list[tuple[float, Floats]]:
-    """Local minima in the unit cube, best first: the lowest dips of a grid, each followed by the simplex method."""
+    """The distinct local minima in the unit cube, as pairs of a value and a point, with the least first."""
     side = max(round(GRID_POINTS ** (1 / dimension)), 3)
     points = np.array(list(itertools.product(np.linspace(0, 1, side), repeat=dimension)))
     values = np.array([function(point) for point in points])
     grid = values.reshape((side,) * dimension)
-    dips = np.flatnonzero((grid <= ndimage.minimum_filter(grid, size=3, mode="nearest")).ravel() & (values < np.inf))
+    starts = np.flatnonzero((grid <= ndimage.minimum_filter(grid, size=3, mode="nearest")).ravel() & (values < np.inf))
     found: list[tuple[float, Floats]] = []
     followed: list[float] = []
-    for dip in dips[np.argsort(values[dips], kind="stable")]:
-        # Where a parameter has no effect, a whole row of the grid is one dip.
-        if len(followed) < FOLLOWED and not np.isclose(values[dip], followed, rtol=SHALLOW, atol=0).any():
-            followed.append(values[dip])
-            found.append(_descend(function, points[dip], float(values[dip]), 1 / (side - 1)))
+    for start in starts[np.argsort(values[starts], kind="stable")]:
+        # Where a parameter has no effect, a whole row of the grid has the same value, and is followed only once.
+        if len(followed) < FOLLOWED and not np.isclose(values[start], followed, rtol=SHALLOW, atol=0).any():
+            followed.append(values[start])
+            found.append(_nelder_mead(function, points[start], float(values[start]), 1 / (side - 1)))
     distinct: list[tuple[float, Floats]] = []
-    for height, place in sorted(found, key=lambda pair: pair[0]):
+    for least, point in sorted(found, key=lambda pair: pair[0]):
         if all(
-            np.abs(place - known).max() > SAME_PLACE and not math.isclose(height, other, rel_tol=SHALLOW)
+            np.abs(point - known).max() > SAME_POINT and not math.isclose(least, other, rel_tol=SHALLOW)
             for other, known in distinct
         ):
-            distinct.append((height, place))
+            distinct.append((least, point))
     return distinct or [(math.inf, np.full(dimension, 0.5))]
 
 
 @np.errstate(invalid="ignore")
-def _descend(function: Callable[[Floats], float], place: Floats, height: float, width: float) -> tuple[float, Floats]:
+def _nelder_mead(
+    function: Callable[[Floats], float], point: Floats, least: float, width: float
+) -> tuple[float, Floats]:
+    """Descend from ``point``, where the function is ``least``, with a first simplex of this ``width``."""
     for _ in range(RESTARTS):
-        simplex = np.vstack([place, place + np.diag(np.where(place > 0.5, -width, width))])
+        simplex = np.vstack([point, point + np.diag(np.where(point > 0.5, -width, width))])
         options = {"initial_simplex": simplex, "xatol": PRECISION / 10, "fatol": math.inf}
-        found = optimize.minimize(function, place, method="Nelder-Mead", bounds=[(0, 1)] * len(place), options=options)
-        gain, place, height, width = height - found.fun, found.x, float(found.fun), RESTART_WIDTH
-        if not gain > FLAT * abs(height):
+        found = optimize.minimize(function, point, method="Nelder-Mead", bounds=[(0, 1)] * len(point), options=options)
+        gain = least - found.fun
+        point = found.x
+        least = float(found.fun)
+        width = RESTART_WIDTH
+        if not gain > FLAT * abs(least):
             break
-    return height, np.where(place < ON_EDGE, 0, np.where(place > 1 - ON_EDGE, 1, place))
+    return least, np.where(point < ON_EDGE, 0, np.where(point > 1 - ON_EDGE, 1, point))

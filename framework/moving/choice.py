@@ -7,14 +7,14 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.laws import integrals
 from resetsearch.motions.walk import SHELL
 from resetsearch.moving.layer import MovingLayer
-from resetsearch.moving.process import Moving
+from resetsearch.moving.process import MovingProcess
 from resetsearch.solver.choice import process_of
 from resetsearch.solver.process import Process
 
 
 @process_of.register
 def _process(layer: MovingLayer, tolerance: float = integrals.TOLERANCE) -> Process:
-    return process_of(layer.team, tolerance) if layer.is_renewal else Moving(layer, tolerance)
+    return process_of(layer.team, tolerance) if layer.is_renewal else MovingProcess(layer, tolerance)
 
 
 @sampler_of.register

@@ -1,4 +1,4 @@
-"""Diffusing searchers, and a target that diffuses too."""
+"""The layer for diffusing searchers and a diffusing target, and what is known of it without solving."""
 
 import math
 
@@ -12,7 +12,7 @@ from resetsearch.layers.team import Member, TeamLayer
 
 @attrs.frozen
 class Scene:
-    """A target of this ``radius`` starts at ``distance`` from the base. The searchers' diffusivity is D, and its E."""
+    """A target of this ``radius`` starts at ``distance`` from the base. The searchers' diffusivity is D, its own E."""
 
     dimension: int
     distance: float
@@ -22,25 +22,25 @@ class Scene:
 
     @property
     def gap_diffusivity(self) -> float:
-        """D + E, with which a searcher and the target move against each other."""
+        """D + E, the diffusivity of the gap between a searcher and the target."""
         return self.searcher_diffusivity + self.target_diffusivity
 
 
 @attrs.frozen(eq=False, slots=False)
 class MovingLayer(Layer):
-    """``team`` holds the searchers' clocks, and the hit law of a first attempt, whose gap diffuses with D + E."""
+    """``team`` holds the searchers' reset clocks, and the first-passage time of a gap that diffuses with D + E."""
 
     team: TeamLayer
     scene: Scene
 
     @property
     def searchers(self) -> list[SingleSearcher]:
-        """The one kind."""
+        """The kinds of searcher, of which there is one."""
         return self.team.searchers
 
     @property
     def member(self) -> Member:
-        """``copies`` clocks, each of which resets ``size`` searchers."""
+        """The team's only member: ``copies`` independent clocks, each of which resets ``size`` searchers."""
         return self.team.members[0]
 
     @property
@@ -56,14 +56,14 @@ class MovingLayer(Layer):
 
     @property
     def is_renewal(self) -> bool:
-        """Whether ``team`` is the whole truth: the target stands still, or one searcher is never reset."""
+        """Whether ``team`` alone describes the search: the target is at rest, or one searcher is never reset."""
         return self.scene.target_diffusivity == 0 or (self.never_resets and self.team.n_searchers == 1)
 
     @property
-    def outruns_resets(self) -> bool:
-        """Whether attempts stay short against the time that has passed, so that the target drifts out of their reach.
+    def has_bounded_range(self) -> bool:
+        """Whether attempts stay short as time goes on, so that the target can diffuse out of the searchers' range.
 
-        On the line it must then come back by itself, and the survival falls as t**-0.5.
+        On the line the target must then return by itself, and the survival probability falls as t**-0.5.
         """
         searcher = self.member.searcher
         if isinstance(searcher, Scheduled):
@@ -71,10 +71,11 @@ class MovingLayer(Layer):
         return self.reset is not None and not self.reset.tail.diverges(1)
 
     def surely_diverges(self, order: float) -> bool:
-        """Whether the moment of this order is known to be infinite, for a target that moves."""
-        if self.scene.dimension > 1:  # the survival falls no faster than a power of log t
+        """Whether the search time's moment of this order is known to be infinite, if the target moves."""
+        if self.scene.dimension > 1:  # The survival falls no faster than a power of log t.
             return True
-        if self.outruns_resets:
+        if self.has_bounded_range:
             return order >= 0.5
-        # Two searchers that are never reset see the target escape from a wedge of over a right angle.
+        # With two searchers that are never reset, the gaps diffuse in a wedge that is wider than a right angle, from
+        # which the mean exit time is infinite.
         return self.never_resets and self.team.n_searchers == 2 and order >= 1

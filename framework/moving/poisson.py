@@ -1,17 +1,23 @@
-"""One searcher on the line under Poisson resets. The rate and the searcher's diffusivity are 1, the target's is E.
+"""A Galerkin method for a diffusing target and one searcher on the line under Poisson resetting.
 
-Let u(y) be E[exp(-s T)] for a target at the distance y from the base, and f(y) the same for a search that begins only
-at the next reset. Then, with p = s + 1 and k = sqrt(p / (1 + E)),
+The reset rate and the searcher's diffusivity are 1, and the target's diffusivity is E. Let u(y) be E[exp(-s T)] for a
+target at the distance y from the base, and f(y) the same for a search that begins only at the next reset. With p = s +
+1 and k = sqrt(p / (1 + E)), they obey the backward equation
 
     s f - E f'' + P f = exp(-k y),      f'(0) = 0,      u = f - P f + exp(-k y).
 
-(P f)(y) is the mean of f at the place where an attempt hits, discounted by exp(-p t). The gap diffuses with 1 + E, and
-that place independently of it, which gives, with z = k y,
+(P f)(y) is the mean of f at the position where an attempt hits, discounted by exp(-p t). The gap diffuses with 1 + E,
+and a weighted mean of the two positions diffuses independently of it. With z = k y and the Bessel function K1, this
+gives
 
     (P f)(y) = (z / pi) * integral over a of K1(z cosh a) f(|y (1 + sqrt(E) sinh a) / (1 + E)|).
 
-1 - f solves the same equation with s on the right, and gives 1 - u without cancellation. Both are solved on a mesh,
-and inverted along contours that each serve a window of times.
+1 - f solves the same equation with s on the right, which gives 1 - u without cancellation. Both are solved with the
+spectral elements of `mesh`. The Laplace transform is inverted by the trapezoidal rule on hyperbolas, each of which
+serves a window of times, or for a tiny cdf on a parabola through the saddle point.
+
+The error is estimated in `base_law`, from a coarser mesh together with a coarser contour. To that is added the rounding
+of the contour sum, in proportion to the absolute values of its terms.
 """
 
 import math
@@ -23,191 +29,236 @@ from scipy import interpolate, sparse, special
 
 from resetsearch.arrays import EPSILON, Complexes, Floats
 from resetsearch.laws.values import Outline, Values
-from resetsearch.moving.mesh import Mesh, gauss_between, graded
-from resetsearch.moving.tail import NOISE, REACH, LoneLaw
+from resetsearch.moving.base_law import REACH, ROUNDING, MovingTargetLaw
+from resetsearch.moving.mesh import Mesh, composite_gauss, graded_edges
 
-#: A window spans this ratio of times. Its contour is the hyperbola s = m (1 + sin(i x - ANGLE)), with the step and the
-#: m at which the errors of the trapezoid rule balance. They then fall as exp(-0.87 terms).
-WINDOW, ANGLE = 16.0, 0.9
+#: One hyperbola serves a window with this ratio of times. A wider window needs more terms for the same error.
+WINDOW = 16.0
+
+#: The contour is the hyperbola s = m (1 + sin(i x - ANGLE)). With this angle its error falls as exp(-0.87 terms).
+ANGLE = 0.9
+
+#: The range of x at which the discretisation error and the truncation error of the trapezoidal rule balance.
 SPAN = math.acosh(((math.pi - 2 * ANGLE) * WINDOW + 4 * ANGLE - math.pi) / ((4 * ANGLE - math.pi) * math.sin(ANGLE)))
 
-#: The terms of a contour for each node of a panel, so that both are refined together.
+#: A contour has this many terms for each node of a panel, so that a coarser mesh also shows the contour's error.
 TERMS_PER_NODE = 2.5
 
-#: Nothing diffuses further than this many square roots of the time, but with a chance below 1e-15.
+#: A particle of diffusivity 1 gets farther than this multiple of sqrt(t) with a probability below 1e-15.
 SPREAD = 12.0
 
-#: The mesh: its first edge over the width of the target's step, the width of its even panels, and how fast they widen.
-FIRST_EDGE, WIDTH, GROWTH = 0.05, 1.5, 0.6
+#: The first panel ends at this fraction of the width of the target's step, on which scale f varies near the base.
+FIRST_EDGE = 0.05
 
-#: Structure near the base that is narrower than this holds too little probability to matter.
+#: The width of the even panels, in diffusion lengths of the gap, on which scale exp(-k y) varies.
+WIDTH = 1.5
+
+#: Past the even panels f is smoother, so a panel widens by this fraction of its distance from them.
+GROWTH = 0.6
+
+#: Features near the base that are narrower than this hold too little probability to be resolved.
 NARROWEST = 1e-4
 
-#: The integral over a is cut into pieces no longer than this, and at least so many on each side.
-PIECE, FEWEST_PIECES = 1.0, 3
+#: The integral over a is cut into pieces no longer than this, the scale on which cosh a varies.
+PIECE = 1.0
 
-#: exp(w) K1(w) w is smooth in log w. A spline of degree 7 with this spacing follows it to 1e-13.
+#: Each side of that integral has at least this many pieces, since for a large z it is a narrow peak.
+MIN_PIECES = 3
+
+#: w exp(w) K1(w) is smooth in log w. A spline of degree 7 with this spacing follows it to 1e-13, and is faster.
 KNOT_SPACING = 0.1
 
-#: The horizon, over the time that the target needs to get to the base, or across a searcher's reach.
+#: The horizon is this multiple of the time that the target needs to reach the base, or to cross the searcher's range.
+#: The error of the far tail's form is about its inverse.
 HORIZON = 1e8
 
-#: Before the cdf can reach this, a hyperbola shows only its own noise.
-UNSEEN = 1e-16
+#: While the cdf is bound to be below this, a hyperbola would give only its own rounding error.
+MIN_RESOLVED_CDF = 1e-16
 
-#: A cdf near exp(-w**2) keeps its digits along a parabola through the saddle, which serves from this w to that one.
-SHALLOWEST, DEEPEST = 3.0, 27.5
+#: A cdf of about exp(-w**2) takes a parabola through the saddle point from this w on, where a hyperbola loses four
+#: digits.
+MIN_SADDLE_DEPTH = 3.0
 
-#: A parabola keeps s t at least this, to stay clear of the singularity at s = 0.
+#: From this w on, exp(-w**2) underflows, so the cdf is 0.
+MAX_SADDLE_DEPTH = 27.5
+
+#: A parabola crosses the real axis at no less than CLEARANCE / t, to stay clear of the singularity at s = 0.
 CLEARANCE = 6.0
 
-#: The parabola's terms are left out below exp(-this), and one that needs more than so many is not used.
-FADED, MOST_TERMS = 40.0, 128
+#: A parabola ends where its terms have fallen by exp(-NEGLIGIBLE_EXPONENT), which is below the rounding error.
+NEGLIGIBLE_EXPONENT = 40.0
+
+#: Each term takes a dense solve, so a parabola that needs more than this many is replaced by the hyperbola.
+MAX_TERMS = 128
 
 
-class Hitting:
-    """P at some distances, for several s. Only hits at under ``reach`` more than the shortest way are counted."""
+class HitOperator:
+    """A quadrature for the operator P at the distances ``starts``, for several s.
 
-    def __init__(self, starts: Floats, own: float, s: Complexes, reach: float, order: int) -> None:
-        gaps = np.maximum(starts / math.sqrt(1 + own), EPSILON * reach)
+    Hits at which the path is longer than the shortest by more than ``reach`` are neglected. As in `Quadrature`,
+    ``rows`` says to which start each of the ``points`` belongs.
+    """
+
+    def __init__(self, starts: Floats, diffusivity: float, s: Complexes, reach: float, order: int) -> None:
+        gaps = np.maximum(starts / math.sqrt(1 + diffusivity), EPSILON * reach)
         ends = np.arccosh(1 + reach / gaps)[:, None]
-        counts = np.maximum(np.ceil(ends / PIECE), FEWEST_PIECES)
+        counts = np.maximum(np.ceil(ends / PIECE), MIN_PIECES)
         steps = np.minimum(np.arange(counts.max() + 1) / counts, 1) * ends
-        at_base = np.maximum(-math.asinh(1 / math.sqrt(own)), -ends)  # f(|c|) is not smooth there
-        self.rows, angles, weights = gauss_between(np.column_stack([-steps, steps, at_base]), order)
-        self.places = np.abs(starts[self.rows] * (1 + math.sqrt(own) * np.sinh(angles))) / (1 + own)
-        roots, logs = np.sqrt(s + 1), np.log(gaps[self.rows] * np.cosh(angles))
+        at_base = np.maximum(-math.asinh(1 / math.sqrt(diffusivity)), -ends)  # f(|y|) is not smooth at y = 0.
+        self.rows, angles, weights = composite_gauss(np.column_stack([-steps, steps, at_base]), order)
+        self.points = np.abs(starts[self.rows] * (1 + math.sqrt(diffusivity) * np.sinh(angles))) / (1 + diffusivity)
+        roots = np.sqrt(s + 1)
+        logs = np.log(gaps[self.rows] * np.cosh(angles))
         knots = np.arange(logs.min() - 4 * KNOT_SPACING, logs.max() + 5 * KNOT_SPACING, KNOT_SPACING)
         arguments = np.outer(np.exp(knots), roots)
         smooth = interpolate.make_interp_spline(knots, (arguments * special.kve(1, arguments)).view(float), k=7)(logs)
         excess = np.outer(2 * gaps[self.rows] * np.sinh(angles / 2) ** 2, roots)
-        shares = (
+        coefficients = (
             np.ascontiguousarray(smooth).view(complex)
             * np.exp(-excess)
             * (weights / np.cosh(angles) / math.pi)[:, None]
         )
-        # Each start's shares add up to 1. What the quadrature misses is put at the start itself.
-        missed = 1 - np.add.reduceat(shares, np.searchsorted(self.rows, np.arange(len(starts))))
-        self.rows, self.places = np.append(self.rows, np.arange(len(starts))), np.append(self.places, starts)
-        #: P is exp(-k y) times the sum over the places with these shares, in a column for each s.
-        self.shares: Complexes = np.concatenate([shares, missed])
+        # The coefficients of each start must sum to 1. The quadrature's defect is assigned to the start itself.
+        defect = 1 - np.add.reduceat(coefficients, np.searchsorted(self.rows, np.arange(len(starts))))
+        self.rows = np.append(self.rows, np.arange(len(starts)))
+        self.points = np.append(self.points, starts)
+        #: (P f)(y) is exp(-k y) times the sum of these coefficients times f at the points, with a column for each s.
+        self.coefficients: Complexes = np.concatenate([coefficients, defect])
 
 
-class Solved:
-    """f and 1 - f at several s, in a column for each. Past the mesh P f no longer counts, and f is known in full."""
+class GalerkinSolution:
+    """f and 1 - f on a mesh, with a column for each s. Past the mesh P f is negligible, and f has a closed form."""
 
-    def __init__(self, own: float, s: Complexes, mesh: Mesh, reach: float) -> None:
-        self._own, self._s, self._mesh, self._reach = own, s, mesh, reach
-        self._direct, self._drifting = np.sqrt((s + 1) / (1 + own)), np.sqrt(s / own)
-        size, hits = len(mesh.nodes), np.exp(-np.outer(mesh.nodes, self._direct))
-        hitting = Hitting(mesh.nodes, own, s, reach, mesh.order)
-        columns, weights = mesh.stencils(hitting.places)
+    def __init__(self, diffusivity: float, s: Complexes, mesh: Mesh, reach: float) -> None:
+        self._diffusivity = diffusivity
+        self._s = s
+        self._mesh = mesh
+        self._reach = reach
+        self._k = np.sqrt((s + 1) / (1 + diffusivity))
+        self._q = np.sqrt(s / diffusivity)
+        size = len(mesh.nodes)
+        hits = np.exp(-np.outer(mesh.nodes, self._k))
+        operator = HitOperator(mesh.nodes, diffusivity, s, reach, mesh.order)
+        columns, weights = mesh.stencils(operator.points)
         entries = (
             weights.ravel(),
-            (hitting.rows[:, None] * size + columns).ravel(),
+            (operator.rows[:, None] * size + columns).ravel(),
             mesh.order * np.arange(len(columns) + 1),
         )
         gather = sparse.csc_matrix(entries, shape=(size * size, len(columns)))
-        averages = np.ascontiguousarray(gather @ hitting.shares.view(float)).view(complex).reshape(size, size, len(s))
-        # The equation is multiplied by each node's polynomial and integrated, by parts for f''.
-        matrices = np.moveaxis(averages * (mesh.masses[:, None] * hits)[:, None], 2, 0) + own * mesh.stiffness
+        averages = (
+            np.ascontiguousarray(gather @ operator.coefficients.view(float)).view(complex).reshape(size, size, len(s))
+        )
+        # In the weak form the equation is multiplied by each basis polynomial and integrated, by parts for f''.
+        matrices = np.moveaxis(averages * (mesh.masses[:, None] * hits)[:, None], 2, 0) + diffusivity * mesh.stiffness
         matrices[:, np.arange(size), np.arange(size)] += np.outer(s, mesh.masses)
         sources = np.stack([hits.T, np.outer(s, np.ones(size))], axis=2) * mesh.masses[:, None]
-        # At the end, f' + q f = exp(-k y) / (E (k + q)) with q = sqrt(s / E) picks the solution that decays.
-        beyond = hits[-1] / (self._direct + self._drifting)
-        matrices[:, -1, -1] += own * self._drifting
-        sources[:, -1] += np.column_stack([beyond, own * self._drifting])
+        # At the end of the mesh, f' + q f = exp(-k y) / (E (k + q)) with q = sqrt(s / E) selects the decaying solution.
+        beyond = hits[-1] / (self._k + self._q)
+        matrices[:, -1, -1] += diffusivity * self._q
+        sources[:, -1] += np.column_stack([beyond, diffusivity * self._q])
         scales = np.abs(np.einsum("sii->si", matrices))[:, :, None]
-        self._found, self._missed = np.linalg.solve(matrices / scales, sources / scales).T
+        self._f, self._complement = np.linalg.solve(matrices / scales, sources / scales).T
 
-    def _at(self, places: Floats, shift: float = 0.0) -> tuple[Complexes, Complexes]:
-        """exp(shift) f, and 1 - f."""
-        columns, weights = self._mesh.stencils(places)
+    def _at(self, points: Floats, shift: float = 0.0) -> tuple[Complexes, Complexes]:
+        """exp(shift) f and 1 - f at any distances, with a column for each s."""
+        columns, weights = self._mesh.stencils(points)
         end = self._mesh.edges[-1]
-        found, missed = (np.einsum("pn,pns->ps", weights, part[columns]) for part in (self._found, self._missed))
-        past, direct, drifting = np.maximum(places - end, 0)[:, None], self._direct, self._drifting
-        slower = np.where(direct.real < drifting.real, direct, drifting)
-        apart = (direct + drifting - 2 * slower) * past
+        f, complement = (np.einsum("pn,pns->ps", weights, part[columns]) for part in (self._f, self._complement))
+        # Past the mesh, f is its last value times exp(-q y), plus the response to the source exp(-k y).
+        past, k, q = np.maximum(points - end, 0)[:, None], self._k, self._q
+        slower = np.where(k.real < q.real, k, q)
+        apart = (k + q - 2 * slower) * past
         mixed = past * np.where(apart == 0, 1, -special.expm1(-apart) / np.where(apart == 0, 1, apart))
-        forced = np.exp(shift - slower * past - direct * end) * mixed / (self._own * (direct + drifting))
-        return found * np.exp(shift - drifting * past) + forced, missed * np.exp(-drifting * past) - special.expm1(
-            -drifting * past
-        )
+        forced = np.exp(shift - slower * past - k * end) * mixed / (self._diffusivity * (k + q))
+        return f * np.exp(shift - q * past) + forced, complement * np.exp(-q * past) - special.expm1(-q * past)
 
     def transforms(self, distance: float, shift: float = 0.0) -> tuple[Complexes, Complexes]:
-        """exp(shift) u and 1 - u at this distance. The shift keeps a tiny u from underflowing."""
+        """exp(shift) u and 1 - u at this distance, for each s. The shift keeps a tiny u from underflowing."""
         start = np.array([distance])
-        hitting = Hitting(start, self._own, self._s, self._reach, self._mesh.order)
-        found_there, missed_there = ((part * hitting.shares).sum(axis=0) for part in self._at(hitting.places))
-        found, missed = self._at(start, shift)
-        exponent = -self._direct * distance
-        return found[0] + np.exp(shift + exponent) * (1 - found_there), missed[0] - np.exp(exponent) * missed_there
+        operator = HitOperator(start, self._diffusivity, self._s, self._reach, self._mesh.order)
+        mean_f, mean_complement = ((part * operator.coefficients).sum(axis=0) for part in self._at(operator.points))
+        f, complement = self._at(start, shift)
+        exponent = -self._k * distance
+        return f[0] + np.exp(shift + exponent) * (1 - mean_f), complement[0] - np.exp(exponent) * mean_complement
 
 
-def _solved_for(own: float, s: Complexes, early: float, late: float, order: int) -> Solved:
-    """With a mesh that follows the times from ``early`` to ``late``."""
-    unit, length = math.sqrt(1 + own), math.sqrt(min(early, 1))
-    front = math.log1p(min(late, 1 / own))  # a slow target is surely found within this distance of the base
+def _solution_for(diffusivity: float, s: Complexes, early: float, late: float, order: int) -> GalerkinSolution:
+    """Solve on a mesh that resolves the diffusion lengths of the times from ``early`` to ``late``."""
+    unit, length = math.sqrt(1 + diffusivity), math.sqrt(min(early, 1))
+    # A slow target is almost surely found within this distance of the base, so f has a front there.
+    front = math.log1p(min(late, 1 / diffusivity))
     reach = min(SPREAD * math.sqrt(late), REACH + front)
-    first = FIRST_EDGE * length * max(math.sqrt(own), NARROWEST)
-    edges = graded(first, WIDTH * length * unit, (front + WIDTH * length) * unit, reach * unit, GROWTH)
-    return Solved(own, s, Mesh(edges, order), reach)
+    first = FIRST_EDGE * length * max(math.sqrt(diffusivity), NARROWEST)
+    edges = graded_edges(first, WIDTH * length * unit, (front + WIDTH * length) * unit, reach * unit, GROWTH)
+    return GalerkinSolution(diffusivity, s, Mesh(edges, order), reach)
 
 
 class Contour(NamedTuple):
-    """A function is the imaginary part of the sum of its transform at ``s``, times ``weights`` exp(s t)."""
+    """A rule for Laplace inversion, g(t) = Im sum of weights exp(s t) G(s), and the solution at its points s."""
 
     s: Complexes
     weights: Complexes
-    solved: Solved
+    solution: GalerkinSolution
 
 
 @lru_cache(maxsize=256)
-def hyperbola(own: float, window: int, order: int) -> Contour:
-    """For the times up to WINDOW**window. It does not depend on the distance, so one serves a whole optimisation."""
+def hyperbola(diffusivity: float, window: int, order: int) -> Contour:
+    """The contour for the window that ends at WINDOW**window. It serves every distance, and so a whole optimisation."""
     late, terms = WINDOW**window, round(TERMS_PER_NODE * order)
-    size, step = (4 * math.pi * ANGLE - math.pi**2) / SPAN * terms / late, SPAN / terms
+    size = (4 * math.pi * ANGLE - math.pi**2) / SPAN * terms / late
+    step = SPAN / terms
     angles = 1j * step * np.arange(0.5, terms) - ANGLE
     s = size * (1 + np.sin(angles))
-    return Contour(s, 1j * size * step / math.pi * np.cos(angles), _solved_for(own, s, late / WINDOW, late, order))
+    return Contour(
+        s, 1j * size * step / math.pi * np.cos(angles), _solution_for(diffusivity, s, late / WINDOW, late, order)
+    )
 
 
-def saddle(distance: float, own: float, t: Floats) -> tuple[Floats, Floats]:
-    """The real s at which exp(s t) u(s) is about least, and the w for which that is exp(-w**2).
+def saddle(distance: float, diffusivity: float, t: Floats) -> tuple[Floats, Floats]:
+    """The approximate saddle point s of exp(s t) u(s) on the real axis, and the depth w of its value exp(-w**2).
 
-    u falls as exp(-k y) where the first attempt hits, which is for s > E, and else as exp(-sqrt(s / E) y).
+    For s > E, u falls as exp(-k y), as the first attempt hits. Otherwise the target comes by itself, and u falls as
+    exp(-sqrt(s / E) y).
     """
     speed = (distance / (2 * t)) ** 2
-    s = np.maximum(speed / (1 + own) - 1, np.minimum(speed / own, own))
-    return s, np.sqrt(np.maximum(distance * np.sqrt(np.minimum((s + 1) / (1 + own), s / own)) - s * t, 0))
+    s = np.maximum(speed / (1 + diffusivity) - 1, np.minimum(speed / diffusivity, diffusivity))
+    return s, np.sqrt(
+        np.maximum(distance * np.sqrt(np.minimum((s + 1) / (1 + diffusivity), s / diffusivity)) - s * t, 0)
+    )
 
 
 @lru_cache(maxsize=256)
-def parabola(distance: float, own: float, time: float, order: int) -> Contour | None:
-    """For the times near this early one, along s = (sqrt(saddle) + i v)**2. Its mesh keeps u's relative error small."""
-    middle, depth = (float(part[0]) for part in saddle(distance, own, np.array([time])))
+def parabola(distance: float, diffusivity: float, time: float, order: int) -> Contour | None:
+    """The contour s = (sqrt(saddle) + i v)**2 for early times near ``time``, or None if it needs too many terms.
+
+    Its mesh is even, so that the error of u stays small relative to u.
+    """
+    middle, depth = (float(part[0]) for part in saddle(distance, diffusivity, np.array([time])))
     middle, digits = max(middle, CLEARANCE / time), 2 * order
     root = math.sqrt(middle)
-    end = math.sqrt(min(FADED * (1 + 1 / middle), FADED + distance / math.sqrt(1 + own)) / time)
-    # The step follows the terms' bell, and keeps the singularity at s = 0 from showing.
+    end = math.sqrt(
+        min(NEGLIGIBLE_EXPONENT * (1 + 1 / middle), NEGLIGIBLE_EXPONENT + distance / math.sqrt(1 + diffusivity)) / time
+    )
+    # The step must resolve the Gaussian envelope of the terms, and be small against the distance to s = 0.
     step = min(math.pi / math.sqrt(2 * digits * time), 2 * math.pi * root / (depth**2 + digits))
-    if end > MOST_TERMS * step:
+    if end > MAX_TERMS * step:
         return None
     roots = np.asarray(root + 1j * step * np.arange(0.5, end / step + 1), dtype=complex)
     weights = np.asarray(2j * step / math.pi * roots, dtype=complex)
-    length = math.sqrt((1 + own) / (middle + 1))  # 1 / k
-    far = min(digits * length * min(1 + own, 4), distance + digits * length)
-    first = FIRST_EDGE * max(math.sqrt(own / (middle + 1)), NARROWEST * length)
-    mesh = Mesh(graded(first, 2 * WIDTH * length, far, far, GROWTH), order)
-    return Contour(roots**2, weights, Solved(own, roots**2, mesh, digits / math.sqrt(middle + 1)))
+    length = math.sqrt((1 + diffusivity) / (middle + 1))  # This is 1 / k.
+    far = min(digits * length * min(1 + diffusivity, 4), distance + digits * length)
+    first = FIRST_EDGE * max(math.sqrt(diffusivity / (middle + 1)), NARROWEST * length)
+    mesh = Mesh(graded_edges(first, 2 * WIDTH * length, far, far, GROWTH), order)
+    return Contour(roots**2, weights, GalerkinSolution(diffusivity, roots**2, mesh, digits / math.sqrt(middle + 1)))
 
 
-class PoissonLaw(LoneLaw):
-    """The cdf has the transform u / s, and the survival (1 - u) / s."""
+class PoissonLaw(MovingTargetLaw):
+    """The distribution of the search time. The cdf has the transform u / s, and the survival (1 - u) / s."""
 
     @cached_property
     def horizon(self) -> float:
-        """By then the far tail's form has eight digits."""
+        """The time by which the asymptotic form of the tail is right to eight digits."""
         return HORIZON * (self.distance**2 + REACH * (1 + self.diffusivity)) / self.diffusivity
 
     @cached_property
@@ -215,52 +266,61 @@ class PoissonLaw(LoneLaw):
         return {}
 
     def _window(self, window: int, order: int) -> tuple[Complexes, Complexes]:
-        """The points of a window's contour, and the factors of exp(s t) in a column for each side."""
+        """The points s of a window's contour, and the factors of exp(s t) for the cdf and the survival as columns."""
         if (window, order) not in self._terms:
-            s, weights, solved = hyperbola(self.diffusivity, window, order)
-            self._terms[window, order] = s, np.column_stack(solved.transforms(self.distance)) * (weights / s)[:, None]
+            s, weights, solution = hyperbola(self.diffusivity, window, order)
+            self._terms[window, order] = s, np.column_stack(solution.transforms(self.distance)) * (weights / s)[:, None]
         return self._terms[window, order]
 
-    def _sides(self, t: Floats, order: int) -> Values:
-        sides, error = np.tile([0.0, 1.0], (len(t), 1)), self.most_found(t)
-        windows = np.where(error > UNSEEN, np.ceil(np.log2(t) / math.log2(WINDOW)), np.nan)
-        for window in np.unique(windows[error > UNSEEN]).tolist():
-            (s, terms), inside = self._window(int(window), order), windows == window
+    def _on_mesh(self, t: Floats, order: int) -> Values:
+        sides, error = np.tile([0.0, 1.0], (len(t), 1)), self.cdf_bound(t)
+        windows = np.where(error > MIN_RESOLVED_CDF, np.ceil(np.log2(t) / math.log2(WINDOW)), np.nan)
+        for window in np.unique(windows[error > MIN_RESOLVED_CDF]).tolist():
+            s, terms = self._window(int(window), order)
+            inside = windows == window
             growth = np.exp(np.outer(t[inside], s))
             sides[inside] = (growth @ terms).imag
-            error[inside] = NOISE * (np.abs(growth) @ np.abs(terms)).min(axis=1)
+            error[inside] = ROUNDING * (np.abs(growth) @ np.abs(terms)).min(axis=1)
         return Values(sides[:, 0], sides[:, 1], error)
 
     def _transform(self, s: float, order: int) -> float:
-        solved = _solved_for(self.diffusivity, np.array([s + 0j]), 1 / s, REACH / s, order)
-        return float(solved.transforms(self.distance)[0][0].real)
+        solution = _solution_for(self.diffusivity, np.array([s + 0j]), 1 / s, REACH / s, order)
+        return float(solution.transforms(self.distance)[0][0].real)
 
 
 class EarlyPoissonLaw(PoissonLaw):
-    """The same law, which also keeps the digits of a tiny cdf. That takes a contour for each narrow range of times."""
+    """A `PoissonLaw` that keeps the relative accuracy of a tiny cdf, at the cost of many more contours."""
 
     @cached_property
     def outline(self) -> Outline:
-        """From the plain law and its error, which are far cheaper."""
+        """Upper bounds on the cdf and the survival, from the far cheaper `PoissonLaw` and its error."""
         cdf, survival, error = PoissonLaw(self.distance, self.diffusivity, self.order, self.coarser).scan
         return Outline(
             np.minimum(cdf + error, 1), Values(np.maximum(cdf - error, 0), survival + error, error).log_survival
         )
 
-    def _sides(self, t: Floats, order: int) -> Values:
+    def _on_mesh(self, t: Floats, order: int) -> Values:
         depths = saddle(self.distance, self.diffusivity, t)[1]
-        early, is_plain = (depths >= SHALLOWEST) & (depths < DEEPEST), depths < DEEPEST
-        cdf, survival, error = np.zeros(len(t)), np.ones(len(t)), np.zeros(len(t))
-        # Off a contour's own time by x in the log, the terms are exp((w x)**2) times their sum.
-        per_octave = np.exp2(np.ceil(np.log2(np.where(early, depths, 1) / SHALLOWEST)))
+        early = (depths >= MIN_SADDLE_DEPTH) & (depths < MAX_SADDLE_DEPTH)
+        is_plain = depths < MAX_SADDLE_DEPTH
+        cdf = np.zeros(len(t))
+        survival = np.ones(len(t))
+        error = np.zeros(len(t))
+        # At a distance x in log t from a parabola's own time, its terms exceed their sum by exp((w x)**2). So the
+        # number of parabolas per octave grows with w.
+        per_octave = np.exp2(np.ceil(np.log2(np.where(early, depths, 1) / MIN_SADDLE_DEPTH)))
         middles = np.exp2(np.round(np.log2(t) * per_octave) / per_octave)
         for middle in np.unique(middles[early]).tolist():
             if (contour := parabola(self.distance, self.diffusivity, middle, order)) is None:
                 continue
-            (s, weights, solved), inside = contour, early & (middles == middle)
+            s, weights, solution = contour
+            inside = early & (middles == middle)
             shift = float(s[0].real * middle)
-            terms = np.exp(np.outer(t[inside], s) - shift) * (solved.transforms(self.distance, shift)[0] * weights / s)
-            cdf[inside], error[inside] = terms.sum(axis=1).imag, NOISE * np.abs(terms).sum(axis=1)
+            terms = np.exp(np.outer(t[inside], s) - shift) * (
+                solution.transforms(self.distance, shift)[0] * weights / s
+            )
+            cdf[inside] = terms.sum(axis=1).imag
+            error[inside] = ROUNDING * np.abs(terms).sum(axis=1)
             survival[inside], is_plain[inside] = 1 - cdf[inside], False
-        cdf[is_plain], survival[is_plain], error[is_plain] = super()._sides(t[is_plain], order)
+        cdf[is_plain], survival[is_plain], error[is_plain] = super()._on_mesh(t[is_plain], order)
         return Values(cdf, survival, error)

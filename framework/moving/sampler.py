@@ -126,7 +126,7 @@ class MovingSampler(Sampler):
         parameters = self.parameters
         searcher = self.layer.member.searcher
         time = self.until
-        if parameters.dimension == 1 and parameters.target_diffusivity and self.layer.outruns_resets:
+        if parameters.dimension == 1 and parameters.target_diffusivity and self.layer.has_bounded_range:
             # The survival falls as t**-0.5, so a search that is censored at t lasts about sqrt(t) on average.
             time = min(time, 2 * math.sqrt(time / parameters.target_diffusivity))
         if self._cutoffs is not None:

@@ -1,6 +1,7 @@
 """One search for a moving target, recorded for drawing."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,10 +10,13 @@ from resetsearch.arrays import Bools, Floats
 from resetsearch.moving.layer import MovingLayer
 from resetsearch.paths.trajectory import MAX_POINTS, Track, Trajectory
 
-#: The steps for which there is room at first. A search that needs more is run again, with `MORE` times as many.
-FIRST_ROWS, MORE = 2**12, 8
+#: The log first has room for this many steps, which is enough for most searches.
+FIRST_ROWS = 2**12
 
-#: Without ``until``, a search on the line is followed for so many cycles. About one in a thousand lasts longer.
+#: A search that overflows the log is run again with this multiple of the rows, so repeats add little work.
+ROWS_GROWTH = 8
+
+#: Without ``until``, a search on the line is followed for this many reset cycles. About one in a thousand lasts longer.
 CYCLES = 1e6
 
 
@@ -27,66 +31,91 @@ class Pursuit(Trajectory):
     target: Track
 
 
-def record(layer: MovingLayer, seed: int, until: float, points: int, shell: float) -> Pursuit:
-    """Follow one search to its first hit, or to the time ``until``."""
+def _logged_search(layer: MovingLayer, stream: np.random.SeedSequence, until: float, shell: float) -> tuple[Any, float]:
+    """The `Log` of one search, and its search time, which is ``inf`` if it was censored at ``until``."""
     from resetsearch.moving.sampler import MovingSampler, empty_log  # numba takes a while to load
 
-    scene, n = layer.scene, layer.team.n_searchers
-    if points * n > MAX_POINTS:
-        raise ValueError(f"points times n_searchers must be at most {MAX_POINTS:.0e}, got {points * n}")
-    is_open = until == math.inf and scene.dimension == 1
-    sampler = MovingSampler(layer, CYCLES * layer.member.searcher.cycle if is_open else until, shell)
+    n = layer.team.n_searchers
+    must_end = until == math.inf and layer.scene.dimension == 1
+    sampler = MovingSampler(layer, CYCLES * layer.member.searcher.cycle if must_end else until, shell)
     sampler.prepare()
-    stream, found, rows = np.random.SeedSequence(seed), np.full(1, math.inf), FIRST_ROWS // MORE
+    max_rows = int(MAX_POINTS / (n + 1))
+    rows = min(FIRST_ROWS, max_rows)
+    result = np.full(1, math.inf)
     while True:
-        rows = min(rows * MORE, most := int(MAX_POINTS / (n + 1)))
         log = empty_log(rows, n)
-        sampler.follow(stream, sampler.resolution(for_drawing=True), log, found, np.zeros(1, dtype=np.int64))
-        if (length := int(log.length[0])) <= rows or rows == most:
+        sampler.follow(stream, sampler.resolution(for_drawing=True), log, result, np.zeros(1, dtype=np.int64))
+        length = int(log.length[0])
+        if length <= rows or rows == max_rows:
             break
-    if length > rows or (is_open and found[0] == math.inf):
+        rows = min(rows * ROWS_GROWTH, max_rows)
+    if length > rows or (must_end and result[0] == math.inf):
         raise ValueError(
             f"this search is not over at t = {log.times[min(length, rows) - 1]:.3g}, and a trajectory holds no more: "
             "give an earlier time to stop at, as until=..."
         )
-    times, running, attempts = np.minimum(log.times[:length], until), log.running[:length], log.attempts[:length]
+    return log, float(result[0])
+
+
+def record(layer: MovingLayer, seed: int, until: float, points: int, shell: float) -> Pursuit:
+    """Follow one search to its first hit or to the time ``until``, and fill in positions at ``points`` even times."""
+    scene, n = layer.scene, layer.team.n_searchers
+    if points * n > MAX_POINTS:
+        raise ValueError(f"points times n_searchers must be at most {MAX_POINTS:.0e}, got {points * n}")
+    stream = np.random.SeedSequence(seed)
+    log, time = _logged_search(layer, stream, until, shell)
+    length = int(log.length[0])
+    times = np.minimum(log.times[:length], until)
+    running = log.running[:length]
+    attempts = log.attempts[:length]
     target = log.positions[:length, n, : scene.dimension] * scene.distance
     gaps = log.positions[:length, :n, : scene.dimension] * scene.distance
-    time, finder = float(found[0]), None
-    if time < math.inf:  # the last step is within the shell, and the finder is put on the surface
-        spans = np.where(running[-1], np.linalg.norm(gaps[-1], axis=1), math.inf)
-        finder = int(spans.argmin())
-        is_reset = length > 1 and times[-2] == time
-        gaps[-1, finder] *= 1 if is_reset or not spans[finder] else scene.radius / spans[finder]
+    finder = None
+    if time < math.inf:
+        distances = np.where(running[-1], np.linalg.norm(gaps[-1], axis=1), math.inf)
+        finder = int(distances.argmin())
+        # The last step ends within the shell, so the finder is moved onto the surface, unless a reset put it inside.
+        hit_at_reset = length > 1 and times[-2] == time
+        if not hit_at_reset and distances[finder]:
+            gaps[-1, finder] *= scene.radius / distances[finder]
     searchers = np.where(running[:, :, None], gaps + target[:, None], 0.0)
-    rng, grid = np.random.default_rng(stream), np.linspace(0, times[-1], points)
+    rng = np.random.default_rng(stream)
+    grid = np.linspace(0, times[-1], points)
     base = scene.distance * np.eye(scene.dimension)[0]
 
-    def track(places: Floats, moves: Bools, diffusivity: float, resets: Floats) -> Track:
-        at, filled = _filled_in(rng, times, places + base, np.where(moves, diffusivity, 0.0), grid)
+    def track(positions: Floats, moves: Bools, diffusivity: float, resets: Floats) -> Track:
+        at, filled = _with_bridges(rng, times, positions + base, np.where(moves, diffusivity, 0.0), grid)
         return Track(at, filled[:, 0] if scene.dimension == 1 else filled, resets, np.zeros(len(at)))
 
     tracks = tuple(
         track(searchers[:, i], running[:, i], scene.searcher_diffusivity, times[1:][np.diff(attempts[:, i]) > 0])
         for i in range(n)
     )
-    drifted = track(target, np.ones(length, dtype=bool), scene.target_diffusivity, np.empty(0))
-    return Pursuit(tracks, time, finder, seed, drifted)
+    target_track = track(target, np.ones(length, dtype=bool), scene.target_diffusivity, np.empty(0))
+    return Pursuit(tracks, time, finder, seed, target_track)
 
 
-def _filled_in(
-    rng: np.random.Generator, times: Floats, places: Floats, diffusivities: Floats, grid: Floats
+def _with_bridges(
+    rng: np.random.Generator, times: Floats, positions: Floats, diffusivities: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """The known points, and Brownian bridges between them at the ``grid``. Each diffusivity holds before its point.
+    """Add the times of ``grid`` to a path, with positions drawn from Brownian bridges between its known points.
 
-    No step comes near the target unless it is tiny, so the bridges need not avoid it.
+    Each of the ``diffusivities`` holds for the step that ends at its point. Only tiny steps come near the target, so
+    the bridges need not be conditioned to avoid it.
     """
-    is_new = np.append(True, (np.diff(times) > 0) | np.diff(places, axis=0).any(axis=1))
-    times, places, diffusivities, grid = times[is_new], places[is_new], diffusivities[is_new], np.setdiff1d(grid, times)
+    is_new = np.append(True, (np.diff(times) > 0) | np.diff(positions, axis=0).any(axis=1))
+    times, positions, diffusivities, grid = (
+        times[is_new],
+        positions[is_new],
+        diffusivities[is_new],
+        np.setdiff1d(grid, times),
+    )
     after = np.searchsorted(times, grid)
-    every, is_known = np.insert(times, after, grid), np.insert(np.ones(len(times), dtype=bool), after, False)
-    widths = np.sqrt(2 * np.insert(diffusivities, after, diffusivities[after]) * np.diff(every, prepend=0))
-    free = np.cumsum(widths[:, None] * rng.standard_normal((len(every), places.shape[1])), axis=0)
-    misses, share = places - free[is_known], ((grid - times[after - 1]) / (times[after] - times[after - 1]))[:, None]
-    between = free[~is_known] + (1 - share) * misses[after - 1] + share * misses[after]
-    return every, np.insert(places, after, between, axis=0)
+    all_times = np.insert(times, after, grid)
+    is_known = np.insert(np.ones(len(times), dtype=bool), after, False)
+    widths = np.sqrt(2 * np.insert(diffusivities, after, diffusivities[after]) * np.diff(all_times, prepend=0))
+    free = np.cumsum(widths[:, None] * rng.standard_normal((len(all_times), positions.shape[1])), axis=0)
+    offsets = positions - free[is_known]
+    fraction = ((grid - times[after - 1]) / (times[after] - times[after - 1]))[:, None]
+    between = free[~is_known] + (1 - fraction) * offsets[after - 1] + fraction * offsets[after]
+    return all_times, np.insert(positions, after, between, axis=0)

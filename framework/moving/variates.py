@@ -61,7 +61,8 @@ def refill(state: Words, table: Table, buffer: Floats, is_signed: bool) -> None:
             block[i] *= 1 - 2 * np.int64(words[i] & np.uint64(1))
 
 
-@compiled()
+# Without its own setting it would inherit that of whichever loop is compiled first, and so would its last bit.
+@compiled(fastmath=False)
 def bridge_hit_fraction(rng: np.random.Generator, start: float, end: float, variance: float) -> float:
     """Draw the fraction u of a step at which a Brownian bridge first reaches 0, given that it does.
 
