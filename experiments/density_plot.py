@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from resetsearch import Experiment, NoPositionsError, checks
 from resetsearch.accuracy import collecting_warnings, warn
 from resetsearch.arrays import Floats
+from resetsearch.chains.motion import Nodes
 from resetsearch.experiments.figures import plain
+from resetsearch.motions.domain import Axis
+from resetsearch.plugins.adapter.geometry import domain_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +55,13 @@ def plot_density(experiment: Experiment, times: ArrayLike, x: Any = None, *, ax:
     moments = np.array(sorted(checks.number("each of the times", time) for time in checks.floats("times", times)))
     if not len(moments):
         raise ValueError("times must hold at least one time")
-    room = experiment.geometry.room() if hasattr(experiment.geometry, "room") else None
-    nodes = getattr(experiment.geometry, "nodes", None)
-    if x is None and room is None and nodes is None:
-        raise ValueError(f"give the places x at which to draw the density in {experiment.geometry!r}")
-    places = x if x is not None else _likely_places(experiment, room, moments[-1]) if nodes is None else nodes
+    domain = domain_of(experiment.geometry)
+    nodes = domain.labels if isinstance(domain, Nodes) else None
+    places = nodes if x is None else x
+    if places is None:
+        if not isinstance(domain, Axis):
+            raise ValueError(f"give the places x at which to draw the density in {experiment.geometry!r}")
+        places = _likely_places(experiment, domain, moments[-1])
     curves = experiment.position_density(places, moments[:, None])
     steady = _steady_state(experiment, places)
     if ax is None:
@@ -87,16 +92,16 @@ def _steady_state(experiment: Experiment, places: Any) -> Floats | None:
     return None
 
 
-def _likely_places(experiment: Experiment, room: Any, time: float) -> Floats:
+def _likely_places(experiment: Experiment, axis: Axis, time: float) -> Floats:
     """Even steps that include the base, at which the density has a cusp."""
     reach = TRIED
     for _ in range(2):  # the second round is finer
-        sides = [np.clip(room.start + way * reach, room.left.place, room.right.place) for way in (-1, 1)]
+        sides = [np.clip(axis.base + way * reach, axis.left.position, axis.right.position) for way in (-1, 1)]
         with collecting_warnings():
             densities = experiment.position_density(np.array(sides), time)
         # The greatest density may be a singularity, so the yardstick is that at the likeliest distance.
-        typical = densities.flat[np.argmax(densities * np.abs(np.array(sides) - room.start))]
+        typical = densities.flat[np.argmax(densities * np.abs(np.array(sides) - axis.base))]
         last = [min(np.flatnonzero(row >= FAINT * typical).max(initial=-1) + 1, len(reach) - 1) for row in densities]
         low, high = (side[index] for side, index in zip(sides, last, strict=True))
-        reach = max(room.start - low, high - room.start) * np.arange(1, 17) / 16
-    return np.union1d(np.linspace(low, high, POINTS), [room.start])
+        reach = max(axis.base - low, high - axis.base) * np.arange(1, 17) / 16
+    return np.union1d(np.linspace(low, high, POINTS), [axis.base])

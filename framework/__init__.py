@@ -4,7 +4,9 @@ Compose a `Geometry`, a `ResetPolicy` and a `Searcher` into an `Experiment`, the
 """
 
 from resetsearch.accuracy import AccuracyWarning
+from resetsearch.chains.motion import Nodes
 from resetsearch.laws import Law
+from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.timetable import Block
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.model import Model, Optimum
@@ -13,6 +15,8 @@ from resetsearch.models.onset import critical_searchers, initial_slope
 from resetsearch.models.optimization import minimize
 from resetsearch.models.team import Team
 from resetsearch.models.uncertain import Uncertain
+from resetsearch.motions.domain import Axis, Boundary, Domain
+from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.paths.trajectory import Track, Trajectory
@@ -25,15 +29,21 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Attempt",
+    "Axis",
     "Block",
+    "Boundary",
     "Diffusive",
+    "Domain",
     "Experiment",
     "Geometry",
     "Law",
     "Model",
+    "Motion",
     "MovingTarget",
     "NoPositionsError",
     "NoReset",
+    "Nodes",
     "Optimum",
     "Propagator",
     "ResetPolicy",

@@ -93,6 +93,11 @@ OUT_OF_REACH = Estimate(math.inf, math.inf)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+def is_internal(frame: FrameType) -> bool:
+    """Whether a frame of the stack runs our code or a library's wrapper of it. Messages point past such frames."""
+    return frame.f_globals.get("__name__", "").partition(".")[0] in ("resetsearch", "functools", "numpy")
+
+
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line, unless warnings are being collected."""
     if (collected := _collected.get()) is not None:
@@ -100,7 +105,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("resetsearch", "functools", "numpy"):
+    while frame and is_internal(frame):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import reprlib
+import traceback
 import types
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from resetsearch.accuracy import is_internal
 from resetsearch.arrays import Floats
 
 #: Two evaluations at one point may differ by this much: the loosest accuracy that the solver promises.
@@ -47,12 +49,12 @@ def _explain(error: Exception, place: str, way_out: str) -> None:
 
 @contextlib.contextmanager
 def inside(plugin: object, method: str, argument: object = "") -> Iterator[None]:
-    """Say where an error arose, if this method of the plugin is a user's. Our own methods explain themselves."""
+    """Add to an error that this method of a plugin raised it, unless the package did: those explain themselves."""
     try:
         yield
     except Exception as error:
-        module = getattr(getattr(plugin, method), "__module__", None) or ""
-        if not module.startswith("resetsearch."):
+        _, _, *called = (frame for frame, _ in traceback.walk_tb(error.__traceback__))  # past this and its caller
+        if not called or not is_internal(called[0]):
             place = f"{type(plugin).__name__}.{method}({argument})"
             _explain(error, place, "mend that method, and check it with resetsearch.testing")
         raise
@@ -199,6 +201,18 @@ def user_function(function: Callable[[Any], Any], name: str, variable: str = "t"
     ):
         function = np.vectorize(function.pyfunc, otypes=[float])
     return UserFunction(function, name, variable)
+
+
+def function_of_x(given: float | Callable[[Floats], Any], name: str) -> UserFunction:
+    """A user's function of position, checked when it is called. One number will do for all x."""
+    inner = user_function(given, name, "x").function if callable(given) else lambda _: given
+
+    def on_array(x: Floats) -> Any:
+        values = inner(x)
+        is_constant = np.ndim(values) == 0 and (not callable(given) or np.size(x) < 2 or inner(x[:1]) == inner(x[-1:]))
+        return np.full(np.shape(x), values, dtype=float) if is_constant else values
+
+    return UserFunction(on_array, name, "x")
 
 
 @cache

@@ -3,14 +3,17 @@
 import math
 import numbers
 import reprlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from resetsearch.arrays import Floats
+
+T = TypeVar("T")
 
 
 def number(name: str, value: object, *, zero: bool = False, infinite: bool = False, signed: bool = False) -> float:
@@ -90,6 +93,13 @@ def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be {' or '.join(map(repr, allowed))}, got {reprlib.repr(value)}")
     return value
+
+
+def instance(name: str, value: object, kind: Callable[..., T]) -> T:
+    """``value``, which must be of this ``kind``."""
+    if not isinstance(value, cast(type, kind)):
+        raise TypeError(f"{name} must be a resetsearch.{kind.__name__}, got {reprlib.repr(value)}")
+    return cast(T, value)
 
 
 def number_field(name: str, default: Any = attrs.NOTHING, *, kw_only: bool = False, **allowed: bool) -> Any:

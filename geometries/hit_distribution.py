@@ -4,8 +4,10 @@ from typing import Any, ClassVar
 
 import attrs
 
-from resetsearch.laws import BaseLaw, as_law
+from resetsearch.laws import as_law
 from resetsearch.laws.distributions import describe
+from resetsearch.layers.attempt import plain_attempt
+from resetsearch.motions.motion import Motion, TimesOnly
 from resetsearch.plugins import Geometry
 
 
@@ -28,7 +30,8 @@ class HitDistribution(Geometry):
     distribution: Any = attrs.field(repr=describe)
 
     def __attrs_post_init__(self) -> None:
-        self._own_law()
+        self.default_motion()
 
-    def _own_law(self) -> BaseLaw:
-        return as_law(self.distribution)
+    def default_motion(self) -> Motion:
+        """One that knows nothing but this first-passage time."""
+        return TimesOnly(plain_attempt(as_law(self.distribution)), type(self).__name__)

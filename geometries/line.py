@@ -5,8 +5,6 @@ import math
 import attrs
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
-from resetsearch.geometries.propagation import LineWalk, image_density, require_plain
 from resetsearch.geometries.radial import RadialGeometry
 
 
@@ -32,13 +30,3 @@ class Line(RadialGeometry):
     radius: float = attrs.field(default=0.0, init=False)
     wall: float = checks.number_field("wall", math.inf, kw_only=True, infinite=True)
     reactivity: float = checks.number_field("reactivity", math.inf, kw_only=True, infinite=True)
-
-    def walk(self, shell: float) -> LineWalk:
-        """Conditional propagation, which is exact and needs no shell."""
-        require_plain(self, 1)
-        return LineWalk(self.distance)
-
-    def free_density(self, x: Floats, t: Floats) -> Floats:
-        """A Gaussian about the home base, less its mirror image in the target."""
-        require_plain(self, 1)
-        return image_density(self.distance, x, t)

@@ -10,7 +10,8 @@ import numpy as np
 from resetsearch.arrays import Bools, Floats
 from resetsearch.checks import plain_array, same_index, sample_of_times
 from resetsearch.laws import BaseLaw, DiscreteLaw
-from resetsearch.layers.attempt import HIT
+from resetsearch.layers.attempt import HIT, Attempt, plain_attempt
+from resetsearch.motions.motion import Motion, TimesOnly
 from resetsearch.plugins import Geometry
 
 #: The outcome of a run that fails.
@@ -100,19 +101,16 @@ class Measured(Geometry):
         """A pickle from before runs could fail has no such field."""
         vars(self).update({"failed": np.zeros(len(state["times"]), dtype=bool), "unit": None} | state)
 
-    @property
-    def _restarts(self) -> tuple[str, ...]:
-        return (FAILED,) if self.failed.any() else ()
-
-    def _own_law(self) -> BaseLaw:
-        """An atom at each time at which a run ended by itself."""
+    def default_motion(self) -> Motion:
+        """One that knows nothing but the times: an atom at each time at which a run finished or failed."""
         ended = self.finished | self.failed
-        return DiscreteLaw(self.times) if ended.all() else self._law_of(ended)
-
-    def _own_laws(self) -> dict[str, BaseLaw]:
-        if not self.failed.any():
-            return {HIT: self._own_law()}
-        return {HIT: self._law_of(self.finished), FAILED: self._law_of(self.failed)}
+        law = DiscreteLaw(self.times) if ended.all() else self._law_of(ended)
+        attempt = plain_attempt(law)
+        if self.failed.any():
+            attempt = Attempt(
+                law, lambda: {HIT: self._law_of(self.finished), FAILED: self._law_of(self.failed)}, (FAILED,)
+            )
+        return TimesOnly(attempt, type(self).__name__)
 
     def _law_of(self, counted: Bools) -> BaseLaw:
         """The law of ending as these runs did: the chance to reach each time, times their share of those at risk.

@@ -1,31 +1,16 @@
 """A search among the nodes of a graph, or the states of a Markov chain."""
 
 import reprlib
-from collections.abc import Hashable
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
-import numpy as np
 
-from resetsearch.chains.setting import Setting, setting_of
-from resetsearch.chains.walk import NetworkWalk
-from resetsearch.laws import BaseLaw
-from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import Walk
+from resetsearch.chains.motion import Nodes
 from resetsearch.plugins import Geometry
 
 
 def _copied(start: Any) -> Any:
     return dict(start) if isinstance(start, dict) else start
-
-
-class _Kept:
-    """The work that has been done on a network. Copies of the network share it, and a pickle leaves it behind."""
-
-    work: Any = None
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Kept, ()
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -61,26 +46,17 @@ class Network(Geometry):
     start: Any = attrs.field(converter=_copied)
     target: Any
     motion: str = attrs.field(default="rates", kw_only=True)
-    _setting: Setting = attrs.field(init=False)
-    _kept: _Kept = attrs.field(init=False, factory=_Kept)
-
-    _own_law_offers: ClassVar[tuple[str, ...]] = (
-        "hit_law",
-        "hit_laws",
-        "hit_probability",
-        "hit_survival",
-        "hit_transform",
-    )
+    _nodes: Nodes = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        setting = setting_of(self.weights, self.start, self.target, self.motion)
-        object.__setattr__(self, "_setting", setting)
-        object.__setattr__(self, "weights", setting.graph.weights if setting.graph.labels is None else setting.graph)
+        nodes = Nodes(self.weights, self.start, self.target, motion=self.motion)
+        graph = nodes.setting.graph
+        object.__setattr__(self, "_nodes", nodes)
+        object.__setattr__(self, "weights", graph.weights if graph.labels is None else graph)
 
     def __repr__(self) -> str:
-        size = f"<{len(self._setting.graph):,} nodes, {self._setting.graph.weights.nnz:,} links>"
         ends = f"start={reprlib.repr(self.start)}, target={reprlib.repr(self.target)}"
-        return f"{type(self).__name__}({size}, {ends}, motion={self.motion!r})"
+        return f"{type(self).__name__}({self._nodes!r}, {ends}, motion={self.motion!r})"
 
     @property
     def includes_motion(self) -> bool:  # type: ignore[override]
@@ -102,47 +78,20 @@ class Network(Geometry):
         >>> Network([[0, 1], [1, 0]], 0, None).nodes.tolist()
         [0, 1]
         """
-        graph = self._setting.graph
-        return graph.named(np.arange(len(graph)))
+        return self._nodes.labels
 
-    def walk(self, shell: float) -> Walk:
-        """The jumps from node to node, for paths and trajectories.
-
-        Parameters
-        ----------
-        shell
-            It has no effect: a hit is exact.
+    def domain(self) -> Nodes:
+        """The nodes with their links, the start and the targets.
 
         Examples
         --------
+        A trajectory lists the nodes that were visited, and a density is the probability to be at a node.
+
         >>> line = Network([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0, 2)
-        >>> Experiment(line, NoReset()).trajectory().tracks[0].positions.tolist()
-        [0, 1, 2]
-        """
-        return NetworkWalk(self._setting)
-
-    def propagator(self) -> Propagator:
-        r"""The chance :math:`b\,e^{Q t}` to be at each node, not having hit. Under resets its steady state is PageRank.
-
-        Examples
-        --------
+        >>> line.domain().outcomes, Experiment(line, NoReset()).trajectory().tracks[0].positions.tolist()
+        ((2,), [0, 1, 2])
         >>> pair = Network([[0, 1], [1, 0]], 0, None)
         >>> Experiment(pair, Poisson(2)).position_density([0, 1], np.inf).round(9).tolist()
         [0.75, 0.25]
         """
-        propagator: Propagator = self._work()
-        return propagator
-
-    def _work(self) -> Any:
-        from resetsearch.chains.propagator import NetworkPropagator  # numba takes a while to load
-
-        if self._kept.work is None:
-            self._kept.work = NetworkPropagator(self._setting)
-        return self._kept.work
-
-    def _own_law(self) -> BaseLaw:
-        law: BaseLaw = self._work().laws.whole
-        return law
-
-    def _own_laws(self) -> dict[Hashable, BaseLaw]:
-        return dict(self._work().ways)
+        return self._nodes

@@ -1,12 +1,10 @@
 """Resets at whole steps, each with the same chance."""
 
 import math
-from typing import Any
 
 import attrs
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.whole import Geometric
 from resetsearch.plugins import ResetPolicy
@@ -31,6 +29,8 @@ class Bernoulli(ResetPolicy):
     >>> walk = Network(ring, 5, 0, motion="steps")
     >>> round(Experiment(walk, Bernoulli(0.05), reset_delay=1).solve().mean, 6)
     76.901561
+    >>> Bernoulli(0.5).survival(np.array([0, 0.9, 1])).tolist()
+    [0.5, 0.5, 0.25]
     """
 
     probability: float = checks.number_field("probability", zero=True)
@@ -39,24 +39,11 @@ class Bernoulli(ResetPolicy):
         if not self.probability < 1:
             raise ValueError(f"probability must be below 1, or no step is ever taken, got {self.probability}")
 
-    def survival(self, t: Floats) -> Any:
-        r""":math:`(1 - p)^{\lfloor t \rfloor + 1}`.
-
-        Parameters
-        ----------
-        t
-            Times since the last reset.
-
-        Examples
-        --------
-        >>> Bernoulli(0.5).survival(np.array([0, 0.9, 1])).tolist()
-        [0.5, 0.5, 0.25]
-        """
-        return self._own_law().survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The geometric law."""
         return Geometric(self.probability) if self.probability else certain(math.inf)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The probability with that much greater a mean number of steps."""
         p = self.probability
         return {"probability": min(p / (p + factor * (1 - p)), math.nextafter(1, 0))}

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, as_law
 from resetsearch.laws.distributions import describe
 from resetsearch.plugins import ResetPolicy
@@ -41,21 +40,19 @@ class CustomDistribution(ResetPolicy):
     scale: float = checks.number_field("scale", 1.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        self._own_law()
+        self.reset_distribution()
 
     def __repr__(self) -> str:
         sampled = isinstance(self.distribution, tuple)
         source = reprlib.repr(list(self.distribution[:7])) if sampled else describe(self.distribution)
         return f"{type(self).__name__}({source}{'' if self.scale == 1 else f', scale={self.scale!r}'})"
 
-    def survival(self, t: Floats) -> Any:
-        """The chance that the reset comes later than t."""
-        return self._own_law().survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The given one, times the scale."""
         if isinstance(self.distribution, tuple):
             return DiscreteLaw(np.array(self.distribution) * self.scale)
         return as_law(self.distribution).stretched(self.scale)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The scale, times the factor."""
         return {"scale": self.scale * factor}

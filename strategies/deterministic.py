@@ -1,11 +1,8 @@
 """Resets after a fixed period (Bhat, De Bacco and Redner, J. Stat. Mech. 083401, 2016)."""
 
-from typing import Any
-
 import attrs
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.plugins import ResetPolicy
 
@@ -29,12 +26,10 @@ class Deterministic(ResetPolicy):
 
     period: float = checks.number_field("period", infinite=True)
 
-    def survival(self, t: Floats) -> Any:
-        """1 before the period is over, and 0 from then on."""
-        return certain(self.period).survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The period, for certain."""
         return certain(self.period)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The period, times the factor."""
         return {"period": self.period * factor}

@@ -43,12 +43,10 @@ class HazardRate(ResetPolicy):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({name_of(self.function)}{'' if self.scale == 1 else f', scale={self.scale!r}'})"
 
-    def survival(self, t: Floats) -> Any:
-        """exp(-integral of the rate up to t)."""
-        return self._own_law().survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The law whose survival is exp(-integral of the rate up to t)."""
         return HazardLaw(user_function(self.function, f"{type(self).__name__}'s function")).stretched(self.scale)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The scale, times the factor."""
         return {"scale": self.scale * factor}

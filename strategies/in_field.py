@@ -1,21 +1,15 @@
 """Diffusion in any potential, or with any drift."""
 
-from abc import abstractmethod
 from typing import Any
 
 import attrs
 
-from resetsearch.calling import name_of
-from resetsearch.diffusion.field import Field, function_of_x, number_or_function
-from resetsearch.diffusion.in_field import laws_in
-from resetsearch.diffusion.interval import Exits
-from resetsearch.diffusion.propagator import FieldPropagator
-from resetsearch.laws import BaseLaw
-from resetsearch.layers.attempt import Attempt
-from resetsearch.motions.propagator import Propagator
+from resetsearch.calling import function_of_x, name_of
+from resetsearch.diffusion.field import Field, number_or_function
+from resetsearch.diffusion.motion import Diffusion
+from resetsearch.motions.motion import Motion
 from resetsearch.plugins import Geometry, Searcher
-from resetsearch.plugins.base import is_current
-from resetsearch.strategies.rooms import room_of
+from resetsearch.strategies.domains import axis_of
 
 
 def _potential(given: Any) -> Any:
@@ -30,39 +24,16 @@ def _diffusivity(given: Any) -> Any:
     return number_or_function("diffusivity", given)
 
 
-class InField(Searcher):
-    """A searcher that diffuses in a field of force."""
-
-    @abstractmethod
-    def _field(self, dimension: float) -> Field:
-        """What it feels."""
-
-    def _exits(self, geometry: Geometry) -> Exits:
-        room = room_of(geometry, self)
-        return laws_in(self._field(room.dimension), room)
-
-    def propagator(self, geometry: Geometry) -> Propagator:
-        """From the same equation."""
-        room = room_of(geometry, self)
-        return FieldPropagator(self._field(room.dimension), room)
-
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """The law of the hit time, from the diffusion's equation."""
-        return self._exits(geometry).either
-
-    def first_passages(self, geometry: Geometry) -> dict[str, BaseLaw]:
-        """Likewise for each outcome."""
-        return self._exits(geometry).ways
-
-    def _attempt_in(self, geometry: Geometry) -> Attempt:
-        if not is_current(self, "_exits"):
-            return super()._attempt_in(geometry)
-        exits = self._exits(geometry)  # which solves the equation once for both
-        return Attempt(exits.either, lambda: dict(exits.ways.items()))
+def _diffusion(searcher: Any, geometry: Geometry, force: str) -> Diffusion:
+    """The motion of a searcher whose attribute ``force``, "potential" or "drift", gives the field."""
+    axis, name = axis_of(geometry, searcher), type(searcher).__name__
+    function = function_of_x(getattr(searcher, force), f"{name}'s {force}")
+    diffusivity = function_of_x(searcher.diffusivity, f"{name}'s diffusivity")
+    return Diffusion(axis, Field(function, diffusivity, is_drift=force == "drift", dimension=axis.dimension))
 
 
 @attrs.frozen(slots=False)
-class InPotential(InField):
+class InPotential(Searcher):
     r"""Diffusion in a potential, with Boltzmann's equilibrium.
 
     In :math:`d` dimensions its generator is :math:`(w D u')' / w`, with :math:`w = x^{d - 1} e^{-U}`.
@@ -86,17 +57,13 @@ class InPotential(InField):
     potential: Any = attrs.field(converter=_potential, repr=name_of)
     diffusivity: Any = attrs.field(default=1.0, converter=_diffusivity, repr=name_of)
 
-    def _field(self, dimension: float) -> Field:
-        name = type(self).__name__
-        functions = (
-            function_of_x(self.potential, f"{name}'s potential"),
-            function_of_x(self.diffusivity, f"{name}'s diffusivity"),
-        )
-        return Field(*functions, is_drift=False, dimension=dimension)
+    def motion(self, geometry: Geometry) -> Motion:
+        """The solution of the diffusion equation in this potential."""
+        return _diffusion(self, geometry, "potential")
 
 
 @attrs.frozen(slots=False)
-class Langevin(InField):
+class Langevin(Searcher):
     r"""Itô's equation :math:`dX = a(X)\,dt + \sqrt{2 D(X)}\,dW`.
 
     In :math:`d` dimensions, :math:`(d - 1) D / x` is added to the drift.
@@ -117,10 +84,6 @@ class Langevin(InField):
     drift: Any = attrs.field(converter=_drift, repr=name_of)
     diffusivity: Any = attrs.field(default=1.0, converter=_diffusivity, repr=name_of)
 
-    def _field(self, dimension: float) -> Field:
-        name = type(self).__name__
-        functions = (
-            function_of_x(self.drift, f"{name}'s drift"),
-            function_of_x(self.diffusivity, f"{name}'s diffusivity"),
-        )
-        return Field(*functions, is_drift=True, dimension=dimension)
+    def motion(self, geometry: Geometry) -> Motion:
+        """The solution of the diffusion equation with this drift."""
+        return _diffusion(self, geometry, "drift")

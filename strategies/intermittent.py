@@ -7,8 +7,9 @@ from scipy import special
 from resetsearch import checks
 from resetsearch.arrays import EPSILON, Complexes, Floats
 from resetsearch.laws import BaseLaw, TransformLaw
+from resetsearch.motions.motion import Motion
 from resetsearch.plugins import Geometry, Searcher
-from resetsearch.strategies.rooms import gap_on_line
+from resetsearch.strategies.domains import OnOpenLine
 
 #: The roundings that each of the two terms takes.
 ROUNDINGS = 8
@@ -44,11 +45,17 @@ class Intermittent(Searcher):
     stop_rate: float = checks.number_field("stop_rate")
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """G has two poles in k**2, so the transform is a blend of two exponentials in the distance."""
-        gap = gap_on_line(geometry, self)
-        unit = gap * gap / self.diffusivity  # of time, in which the gap and the diffusivity are 1
-        speed, leave, stop = self.speed * unit / gap, self.leave_rate * unit, self.stop_rate * unit
+    def motion(self, geometry: Geometry) -> Motion:
+        """Its first-passage time on a plain line."""
+        return _IntermittentMotion(geometry, self)
+
+
+class _IntermittentMotion(OnOpenLine[Intermittent]):
+    def law_across(self, gap: float) -> BaseLaw:
+        """G has two poles in k**2, so the transform is a weighted sum of two exponentials in the distance."""
+        searcher = self.searcher
+        unit = gap * gap / searcher.diffusivity  # of time, in which the gap and the diffusivity are 1
+        speed, leave, stop = searcher.speed * unit / gap, searcher.leave_rate * unit, searcher.stop_rate * unit
         identity = ("Intermittent", speed, leave, stop)
         return TransformLaw(lambda s: _logs(s, speed, leave, stop), identity).stretched(unit)
 

@@ -7,12 +7,12 @@ import attrs
 from resetsearch import checks
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.stable import landing_law
-from resetsearch.motions.clocks import on_clock
-from resetsearch.motions.free_motions import Flier
+from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
-from resetsearch.plugins import Geometry, Searcher, hit_law_of
-from resetsearch.plugins.geometry import propagator_of
-from resetsearch.strategies.rooms import gap_on_line, home_on_free_line
+from resetsearch.plugins import Geometry, Searcher
+from resetsearch.plugins.adapter.geometry import default_motion_of
+from resetsearch.strategies.domains import OnOpenLine
+from resetsearch.strategies.free_propagators import Flier
 
 
 @attrs.frozen(slots=False)
@@ -41,17 +41,20 @@ class Levy(Searcher):
         if self.exponent > 2:
             raise ValueError(f"exponent must lie above 0 and not above 2, got {self.exponent}")
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """The law at the distance 1, with time running as the distance to the power of the exponent."""
-        gap = gap_on_line(geometry, self)
-        if self.exponent == 2:
-            return hit_law_of(geometry).stretched(1 / self.diffusivity)
-        if self.exponent <= 1:
-            return certain(math.inf)
-        return landing_law(self.exponent).stretched(gap**self.exponent / self.diffusivity)
+    def motion(self, geometry: Geometry) -> Motion:
+        """Flights on a plain line, or in free space. With the exponent 2 they are Brownian motion."""
+        flights = _Flights(geometry, self)
+        return default_motion_of(geometry).on_clock(self.diffusivity) if self.exponent == 2 else flights
 
-    def propagator(self, geometry: Geometry) -> Propagator:
+
+class _Flights(OnOpenLine[Levy]):
+    def law_across(self, gap: float) -> BaseLaw:
+        """The law at the distance 1, with time running as the distance to the power of the exponent."""
+        exponent = self.searcher.exponent
+        if exponent <= 1:
+            return certain(math.inf)
+        return landing_law(exponent).stretched(gap**exponent / self.searcher.diffusivity)
+
+    def propagator(self) -> Propagator:
         """A stable density, on a free line."""
-        if self.exponent == 2:
-            return on_clock(propagator_of(geometry), self.diffusivity)
-        return Flier(home_on_free_line(geometry, self), self.exponent, self.diffusivity)
+        return Flier(self.base_on_free_line(), self.searcher.exponent, self.searcher.diffusivity)

@@ -1,12 +1,10 @@
 """Resets at a constant rate (Evans and Majumdar, Phys. Rev. Lett. 106, 160601, 2011)."""
 
 import math
-from typing import Any
 
 import attrs
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, Exponential, certain
 from resetsearch.plugins import ResetPolicy
 
@@ -30,12 +28,10 @@ class Poisson(ResetPolicy):
 
     rate: float = checks.number_field("rate", zero=True)
 
-    def survival(self, t: Floats) -> Any:
-        """exp(-rate t)."""
-        return self._own_law().survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The exponential law."""
         return Exponential(self.rate) if self.rate else certain(math.inf)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The rate, over the factor."""
         return {"rate": self.rate / factor}

@@ -12,10 +12,11 @@ from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, certain, with_rounding
 from resetsearch.laws.blend import Blend
 from resetsearch.laws.density import DensityLaw
-from resetsearch.motions.free_motions import Runner
+from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
-from resetsearch.strategies.rooms import gap_on_line, home_on_free_line
+from resetsearch.strategies.domains import OnOpenLine
+from resetsearch.strategies.free_propagators import Runner
 
 #: Multiples of the typical time after the flight, which tell the quadrature where the law lies.
 MARKS = np.exp2(np.arange(-4.0, 5))
@@ -45,12 +46,18 @@ class RunAndTumble(Searcher):
     speed: float = checks.number_field("speed")
     rate: float = checks.number_field("rate", zero=True)
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
+    def motion(self, geometry: Geometry) -> Motion:
+        """Runs on a plain line, or in free space."""
+        return _Runs(geometry, self)
+
+
+class _Runs(OnOpenLine[RunAndTumble]):
+    def law_across(self, gap: float) -> BaseLaw:
         """The atom, and after it a density of Bessel functions. No inversion could see that edge."""
-        flight = gap_on_line(geometry, self) / self.speed
-        if self.rate == 0:
+        flight, rate = gap / self.searcher.speed, self.searcher.rate
+        if rate == 0:
             return DiscreteLaw(np.array([flight, math.inf]))
-        turns = self.rate * flight  # from here on, time is in units of 1 / rate
+        turns = rate * flight  # from here on, time is in units of 1 / rate
 
         def density(late: Floats) -> Floats:
             t, proper = turns + late, np.sqrt(late) * np.sqrt(late + 2 * turns)
@@ -59,15 +66,15 @@ class RunAndTumble(Searcher):
             return np.asarray(bessels * np.exp(-turns * turns / (t + proper)) / 2)
 
         def logs(s: Complexes) -> Complexes:
-            root, other = np.sqrt(s / self.rate), np.sqrt(s / self.rate + 2)
+            root, other = np.sqrt(s / rate), np.sqrt(s / rate + 2)
             return np.asarray(-turns * root * other - special.log1p(root / other))
 
         straight, later = math.exp(-turns) / 2, DensityLaw(density, 0, math.inf, MARKS * (1 + turns**2))
         law = Blend([certain(0.0), later], [Estimate(straight), Estimate(1 - straight)])
-        shifted = law.stretched(1 / self.rate).shifted(flight)
-        shifted.log_transform, shifted.identity = with_rounding(logs), ("RunAndTumble", flight, self.rate)
+        shifted = law.stretched(1 / rate).shifted(flight)
+        shifted.log_transform, shifted.identity = with_rounding(logs), ("RunAndTumble", flight, rate)
         return shifted
 
-    def propagator(self, geometry: Geometry) -> Propagator:
+    def propagator(self) -> Propagator:
         """The solution of the telegrapher's equation, on a free line."""
-        return Runner(home_on_free_line(geometry, self), self.speed, self.rate)
+        return Runner(self.base_on_free_line(), self.searcher.speed, self.searcher.rate)

@@ -3,13 +3,10 @@
 import attrs
 
 from resetsearch import checks
-from resetsearch.laws import BaseLaw
-from resetsearch.laws.derived import OnPowerClock
-from resetsearch.motions.clocks import on_clock
-from resetsearch.motions.propagator import Propagator
-from resetsearch.plugins import Geometry, Searcher, hit_law_of
-from resetsearch.plugins.defaults import require_room_to_move
-from resetsearch.plugins.geometry import propagator_of
+from resetsearch.motions.motion import Motion
+from resetsearch.plugins import Geometry, Searcher
+from resetsearch.plugins.adapter.geometry import default_motion_of
+from resetsearch.plugins.defaults import require_no_own_motion
 
 
 @attrs.frozen(slots=False)
@@ -32,11 +29,7 @@ class ScaledBrownian(Searcher):
     exponent: float = checks.number_field("exponent")
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """The geometry's law, read on that clock."""
-        require_room_to_move(geometry, self)
-        return OnPowerClock(hit_law_of(geometry).stretched(1 / self.diffusivity), self.exponent)
-
-    def propagator(self, geometry: Geometry) -> Propagator:
-        """The geometry's, likewise."""
-        return on_clock(propagator_of(geometry), self.diffusivity, self.exponent)
+    def motion(self, geometry: Geometry) -> Motion:
+        """The geometry's Brownian motion, on that clock."""
+        require_no_own_motion(geometry, self)
+        return default_motion_of(geometry).on_clock(self.diffusivity, self.exponent)

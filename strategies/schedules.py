@@ -29,6 +29,7 @@ class Luby(Schedule):
     12.0
     """
 
+    has_tested_blocks = True
     unit: float = checks.number_field("unit")
 
     def cutoff(self, k: Integers) -> Any:
@@ -48,7 +49,8 @@ class Luby(Schedule):
             yield Block([so_far, longest])
             so_far = Block([Block([so_far], 2), longest])
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The unit, times the factor."""
         return {"unit": self.unit * factor}
 
 
@@ -75,6 +77,7 @@ class Growing(Schedule):
     array([1., 1., 1., 2., 4., 8.])
     """
 
+    has_tested_blocks = True
     first: float = checks.number_field("first")
     factor: float = checks.number_field("factor")
     hold: int = attrs.field(default=1, kw_only=True, converter=_hold)
@@ -97,7 +100,8 @@ class Growing(Schedule):
         held = [Block([self.first], self.hold - 1)] if self.hold > 1 else []
         return [*held, Block([self.first], math.inf, growth=self.factor)]
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The first cut-off, times the factor."""
         return {"first": self.first * factor}
 
 
@@ -122,6 +126,7 @@ class Cutoffs(Schedule):
     array([1., 5., 2., 2., 2.])
     """
 
+    has_tested_blocks = True
     times: tuple[float, ...] = attrs.field(converter=_times, repr=lambda times: repr(list(times)))
 
     def cutoff(self, k: Integers) -> Any:
@@ -132,5 +137,6 @@ class Cutoffs(Schedule):
         """The list, and its last entry for ever."""
         return [np.array(self.times[:-1]), Block(self.times[-1:], math.inf)]
 
-    def _stretched_fields(self, factor: float) -> dict[str, Any]:
+    def stretched_fields(self, factor: float) -> dict[str, Any]:
+        """All cut-offs, times the factor."""
         return {"times": [time * factor for time in self.times]}

@@ -1,15 +1,13 @@
 """Resets at a rate that depends on where the searcher is."""
 
-import math
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import attrs
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
-from resetsearch.calling import UserFunction, name_of, user_function
-from resetsearch.laws import BaseLaw, certain
+from resetsearch.calling import name_of
+from resetsearch.motions.rate import Rate, as_rate
 from resetsearch.plugins import ResetPolicy
 
 
@@ -45,19 +43,10 @@ class SpatialRate(ResetPolicy):
         strength = "" if self.strength == 1 else f", strength={self.strength!r}"
         return f"{type(self).__name__}({name_of(self.function)}{strength})"
 
-    def survival(self, t: Floats) -> NoReturn:
-        """There is none: when the reset comes depends on the motion."""
-        raise ValueError(f"{self!r} has no law of reset times of its own, since they depend on the motion")
+    def spatial_rate(self) -> Rate:
+        """The function, times the strength."""
+        return as_rate(self.function, f"{type(self).__name__}'s function").times(self.strength)
 
-    def reset_law(self) -> NoReturn:
-        """Likewise."""
-        self.survival(None)  # type: ignore[arg-type]
-
-    def _own_law(self) -> BaseLaw:
-        return certain(math.inf)  # no clock sends the searcher home: its attempt ends by itself
-
-    def _rate_by_position(self) -> tuple[UserFunction, float]:
-        return user_function(self.function, f"{type(self).__name__}'s function", "x"), self.strength
-
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """The strength, over the factor."""
         return {"strength": self.strength / factor}

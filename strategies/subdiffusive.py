@@ -3,13 +3,10 @@
 import attrs
 
 from resetsearch import checks
-from resetsearch.laws import BaseLaw
-from resetsearch.laws.subordinated import subordinated
-from resetsearch.motions.clocks import in_steps
-from resetsearch.motions.propagator import Propagator
-from resetsearch.plugins import Geometry, Searcher, hit_law_of
-from resetsearch.plugins.defaults import require_room_to_move
-from resetsearch.plugins.geometry import propagator_of
+from resetsearch.motions.motion import Motion
+from resetsearch.plugins import Geometry, Searcher
+from resetsearch.plugins.adapter.geometry import default_motion_of
+from resetsearch.plugins.defaults import require_no_own_motion
 
 
 @attrs.frozen(slots=False)
@@ -36,11 +33,7 @@ class Subdiffusive(Searcher):
         if self.exponent > 1:
             raise ValueError(f"exponent must lie above 0 and not above 1, got {self.exponent}")
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """The geometry's law, with its time counted in steps."""
-        require_room_to_move(geometry, self)
-        return subordinated(hit_law_of(geometry).stretched(1 / self.diffusivity), self.exponent)
-
-    def propagator(self, geometry: Geometry) -> Propagator:
-        """The geometry's, likewise."""
-        return in_steps(propagator_of(geometry), self.diffusivity, self.exponent)
+    def motion(self, geometry: Geometry) -> Motion:
+        """The geometry's Brownian motion, on the clock of an inverse stable subordinator."""
+        require_no_own_motion(geometry, self)
+        return default_motion_of(geometry).on_clock(self.diffusivity, self.exponent, subordinated=True)

@@ -4,8 +4,11 @@ import importlib
 
 MODULES = [f"resetsearch{part}" for part in ("", ".geometries", ".strategies", ".testing", ".experiments")]
 
-#: A `Law` inherits much that only the package calls.
-MEMBERS_OF_A_LAW = {"cdf", "survival", "quantile", "shifted", "stretched"}
+#: These classes have much that only the package calls, so their public members are listed.
+LISTED_MEMBERS = {
+    "Law": {"cdf", "survival", "quantile", "shifted", "stretched"},
+    "Attempt": {"law", "laws", "outcomes", "restarts"},
+}
 
 
 def public():

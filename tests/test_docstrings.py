@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from public_names import MEMBERS_OF_A_LAW, public
+from public_names import LISTED_MEMBERS, public
 from scipy import stats
 
 from resetsearch import Law
@@ -22,8 +22,8 @@ RESULTS = {"Advice", "FamilyAdvice", "Optimum", "Results", "Simulation", "Soluti
 def members(kind):
     """A class's methods and properties, but for those that a public parent has, and so has explained."""
     parents = [parent for parent in kind.__mro__[1:] if parent in NAMES.values() or issubclass(Exception, parent)]
-    names = MEMBERS_OF_A_LAW if kind is Law else set(dir(kind)).difference(*map(dir, parents), dir(ValueError))
-    found = {name: getattr(kind, name) for name in sorted(names) if not name.startswith("_")}
+    names = LISTED_MEMBERS.get(kind.__name__) or set(dir(kind)).difference(*map(dir, parents), dir(ValueError))
+    found = {name: getattr(kind, name, None) for name in sorted(names) if not name.startswith("_")}
     return {
         name: member
         for name, member in found.items()

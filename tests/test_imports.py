@@ -1,6 +1,7 @@
 """Imports point one way, form no cycle, and are put off only for the sake of a heavy library."""
 
 import ast
+import collections
 import functools
 import graphlib
 import re
@@ -16,6 +17,9 @@ PACKAGES = {
     **{name: f"resetsearch.{name}" for name in ("geometries", "strategies", "experiments")},
 }
 HEAVY = {"numba", "matplotlib", "distributed", "dask", "scipy.stats", "openpyxl", "pandas", "networkx"}
+
+#: Documented names of the standard library that only look private.
+OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe"}
 
 FILES = {
     ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts]).removesuffix(".__init__"): path
@@ -69,24 +73,91 @@ def test_an_import_inside_a_function_puts_off_a_heavy_library():
     assert [(module, text) for module, text, names in late if not all(map(is_heavy, names))] == []
 
 
+#: A folder may import only those in earlier rows. The modules at the top of framework/ count as folders of their own.
+ORDER = [
+    {"arrays", "accuracy", "notebook"},
+    {"checks", "calling"},
+    {"numerics"},
+    {"laws"},
+    {"layers", "simulation"},
+    {"motions"},
+    {"diffusion", "chains"},
+    {"plugins"},
+    {"solver", "engine"},
+    {"positions", "paths"},
+    {"moving"},
+    {"models"},
+    {"testing", "geometries", "strategies"},
+    {""},  # the package's own __init__
+    {"experiments"},
+]
+RANK = {folder: rank for rank, row in enumerate(ORDER) for folder in row}
+
+
+def folder_of(module):
+    return [*module.split("."), ""][1]
+
+
+def upward_imports(imports):
+    return [
+        (module, name)
+        for module, names in imports.items()
+        for name in names
+        if name in FILES and folder_of(name) != folder_of(module) and RANK[folder_of(name)] >= RANK[folder_of(module)]
+    ]
+
+
+def test_imports_point_one_way_between_folders():
+    assert upward_imports(IMPORTS) == []
+    assert upward_imports({"resetsearch.engine.choice": {"resetsearch.solver.choice"}})
+
+
 @pytest.mark.parametrize(
     ("folder", "barred"),
     [
-        ("framework", "geometries|strategies|experiments"),
-        ("geometries", "strategies|experiments"),
-        ("strategies", "geometries|experiments"),
-        ("framework/numerics", r"(?!numerics|arrays|accuracy)\w+"),
-        ("framework/laws", "layers|plugins|solver|engine|models"),
-        ("framework/layers", "plugins|solver|engine|models"),
-        ("framework/engine", "solver|plugins|models"),
-        ("framework/solver", "engine|plugins|models"),
+        ("framework/solver", "plugins|diffusion|chains"),
+        ("framework/engine", "plugins|diffusion|chains"),
         ("experiments/data", r"experiments\.(advice|studies|cli|paper)"),
     ],
 )
-def test_imports_point_one_way(folder, barred):
+def test_a_folder_knows_nothing_of_these(folder, barred):
     names = set().union(*(IMPORTS[module] for module, path in FILES.items() if path.is_relative_to(ROOT / folder)))
     assert any(name.startswith("resetsearch.") for name in names)
     assert [name for name in names if re.match(rf"resetsearch\.({barred})\b", name)] == []
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("_") and name not in OTHERS_PRIVATE
+
+
+def private_names(tree):
+    """The private names that a module defines, and those that it reads from other objects or imports."""
+    defined, used = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.keyword) and node.arg:
+            defined.add(node.arg)
+        elif isinstance(node, ast.Attribute):
+            (defined if isinstance(node.ctx, ast.Store) else used).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+    return set(filter(is_private, defined)), set(filter(is_private, used))
+
+
+def foreign_private_names(trees):
+    names = {module: private_names(tree) for module, tree in trees.items()}
+    own = collections.defaultdict(set)
+    for module, (defined, _) in names.items():
+        own[folder_of(module)] |= defined
+    return [(module, name) for module, (_, used) in names.items() for name in used - own[folder_of(module)]]
+
+
+def test_no_folder_uses_the_private_names_of_another():
+    assert foreign_private_names(TREES) == []
+    assert foreign_private_names({"resetsearch.paths.events": ast.parse("renewal._mean")})
 
 
 def test_importing_loads_no_heavy_package():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 import pytest
-from public_names import MEMBERS_OF_A_LAW, public
+from public_names import LISTED_MEMBERS, public
 
 from resetsearch.experiments.cli import _parser
 
@@ -30,7 +30,7 @@ def interface():
         yield name if is_result or inspect.isabstract(thing) else name + signature(thing)
         if inspect.isclass(thing) and not issubclass(thing, Exception):
             members = {field.name for field in attrs.fields(thing)} if attrs.has(thing) else set()
-            members |= MEMBERS_OF_A_LAW if name.endswith(".Law") else set(dir(thing))
+            members = LISTED_MEMBERS.get(thing.__name__) or members | set(dir(thing))
             for member in sorted(member for member in members if not member.startswith("_")):
                 value = getattr(thing, member, None)
                 yield f"{name}.{member}{signature(value) if callable(value) else ''}"

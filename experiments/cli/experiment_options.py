@@ -11,7 +11,7 @@ from resetsearch.experiments.cli import data_options, motion_options, network_op
 from resetsearch.experiments.cli.output import count
 from resetsearch.laws import distributions
 from resetsearch.layers.team import CLOCKS
-from resetsearch.plugins import hit_laws_of
+from resetsearch.plugins.adapter.geometry import default_motion_of
 from resetsearch.strategies import Return
 
 #: The options that describe an experiment beyond its geometry and policy, with their defaults.
@@ -95,7 +95,7 @@ def _delay(text: str) -> Any:
 
 def _outcomes(text: str | None, geometry: Geometry) -> list[Hashable]:
     """The outcomes that print as these words. They need not be texts themselves."""
-    known = {str(outcome): outcome for outcome in hit_laws_of(geometry)} if text else {}
+    known = {str(outcome): outcome for outcome in default_motion_of(geometry).attempt.laws} if text else {}
     return [known.get(word.strip(), word.strip()) for word in text.split(",")] if text else []
 
 

@@ -19,7 +19,7 @@ from resetsearch.experiments.studies.parcel import Packer
 from resetsearch.experiments.studies.sources import explain
 from resetsearch.experiments.studies.tasks import Outcome, Task, Values
 from resetsearch.models.model import Change, common_policy
-from resetsearch.plugins.policy import stretch
+from resetsearch.plugins.adapter.policy import stretch
 from resetsearch.simulation import Moments
 from resetsearch.strategies import Deterministic
 

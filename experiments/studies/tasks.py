@@ -14,7 +14,8 @@ from resetsearch.experiments.studies.columns import as_cell
 from resetsearch.experiments.studies.fingerprint import Sketch
 from resetsearch.experiments.studies.parcel import Parcel
 from resetsearch.experiments.studies.sources import explain
-from resetsearch.plugins import ResetPolicy, reset_law_of
+from resetsearch.plugins import ResetPolicy
+from resetsearch.plugins.adapter.policy import reset_law_of
 
 Values = dict[str, Any]
 

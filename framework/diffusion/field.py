@@ -14,7 +14,7 @@ import numpy as np
 
 from resetsearch import checks
 from resetsearch.arrays import Floats
-from resetsearch.calling import UserFunction, user_function
+from resetsearch.calling import UserFunction
 
 Function = Callable[[Floats], Any]
 
@@ -36,18 +36,6 @@ def number_or_function(name: str, given: Any, *, signed: bool = False) -> Any:
     if isinstance(given, str | list | tuple) or np.ndim(given):
         raise TypeError(f"{name} must be a number or a function of x, got {given!r:.60}; for a table, use np.interp")
     return checks.number(name, given, signed=signed)
-
-
-def function_of_x(given: float | Function, name: str) -> UserFunction:
-    """A user's function, checked when it is called. One number will do for all x."""
-    inner = user_function(given, name, "x").function if callable(given) else lambda _: given
-
-    def on_array(x: Floats) -> Any:
-        values = inner(x)
-        is_constant = np.ndim(values) == 0 and (not callable(given) or np.size(x) < 2 or inner(x[:1]) == inner(x[-1:]))
-        return np.full(np.shape(x), values, dtype=float) if is_constant else values
-
-    return UserFunction(on_array, name, "x")
 
 
 @attrs.frozen

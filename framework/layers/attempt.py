@@ -35,6 +35,12 @@ class Attempt:
     typical_resets
         Where resets depend on position, and so are one of the outcomes: reset times of about their size, which tell
         an optimisation where to look.
+
+    Examples
+    --------
+    >>> attempt = Diffusive().motion(Interval(0.3, 1)).attempt
+    >>> attempt.outcomes, round(attempt.laws["left"].cdf(np.inf), 6)
+    (('left', 'right'), 0.7)
     """
 
     law: BaseLaw

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resetsearch import checks
-from resetsearch.calling import UserFunction
 from resetsearch.engine.sampler import Sampler
 from resetsearch.laws import BaseLaw, as_law, certain
 from resetsearch.laws.distributions import describe, is_distribution
@@ -20,18 +19,21 @@ from resetsearch.layers.searcher import SingleSearcher, single_searcher
 from resetsearch.layers.team import CLOCKS, Member, Search, member_of
 from resetsearch.layers.timetable import Timetable
 from resetsearch.models.model import Change, Model, Policy, seed_or_new
+from resetsearch.motions.domain import Domain
+from resetsearch.motions.motion import Motion, killed_motion, propagator_of, walk_of
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.walk import NoPositionsError
-from resetsearch.paths import offers
 from resetsearch.paths.events import Walkers
 from resetsearch.paths.returning import ReturnSampler
 from resetsearch.paths.sampler import PathSampler
 from resetsearch.paths.trajectory import Trajectory, record
-from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher, require, reset_law_of
-from resetsearch.plugins.base import snapshot
+from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher, require
+from resetsearch.plugins.adapter.geometry import domain_of
+from resetsearch.plugins.adapter.overrides import snapshot
+from resetsearch.plugins.adapter.policy import reset_law_of, spatial_rate_of
+from resetsearch.plugins.adapter.searcher import motion_in
 from resetsearch.plugins.defaults import Diffusive, Return
 from resetsearch.plugins.schedule import timetable_of
-from resetsearch.plugins.searcher import propagator_in
 from resetsearch.positions import queries, returning
 
 
@@ -60,8 +62,10 @@ def _resets_of(policy: Policy) -> BaseLaw | Timetable:
     return timetable_of(policy) if isinstance(policy, Schedule) else reset_law_of(policy)
 
 
-def _rate_by_position(policy: Policy) -> tuple[UserFunction, float] | None:
-    return policy._rate_by_position() if isinstance(policy, ResetPolicy) else None
+def _under(policy: Policy, motion: Motion) -> Motion:
+    """The motion between two resets by the clock. Resets that depend on position kill it."""
+    rate = spatial_rate_of(snapshot(policy))
+    return motion if rate is None else killed_motion(motion, rate)
 
 
 @attrs.frozen
@@ -112,7 +116,7 @@ class Experiment(Model):
         require("searcher", self.searcher, Searcher)
         if self.n_searchers > 1 and self.clock == "shared":
             self._refuse_return("several cannot share a clock with", "use clock='independent'")
-        reset = self._search().reset
+        reset = self._search(self.motion()).reset
         if isinstance(reset, BaseLaw) and not reset.traits.is_continuous and reset.at(np.zeros(1)).survival[0] == 0:
             raise ValueError(f"{self.policy!r} always resets at t = 0, so that no search can begin")
 
@@ -123,55 +127,71 @@ class Experiment(Model):
         """
         return self._reducer()(lambda policy: policy)
 
-    def _attempts(self) -> Callable[[Policy], Attempt]:
-        """Gives the attempt under a policy. It is built once, but for policies that reset by position."""
-        geometry, searcher = snapshot(self.geometry), snapshot(self.searcher)
-        plain = geometry._attempt(searcher).restarting_on(self.restart_on)
+    def motion(self) -> Motion:
+        """The searcher in the geometry, without resets, from copies of the plugins as they are now.
 
-        def under(policy: Policy) -> Attempt:
-            if (rate := _rate_by_position(policy)) is None:
-                return plain
-            return propagator_in(searcher, geometry)._with_rate(*rate)[0].restarting_on(self.restart_on)
+        Examples
+        --------
+        >>> Experiment(Interval(), Poisson(1)).motion().domain.outcomes
+        ('left', 'right')
+        """
+        return motion_in(snapshot(self.searcher), snapshot(self.geometry))
 
-        return under
+    def _domain(self, motion: Motion) -> Domain | None:
+        return motion.domain or domain_of(self.geometry)
 
-    def _delay(self) -> float | BaseLaw:
-        """For a `Return`, a random time of about its size."""
+    def _distances_home(self, motion: Motion) -> dict[Hashable, float]:
+        return returning.distances_home(self._domain(motion), self.geometry)
+
+    def _delay(self, motion: Motion) -> float | BaseLaw:
+        """The delay after a reset. For a `Return`, it is a random time of about the right size."""
         if isinstance(self.reset_delay, Return):
-            return returning.typical_delay(self.geometry, self.reset_delay.speed)
+            return returning.typical_delay(self._distances_home(motion), self.reset_delay.speed)
         return self.reset_delay if isinstance(self.reset_delay, float) else as_law(self.reset_delay, "reset_delay")
 
-    def _search(self) -> Search:
-        return self._searches()(self.policy)
+    def _search(self, motion: Motion) -> Search:
+        return self._searches(motion)(self.policy)
 
-    def _searches(self) -> Callable[[Policy], Search]:
-        attempt, rest = self._attempts(), (self.n_searchers, self.clock, self._delay())
-        return lambda policy: Search(attempt(policy), _resets_of(policy), *rest)
+    def _parts(
+        self, motion: Motion
+    ) -> Callable[[Policy], tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]]:
+        """Gives what a team's member is made from, under any policy. What no policy changes is built only once."""
+        plain, rest = motion.attempt.restarting_on(self.restart_on), (self.n_searchers, self.clock, self._delay(motion))
+
+        def parts(policy: Policy) -> tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]:
+            moving = _under(policy, motion)
+            attempt = plain if moving is motion else moving.attempt.restarting_on(self.restart_on)
+            return attempt, _resets_of(policy), *rest
+
+        return parts
+
+    def _searches(self, motion: Motion) -> Callable[[Policy], Search]:
+        parts = self._parts(motion)
+        return lambda policy: Search(*parts(policy))
 
     def _reducer(self) -> Callable[[Change], Any]:
-        search = self._searches()
+        motion = self.motion()
+        search = self._searches(motion)
         if not isinstance(self.reset_delay, Return):
             return lambda change: search(change(self.policy))
         fixed = self._snapshot()
-        return lambda change: fixed._returning(search(policy := change(self.policy)), policy)
+        return lambda change: fixed._returning(search(policy := change(self.policy)), policy, motion)
 
-    def _returning(self, search: Search, policy: Policy) -> Returning:
+    def _returning(self, search: Search, policy: Policy, motion: Motion) -> Returning:
         return Returning(
             search,
             self.reset_delay.speed,
-            returning.distances_home(self.geometry),
+            self._distances_home(motion),
             repr((type(self.geometry), self.geometry, self.searcher)),
-            lambda: self._propagator(policy),
-            lambda shell: self._walkers(search, shell, policy),
+            lambda: propagator_of(_under(policy, motion)),
+            lambda shell: Walkers(search, walk_of(_under(policy, motion), shell)),
         )
 
     def _member_reducer(self, start: float, needed: int) -> Callable[[Change], Member]:
         """As `_reducer`, for a member of a team."""
         self._refuse_return("a Team cannot have", "n_searchers gives several that return")
-        attempt, rest = self._attempts(), (self.n_searchers, self.clock, self._delay())
-        return lambda change: member_of(
-            attempt(policy := change(self.policy)), _resets_of(policy), *rest, start=start, needed=needed
-        )
+        parts = self._parts(self.motion())
+        return lambda change: member_of(*parts(change(self.policy)), start=start, needed=needed)
 
     def _refuse_return(self, what: str, instead: str) -> None:
         if isinstance(self.reset_delay, Return):
@@ -189,17 +209,14 @@ class Experiment(Model):
             object.__setattr__(copied, name, snapshot(getattr(self, name)))
         return copied
 
-    def _walkers(self, search: Search, shell: float, policy: Policy) -> Walkers:
-        if _rate_by_position(policy) is not None:
-            raise NoPositionsError(
-                f"paths do not follow {policy!r}: solve() and simulate() take it, without method='paths' and Return"
-            )
-        return offers.walkers(search, self.geometry, self.searcher, shell)
+    def _walkers(self, shell: float) -> Walkers:
+        motion = self.motion()
+        return Walkers(self._search(motion), walk_of(_under(self.policy, motion), shell))
 
     def _path_sampler(self, shell: float, until: float) -> Sampler:
         if isinstance(self.reset_delay, Return):
             return ReturnSampler(self.reduced(), until, shell)
-        return PathSampler(self._walkers(self._search(), shell, self.policy), until)
+        return PathSampler(self._walkers(shell), until)
 
     def trajectory(
         self, *, seed: int | None = None, until: float = math.inf, points: int = 2000, shell: float = 1e-3
@@ -225,18 +242,15 @@ class Experiment(Model):
         """
         until, points = checks.number("until", until, infinite=True), checks.whole("points", points, least=2)
         self._refuse_return("a trajectory does not follow", "give a constant delay to draw one")
-        walkers = self._walkers(self._search(), checks.number("shell", shell), self.policy)
+        walkers = self._walkers(checks.number("shell", shell))
         return record(walkers, seed_or_new(seed), until, points)
-
-    def _propagator(self, policy: Policy) -> Propagator:
-        plain, rate = propagator_in(snapshot(self.searcher), snapshot(self.geometry)), _rate_by_position(policy)
-        return plain if rate is None else plain._with_rate(*rate)[1]
 
     def _one_searcher(self) -> tuple[SingleSearcher, Propagator]:
         self._refuse_return("positions are not solved for", "any other delay will do")
-        propagator, delay = self._propagator(self.policy), self._delay()
+        motion = _under(self.policy, self.motion())
+        propagator, delay = propagator_of(motion), self._delay(motion)
         wait = delay if isinstance(delay, BaseLaw) else certain(delay)
-        return single_searcher(self._attempts()(self.policy), _resets_of(self.policy), wait), propagator
+        return single_searcher(motion.attempt.restarting_on(self.restart_on), _resets_of(self.policy), wait), propagator
 
     def position_density(self, x: Any, t: ArrayLike) -> Any:
         r"""Where one searcher is, whatever the others do.
@@ -274,7 +288,7 @@ class Experiment(Model):
         >>> round(Experiment(FreeSpace(3), Poisson(2)).mean_square_displacement(np.inf), 9)
         3.0
         """
-        if not self.geometry._is_free:
+        if (domain := self._domain(self.motion())) is None or domain.outcomes:
             raise NoPositionsError(
                 f"the mean square displacement is for FreeSpace, not for {self.geometry!r}: use position_density there"
             )

@@ -20,9 +20,9 @@ from resetsearch.models.line_search import LineSearch, Objective, score
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.notebook import html_record
 from resetsearch.numerics.minima import Minimum
-from resetsearch.plugins import ResetPolicy, Schedule, require, reset_law_of
+from resetsearch.plugins import ResetPolicy, Schedule, require
+from resetsearch.plugins.adapter.policy import reset_law_of, stretch
 from resetsearch.plugins.defaults import NoReset
-from resetsearch.plugins.policy import stretch
 from resetsearch.simulation import Simulation
 from resetsearch.solver.process import ROUGH_RTOL
 from resetsearch.solver.solution import Solution

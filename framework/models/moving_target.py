@@ -13,20 +13,21 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.line_search import Objective
 from resetsearch.models.model import Change, Model, Optimum, Policy, seed_or_new
+from resetsearch.motions.domain import Axis
 from resetsearch.motions.walk import SHELL
 from resetsearch.moving.layer import MovingLayer, Scene
 from resetsearch.moving.trajectory import Pursuit, record
-from resetsearch.plugins.base import is_current
+from resetsearch.plugins.adapter.geometry import domain_of
 from resetsearch.plugins.defaults import Diffusive
-from resetsearch.plugins.searcher import diffusivity_of
 
 
 def _shape(geometry: Any) -> tuple[int, float, float]:
     """The dimension, the distance and the radius of a geometry in which a target can move."""
-    if getattr(geometry, "is_plain", False) and hasattr(geometry, "radius") and is_current(geometry, "_own_law"):
-        dimension, radius = geometry.dimension, geometry.radius
+    axis = domain_of(geometry)
+    if isinstance(axis, Axis) and axis.is_plain and axis.left.is_target:
+        dimension, radius = axis.dimension, axis.left.position
         if dimension in (2, 3) or (dimension, radius) == (1, 0):
-            return int(dimension), float(geometry.distance), float(radius)
+            return int(dimension), axis.base, radius
     raise ValueError(
         "a target can move on a Line, or as a Disk or a Sphere, each without a wall and a reactivity, but not in "
         f"{geometry!r}: Uncertain and Redrawn place a target at random in any geometry"
@@ -81,7 +82,7 @@ class MovingTarget(Model):
         return self._reducer()(lambda policy: policy)
 
     def _reducer(self) -> Callable[[Change], MovingLayer]:
-        shape, own = _shape(self.experiment.geometry), diffusivity_of(self.experiment.searcher)
+        shape, own = _shape(self.experiment.geometry), self.experiment.motion().brownian_diffusivity
         if own is None:
             raise ValueError(f"a moving target needs Diffusive searchers, got {self.experiment.searcher!r}")
         self.experiment._refuse_return("a MovingTarget cannot have", "give the delay as a time or a distribution")

@@ -1,103 +1,152 @@
-"""Propagators of the same paths on other clocks."""
+"""Time changes: the same paths, followed up to the operational time u(t).
+
+    scaled Brownian motion    u = D t**alpha, so that G(x, t) becomes G(x, u), and a cdf likewise;
+    subdiffusion              u is an inverse stable subordinator. With z = s**alpha / D, the transform F(s) of the
+                              first-passage time becomes F(z), and that of the propagator G(s) becomes G(z) z / s.
+
+For alpha = 1 both are the uniform clock u = D t.
+"""
 
 from typing import Any
 
+import attrs
 import numpy as np
+from numpy.typing import NDArray
 
+from resetsearch import checks
 from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
-from resetsearch.calling import UserFunction
-from resetsearch.layers.attempt import Attempt
+from resetsearch.arrays import EPSILON, Bools, Complexes, Floats, Integers
+from resetsearch.laws import BaseLaw
+from resetsearch.laws.derived import OnPowerClock
+from resetsearch.laws.subordinated import subordinated
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.motions.observables import Observables
 from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import NoPositionsError
+from resetsearch.motions.walk import ForwardingWalk, NoPositionsError, Positions, Walk
 
 
-class _OnClock(Propagator):
-    """The ``original``, read at ``speed`` times t to the power ``exponent``."""
+@attrs.frozen
+class Clock:
+    """The ``speed`` is D and the ``exponent`` alpha. Each method puts one part of a motion on this clock."""
 
-    def __init__(self, original: Propagator, speed: float, exponent: float) -> None:
-        self._original, self._speed, self._exponent, self._batch = original, speed, exponent, original._batch
+    speed: float = checks.number_field("speed")
+    exponent: float = checks.number_field("exponent", 1.0)
+    is_random: bool = False
 
-    def _retimed(self, sites: Observables) -> Observables:
-        return _RetimedSites(sites, self._speed, self._exponent)
+    def __attrs_post_init__(self) -> None:
+        if self.is_random and self.exponent > 1:
+            raise ValueError(f"exponent must lie above 0 and not above 1, got {self.exponent}")
 
-    def _places(self, x: Any) -> np.typing.NDArray[Any]:
-        return self._original._places(x)
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the operational time is proportional to t."""
+        return self.exponent == 1
 
-    def _sites(self, places: np.typing.NDArray[Any]) -> Observables:
-        return self._retimed(self._original._sites(places))
+    def law(self, law: BaseLaw) -> BaseLaw:
+        """The law of a first-passage time."""
+        if law.traits.is_stepped and law.chance_of_ever == 0:
+            return law
+        faster = law.stretched(1 / self.speed)
+        if self.is_uniform:
+            return faster
+        return subordinated(faster, self.exponent) if self.is_random else OnPowerClock(faster, self.exponent)
 
-    def _spread(self, power: int) -> Observables:
-        return self._retimed(self._original._spread(power))
+    def propagator(self, propagator: Propagator) -> Propagator:
+        """A propagator."""
+        return _PropagatorOnClock(propagator, self)
 
-    def _distance_at_resets(self) -> Estimate:
-        return self._original._distance_at_resets()
+    def observables(self, observables: Observables) -> Observables:
+        """Densities or moments, as functions of the time."""
+        if self.is_random and not self.is_uniform:
+            return _subordinated(observables, self.speed, self.exponent)
+        return _RetimedObservables(observables, self.speed, self.exponent)
 
-    def _with_rate(self, rate: UserFunction, strength: float) -> tuple[Attempt, Propagator]:
-        if self._exponent != 1:
-            return super()._with_rate(rate, strength)
-        attempt, propagator = self._original._with_rate(rate, strength / self._speed)
-        return attempt.retimed(lambda law: law.stretched(1 / self._speed)), _OnClock(propagator, self._speed, 1)
-
-
-class _InSteps(_OnClock):
-    """With heavy-tailed waits between its steps: G(s) becomes G(z) z / s, for z = s**exponent / speed."""
-
-    def _retimed(self, sites: Observables) -> Observables:
-        if (transform := sites.log_transform) is None:
-            raise NoPositionsError("subdiffusion needs a propagator with a transform(x, s)")
-
-        @np.errstate(all="ignore")
-        def in_steps(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
-            right = (s.imag != 0) | (s.real > 0)  # a power tail converges nowhere left of the origin
-            logs, errors = np.full((len(which), len(s)), np.nan + 0j), np.zeros((len(which), len(s)))
-            if right.any():
-                z = s[right] ** self._exponent / self._speed
-                found, doubts = transform(which, z)
-                logs[:, right], errors[:, right] = found + np.log(z / s[right]), doubts + 4 * EPSILON
-            return logs, errors
-
-        slow = InvertedObservables(in_steps, sites.count, is_diffusive=sites.is_diffusive)
-        slow.limit = sites.limit  # type: ignore[method-assign]
-        return slow
+    def walk(self, walk: Walk) -> Walk:
+        """A walk. The clock must be uniform."""
+        return _FasterWalk(walk, self.speed)
 
 
-def on_clock(original: Propagator, speed: float, exponent: float = 1.0) -> Propagator:
-    """The propagator at the time ``speed`` t**``exponent``."""
-    return original if speed == exponent == 1 else _OnClock(original, speed, exponent)
+class _PropagatorOnClock(Propagator):
+    def __init__(self, original: Propagator, clock: Clock) -> None:
+        self._original, self._clock = original, clock
+
+    def checked_positions(self, x: Any) -> NDArray[Any]:
+        return self._original.checked_positions(x)
+
+    def densities(self, positions: NDArray[Any]) -> Observables:
+        return self._clock.observables(self._original.densities(positions))
+
+    def distance_moment(self, power: int) -> Observables:
+        return self._clock.observables(self._original.distance_moment(power))
+
+    def distance_at_killing(self) -> Estimate:
+        return self._original.distance_at_killing()
 
 
-def in_steps(original: Propagator, speed: float, exponent: float) -> Propagator:
-    """The propagator of fractional diffusion."""
-    return on_clock(original, speed) if exponent == 1 else _InSteps(original, speed, exponent)
+def _subordinated(observables: Observables, speed: float, exponent: float) -> Observables:
+    if (transform := observables.log_transform) is None:
+        raise NoPositionsError("subdiffusion needs a propagator with a transform(x, s)")
+
+    @np.errstate(all="ignore")
+    def log_transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
+        converges = (s.imag != 0) | (s.real > 0)  # the transform of a power tail diverges on the negative axis
+        logs, errors = np.full((len(which), len(s)), np.nan + 0j), np.zeros((len(which), len(s)))
+        if converges.any():
+            z = s[converges] ** exponent / speed
+            at_z, errors_at_z = transform(which, z)
+            logs[:, converges], errors[:, converges] = at_z + np.log(z / s[converges]), errors_at_z + 4 * EPSILON
+        return logs, errors
+
+    slow = InvertedObservables(log_transform, observables.count, is_diffusive=observables.is_diffusive)
+    slow.limit = observables.limit  # type: ignore[method-assign]
+    return slow
 
 
-class _RetimedSites(Observables):
-    def __init__(self, sites: Observables, speed: float, exponent: float) -> None:
-        if sites.fronts is not None or (sites.step and exponent != 1):
-            raise NoPositionsError("a propagator with fronts or whole steps cannot be put on another clock")
-        self._sites, self._speed, self._exponent = sites, speed, exponent
-        self.count, self.step, self.is_diffusive = sites.count, sites.step / speed, sites.is_diffusive
-        if exponent == 1 and (transform := sites.log_transform) is not None:
+class _RetimedObservables(Observables):
+    def __init__(self, original: Observables, speed: float, exponent: float) -> None:
+        if original.step and exponent != 1:
+            raise NoPositionsError("a propagator in discrete time can be put only on a uniform clock")
+        self._original, self._speed, self._exponent = original, speed, exponent
+        self.count, self.step, self.is_diffusive = original.count, original.step / speed, original.is_diffusive
+        if (fronts := original.fronts) is not None:  # an atom spends du / u'(t) of the time t at each position
+            times = (fronts.times / speed) ** (1 / exponent)
+            self.fronts = fronts._replace(
+                times=times, weights=fronts.weights * times ** (1 - exponent) / (exponent * speed)
+            )
+        if exponent == 1 and (transform := original.log_transform) is not None:
 
-            def faster(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
+            def log_transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
                 logs, errors = transform(which, s / speed)
                 return logs - np.log(speed), errors
 
-            self.log_transform, self.prefers_transform = faster, sites.prefers_transform
-
-    @np.errstate(all="ignore")
-    def _read(self, t: Floats) -> Floats:
-        return np.asarray(self._speed * t**self._exponent)
+            self.log_transform, self.prefers_transform = log_transform, original.prefers_transform
 
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
-        return self._sites.at(which, self._read(t))
+        with np.errstate(all="ignore"):
+            operational = np.asarray(self._speed * t**self._exponent)
+        return self._original.at(which, operational)
 
     def most_before(self, which: Integers, t: float) -> Floats | None:
-        most = self._sites.most_before(which, self._speed * t) if self._exponent == 1 else None
+        most = self._original.most_before(which, self._speed * t) if self._exponent == 1 else None
         return None if most is None else most / self._speed
 
     def limit(self) -> tuple[Floats, Floats]:
-        return self._sites.limit()
+        return self._original.limit()
+
+
+class _FasterWalk(ForwardingWalk):
+    def __init__(self, original: Walk, speed: float) -> None:
+        super().__init__(original)
+        self._speed, self.pace = speed, original.pace * speed
+
+    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
+        duration, end, hit = self.original.step(rng, start)
+        return duration / self._speed, end, hit
+
+    def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
+        return self.original.interrupt(rng, start, elapsed * self._speed)
+
+    def bridge(
+        self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats
+    ) -> Positions | None:
+        return self.original.bridge(rng, start, end, duration * self._speed, times * self._speed)

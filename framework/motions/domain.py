@@ -30,6 +30,17 @@ class Domain(ABC):
     def outcomes(self) -> tuple[Hashable, ...]:
         """The names of the targets. There may be none."""
 
+    @property
+    def includes_motion(self) -> bool:
+        """Whether the domain fixes when a searcher moves, as a chain in discrete time does.
+
+        Examples
+        --------
+        >>> Line().domain().includes_motion
+        False
+        """
+        return False
+
     def distance_to_base(self, x: Any) -> Floats:
         """The straight distance from each position to the base.
 
@@ -134,6 +145,18 @@ class Axis(Domain):
     def outcomes(self) -> tuple[Hashable, ...]:
         """The names of the targets, from left to right."""
         return tuple(self.targets)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is one target, which absorbs at first touch, and the other side is open.
+
+        Examples
+        --------
+        >>> Disk().domain().is_plain, Disk(wall=2).domain().is_plain
+        (True, False)
+        """
+        ends = self.left, self.right
+        return any(end.reactivity == math.inf for end in ends) and any(math.isinf(end.position) for end in ends)
 
     def distance_to_base(self, x: Any) -> Floats:
         """The distance :math:`|x - x_0|`. In several dimensions x tells it only if the base is the centre."""

@@ -42,6 +42,11 @@ class Observables(ABC):
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
         """G and its absolute error. ``t`` has a row of positive ages for each of the indices in ``which``."""
 
+    def evaluate(self, functional: "Functional") -> tuple[Floats, Floats]:
+        """``functional(self)``, for a linear functional, such as an average over ages. A mixture asks its members."""
+        values, errors = functional(self)
+        return values, errors
+
     def most_before(self, which: Integers, t: float) -> Floats | None:
         """Optional: a bound on the integral of G up to the age t, which saves looking at earlier ones."""
         return None
@@ -61,6 +66,10 @@ class Observables(ABC):
         unsettled = np.where((later > earlier) | (later == np.inf), np.inf, 0.0)
         error = np.where(is_settled, np.abs(later - earlier) + errors[:, 1], np.where(np.isnan(later), np.inf, 0))
         return np.where(is_settled, later, unsettled), error
+
+
+#: Maps observables to an array of values and an array of their errors.
+Functional = Callable[[Observables], tuple[Floats, ...]]
 
 
 class FormulaObservables(Observables):

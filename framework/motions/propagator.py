@@ -1,31 +1,28 @@
-"""Where an undisturbed searcher is: the one offer from which all that needs positions is solved."""
+"""The propagator of an undisturbed searcher, from which densities under any reset policy are solved."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from resetsearch import checks
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.laws.precision import ROUNDING
-from resetsearch.layers.attempt import Attempt
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.motions.observables import FormulaObservables, Observables
 from resetsearch.motions.walk import NoPositionsError
-
-#: The name of the way in which a rate that depends on position ends an attempt.
-RESET = "reset by position"
-
-NO_WAY_HOME = "the solver knows the way home only for diffusion on a Line or an Interval: on a Disk, use simulate()"
 
 
 class Propagator:
     r"""The density :math:`G(x, t)` of a searcher that has set out from its base, and has neither hit nor been reset.
 
-    Write `density`, or else `transform`, and give an instance from your searcher's ``propagator(geometry)``. The
-    position density under any policy follows. In free space, `mean_square` adds the mean square displacement.
+    Write `density`, or else `transform`, and give an instance from `Motion.propagator`. The position density under any
+    policy follows. In free space `mean_square` adds the mean square displacement, and with a target `mean_distance`
+    adds the mean time under `Return`. The package asks through `densities` and `distance_moment`, which a propagator
+    may write instead if it can share work among positions.
 
     Examples
     --------
@@ -43,9 +40,6 @@ class Propagator:
     0.323827
     """
 
-    #: The places that are worked on at once, which bounds the memory.
-    _batch = 256
-
     def density(self, x: Floats, t: Floats) -> Any:
         """G at places x and positive times t, which are arrays of one shape. It integrates to the survival.
 
@@ -59,9 +53,9 @@ class Propagator:
         >>> FreeSpace().propagator().density(np.zeros(1), np.ones(1)).round(6)
         array([0.282095])
         """
-        places, times = np.broadcast_arrays(self._places(x), np.asarray(t, dtype=float))
+        places, times = np.broadcast_arrays(self.checked_positions(x), np.asarray(t, dtype=float))
         distinct, which = np.unique(places.ravel(), return_inverse=True)
-        return self._sites(distinct).at(which, times.reshape(-1, 1))[0].reshape(times.shape)[()]
+        return self.densities(distinct).at(which, times.reshape(-1, 1))[0].reshape(times.shape)[()]
 
     def transform(self, x: Floats, s: Complexes) -> Any:
         """The integral of exp(-s t) G(x, t) over t, at complex s. It will do in place of `density`.
@@ -99,17 +93,79 @@ class Propagator:
         """
         raise NoPositionsError(f"{type(self).__name__} has no mean_square(t), so it has no mean square displacement")
 
+    def mean_distance(self, t: Floats) -> Any:
+        """The integral of the density times the distance from the base, at positive times.
+
+        Parameters
+        ----------
+        t
+            An array of times.
+
+        Examples
+        --------
+        >>> class Flight(Propagator):
+        ...     def mean_distance(self, t):
+        ...         return t
+        >>> Flight().distance_moment(1).at(np.array([0]), np.array([[3.0]]))[0]
+        array([[3.]])
+        """
+        raise NoPositionsError(f"{type(self).__name__} has no mean_distance(t), so the way home is unknown")
+
+    def distance_at_killing(self) -> Estimate:
+        """For a killed motion: the mean distance from the base at which it is killed, counting 0 for a hit.
+
+        Examples
+        --------
+        >>> mortal = Diffusive().motion(FreeSpace()).killed(lambda x: 4 + 0 * x)
+        >>> round(mortal.propagator().distance_at_killing().value, 9)
+        0.5
+        """
+        raise NoPositionsError(f"{type(self).__name__} has no distance_at_killing(), so the way home is unknown")
+
+    @property
+    def has_formula(self) -> bool:
+        """Whether the density is known without inverting a transform.
+
+        Examples
+        --------
+        >>> Line().propagator().has_formula, Disk().propagator().has_formula
+        (True, False)
+        """
+        return self._writes("density")
+
     def _writes(self, method: str) -> bool:
         return getattr(getattr(self, method), "__func__", None) is not getattr(Propagator, method)
 
-    def _places(self, x: Any) -> np.typing.NDArray[Any]:
-        """The user's x, checked, as an array of numbers of its shape."""
+    def checked_positions(self, x: Any) -> NDArray[Any]:
+        """A user's positions as an array of numbers of the same shape, or an error that says what is wrong with them.
+
+        Parameters
+        ----------
+        x
+            One position, or an array of them.
+
+        Examples
+        --------
+        >>> Line().propagator().checked_positions([1, 2])
+        array([1., 2.])
+        """
         places = checks.floats("x", x).reshape(np.shape(x))
         checks.number("x", np.abs(places).max(initial=0), zero=True)
         return places
 
-    def _sites(self, places: np.typing.NDArray[Any]) -> Observables:
-        """G at these distinct places, which are sorted."""
+    def densities(self, places: NDArray[Any]) -> Observables:
+        """The density at each of some places, as functions of the time.
+
+        Parameters
+        ----------
+        places
+            Distinct, sorted positions, as `checked_positions` gives them.
+
+        Examples
+        --------
+        >>> Line().propagator().densities(np.array([1.0, 2.0])).count
+        2
+        """
         name = type(self).__name__
 
         @np.errstate(all="ignore")
@@ -129,38 +185,52 @@ class Propagator:
         sites.log_transform = logs if self._writes("transform") else None
         return sites
 
-    def _spread(self, power: int) -> Observables:
-        """One site, whose G is the integral of the density times the distance from the base to this power."""
-        if power != 2:
-            raise NoPositionsError(NO_WAY_HOME)
-        if not self._writes("mean_square"):
-            self.mean_square(np.ones(1))
-        name = f"{type(self).__name__}.mean_square"
-        return FormulaObservables(lambda _, t: non_negative(self.mean_square, t, name, "t"), np.zeros(1), ROUNDING)
+    def distance_moment(self, power: int) -> Observables:
+        """The integral of the density times a power of the distance from the base, as a function of the time.
 
-    def _distance_at_resets(self) -> Estimate:
-        """For what `_with_rate` gives: the mean distance from the base at an attempt's reset, or 0 if it has none."""
-        raise NoPositionsError(NO_WAY_HOME)
+        Parameters
+        ----------
+        power
+            1 or 2.
 
-    def _with_rate(self, rate: UserFunction, strength: float) -> tuple[Attempt, "Propagator"]:
-        """The attempt and the propagator of a searcher that is also sent home at ``strength`` times ``rate(x)``.
-
-        The attempt has the further way `RESET`, and restarts on it.
+        Examples
+        --------
+        >>> FreeSpace().propagator().distance_moment(2).at(np.array([0]), np.array([[3.0]]))[0]
+        array([[6.]])
         """
-        raise NoPositionsError("a SpatialRate needs a diffusing searcher, plain or in a field, or one on a network")
+        method = {1: "mean_distance", 2: "mean_square"}[power]
+        moment, name = getattr(self, method), f"{type(self).__name__}.{method}"
+        if not self._writes(method):
+            moment(np.ones(1))  # which refuses
+        return FormulaObservables(lambda _, t: non_negative(moment, t, name, "t"), np.zeros(1), ROUNDING)
 
 
 class FromDensity(Propagator):
-    """A geometry's ``free_density``, whose x is a distance. Messages call it ``name``."""
+    """A geometry's ``free_density``, whose x is a distance. Messages call it ``name``.
 
-    def __init__(self, function: Callable[[Floats, Floats], Any], name: str) -> None:
-        self._function, self._name = function, name
+    The transform and the moments are those of the propagator ``rest``, if there is one.
+    """
 
-    def _places(self, x: Any) -> Floats:
-        return distances(super()._places(x))
+    has_formula = True
 
-    def _sites(self, places: Floats) -> Observables:
-        return FormulaObservables(checked_density(self._function, self._name), places, ROUNDING)
+    def __init__(self, function: Callable[[Floats, Floats], Any], name: str, rest: Propagator | None) -> None:
+        self._function, self._name, self._rest = function, name, rest
+
+    def checked_positions(self, x: Any) -> Floats:
+        """Distances, unless the rest knows better."""
+        return self._rest.checked_positions(x) if self._rest else distances(super().checked_positions(x))
+
+    def densities(self, places: Floats) -> Observables:
+        """From the formula."""
+        found = FormulaObservables(checked_density(self._function, self._name), places, ROUNDING)
+        if self._rest:
+            other = self._rest.densities(places)
+            found.log_transform, found.is_diffusive = other.log_transform, other.is_diffusive
+        return found
+
+    def distance_moment(self, power: int) -> Observables:
+        """That of the rest."""
+        return self._rest.distance_moment(power) if self._rest else super().distance_moment(power)
 
 
 def checked_density(function: Callable[[Floats, Floats], Any], name: str) -> Callable[[Floats, Floats], Floats]:

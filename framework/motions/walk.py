@@ -1,4 +1,4 @@
-"""The steps of a diffusing searcher, which a geometry may offer."""
+"""Random steps of a motion, from which paths and trajectories are sampled."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -27,7 +27,7 @@ class NoPositionsError(ValueError):
 
 
 class Walk(ABC):
-    """Brownian motion of diffusivity 1, in steps of random duration. Set ``home``, and write `step`.
+    """A motion in steps of random duration. Set ``home``, and write `step`. A geometry's walk has diffusivity 1.
 
     The methods work on many searchers at once, and take all their randomness from ``rng``.
     Optional: `interrupt`, which trajectories need, and `bridge` and `reach`, which add to the drawing.
@@ -195,3 +195,45 @@ class Walk(ABC):
         array([0.75])
         """
         return np.zeros(len(start))
+
+
+class ForwardingWalk(Walk):
+    """Does all that the ``original`` walk does. A subclass overrides what it changes."""
+
+    def __init__(self, original: Walk) -> None:
+        self.original, self.home, self.outcomes, self.pace = original, original.home, original.outcomes, original.pace
+        self.lockstep = original.lockstep  # type: ignore[misc]
+
+    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
+        """The original's."""
+        return self.original.step(rng, start)
+
+    def set_out(self, rng: np.random.Generator, count: int) -> Positions | None:
+        """The original's."""
+        return self.original.set_out(rng, count)
+
+    def outcome(self, end: Positions) -> Integers:
+        """The original's."""
+        return self.original.outcome(end)
+
+    def is_lost(self, positions: Positions) -> Bools | None:
+        """The original's."""
+        return self.original.is_lost(positions)
+
+    def shown(self, positions: Positions) -> Any:
+        """The original's."""
+        return self.original.shown(positions)
+
+    def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
+        """The original's."""
+        return self.original.interrupt(rng, start, elapsed)
+
+    def bridge(
+        self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats
+    ) -> Positions | None:
+        """The original's."""
+        return self.original.bridge(rng, start, end, duration, times)
+
+    def reach(self, start: Positions) -> Floats:
+        """The original's."""
+        return self.original.reach(start)

@@ -5,6 +5,8 @@ average over each side is the integral of g(y) exp(-y) from log 2 on. It is fini
 so g is probed at depths that double, far beyond any that the integral itself needs.
 """
 
+import contextlib
+import copy
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -12,6 +14,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from resetsearch.arrays import EPSILON, TINY, Floats
 from resetsearch.numerics.panels import POINTS, lobatto
@@ -21,6 +24,9 @@ Integrand = Callable[[Any], tuple[Floats, Floats]]
 
 #: The depths of the probes. At 28 a value near a finite end still differs from it; 690 is a chance of 1e-300.
 DEPTHS = (math.log(2), 2.0, 4.0, 8.0, 16.0, 28.0, 56.0, 112.0, 224.0, 448.0, 690.0)
+
+#: The depths between which a crossing is looked for. Two crossings within a tenth of their depth can be missed.
+BRACKETS = np.geomspace(DEPTHS[0], DEPTHS[-1], 73).tolist()
 
 #: The first panels on each side are always integrated, since the probes may miss a peak between them.
 ALWAYS = 3
@@ -43,6 +49,9 @@ STILL_TO_FALL = 4
 
 #: Panels of `POINTS` values each. Closing in on a jump takes some sixty.
 MAX_PANELS = 160
+
+#: The further panels for each break, which resolve a peak there that is a thousandth of a panel wide.
+PANELS_PER_BREAK = 20
 
 #: Listed values that are less likely than `FORGIVEN` are passed over if probes among them show less than this share
 #: of the tolerance.
@@ -70,6 +79,10 @@ class Spread(ABC):
     @abstractmethod
     def typical(self, count: int) -> list[Any]:
         """About so many values that cover the distribution."""
+
+    def split_where(self, function: Callable[[Any], float], levels: Floats) -> "Spread":
+        """The same distribution, for integrands that have a kink or a peak where ``function`` passes these levels."""
+        return self
 
 
 class Listed(Spread):
@@ -141,6 +154,8 @@ class Continuous(Spread):
     def __init__(self, quantile: Callable[[Floats, bool], Floats], ends: tuple[float, float]) -> None:
         self._quantile, self._ends, self._known = quantile, ends, dict[tuple[bool, bytes], list[float]]()
         self._median, self._width = self._at(False, DEPTHS[0]), self._at(True, DEPTHS[1]) - self._at(False, DEPTHS[1])
+        #: For the lower and the upper side, the depths at which a panel must end.
+        self._breaks: tuple[list[float], list[float]] = [], []
 
     def _values(self, upper: bool, chances: Floats) -> list[float]:
         key = upper, chances.tobytes()
@@ -154,6 +169,24 @@ class Continuous(Spread):
     def typical(self, count: int) -> list[Any]:
         """Quantiles. They are no round ones, at which a function may have a kink."""
         return self._values(False, (np.arange(count) + 1 / math.pi + 0.2) / count)
+
+    def split_where(self, function: Callable[[Any], float], levels: Floats) -> Spread:
+        """The crossings are bracketed on a grid of depths, and then found by Brent's method."""
+
+        def above(depth: float, upper: bool, level: float) -> float:
+            return function(self._at(upper, depth)) - level
+
+        split = copy.copy(self)
+        split._breaks = [], []
+        for upper, breaks in zip((False, True), split._breaks, strict=True):
+            heights: list[float] = []
+            with contextlib.suppress(ValueError):  # a function may refuse values that are far out
+                for depth in BRACKETS:
+                    heights.append(above(depth, upper, 0.0))
+            gaps = np.array(heights)[:, None] - levels
+            for index, level in zip(*np.nonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != 0)), strict=True):
+                breaks.append(brentq(above, *BRACKETS[index : index + 2], args=(upper, levels[level]), xtol=EPSILON))
+        return split
 
     def far_out(self) -> list[float]:
         """Values in both tails, down to a chance of 1e-7."""
@@ -170,9 +203,18 @@ class Continuous(Spread):
                 self._allowing_a_rise(rest, sides, upper) for upper, rest in zip((False, True), rests, strict=True)
             ]
         if all(np.isfinite(rest.values).all() for rest in rests):
+            if any(self._breaks):
+                sides = [self._with_breaks(integrand, probes, bool(upper)) for upper, probes in enumerate(sides)]
+                panels = max_panels + PANELS_PER_BREAK * sum(map(len, self._breaks))
+                return _added([*self._in_depth(integrand, sides, tolerance, panels), *rests])
             whole = self._in_one_panel(integrand, sides, tolerance) if np.isfinite(self._ends).all() else None
             return whole or _added([*self._in_depth(integrand, sides, tolerance, max_panels), *rests])
         return _added(rests)
+
+    def _with_breaks(self, integrand: Integrand, probes: list[_Probe], upper: bool) -> list[_Probe]:
+        values = {depth: self._at(upper, depth) for depth in self._breaks[upper] if depth < probes[-1].depth}
+        more = [_Probe(depth, value, *integrand(value)) for depth, value in values.items()]
+        return sorted([*probes, *more], key=lambda probe: probe.depth)
 
     def _allowing_a_rise(self, rest: Average, sides: list[list[_Probe]], upper: bool) -> Average:
         """Toward 0 or infinity, a chance that has only just left 0, or not yet, may be anything past the last probe."""
@@ -263,10 +305,10 @@ class Continuous(Spread):
             return _Panel(upper, near, far, part, np.where(rough > 4 * noise, rough, 0))
 
         for upper, probes in zip((False, True), sides, strict=True):
-            for index, (near, far) in enumerate(itertools.pairwise(probes)):
+            for near, far in itertools.pairwise(probes):
                 most = np.maximum(near.heights, far.heights) * math.exp(-near.depth)
                 unseen = _Panel(upper, near.depth, far.depth, Average(0 * most, most, [], np.empty(0)), most)
-                panels.append(integrated(upper, near.depth, far.depth) if index < ALWAYS else unseen)
+                panels.append(integrated(upper, near.depth, far.depth) if near.depth < DEPTHS[ALWAYS] else unseen)
         while sum(bool(panel.part.nodes) for panel in panels) < max_panels:
             allowed = tolerance * sum(panel.part.values for panel in panels) + TINY
             with np.errstate(over="ignore", invalid="ignore"):

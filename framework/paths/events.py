@@ -15,7 +15,7 @@ from resetsearch.engine.workload import typical_time
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.team import Search
 from resetsearch.layers.timetable import Timetable
-from resetsearch.motions.walk import Positions, Walk
+from resetsearch.motions.walk import NoPositionsError, Positions, Walk
 
 #: Events at one instant are carried out in this order, so that a hit beats a reset.
 MOVE, HIT, RESET = 0, 1, 2
@@ -23,14 +23,27 @@ MOVE, HIT, RESET = 0, 1, 2
 #: The relative error of a drawn time, far below what a sample can show; and the fewest that are drawn in advance.
 LOCATED, LEAST_BATCH = 1e-10, 256
 
+#: Each searcher's state takes about 200 bytes at the peak, on every thread.
+MAX_SEARCHERS = 10**7
+
 
 @attrs.frozen(eq=False)
 class Walkers:
-    """A search with the walk that its searchers follow, ``diffusivity`` times as fast."""
+    """A search with the walk that its searchers follow."""
 
     search: Search
     walk: Walk
-    diffusivity: float
+
+    def __attrs_post_init__(self) -> None:
+        attempt = self.search.searchers[0].attempt
+        if attempt.has_several_outcomes and set(self.walk.outcomes) != set(attempt.laws):
+            raise NoPositionsError(
+                f"a walk does not tell the outcomes {list(attempt.laws)} apart: simulate() without paths does"
+            )
+        if self.search.n_searchers > MAX_SEARCHERS:
+            raise ValueError(
+                f"n_searchers must be at most {MAX_SEARCHERS:.0e} to follow them all, got {self.search.n_searchers}"
+            )
 
     def steps(self, until: float) -> float:
         """About how many steps all searchers of one search take, if the walk says; and else 0."""
@@ -38,7 +51,7 @@ class Walkers:
             return 0.0
         search = self.search
         time = min(typical_time(search), until)
-        return time * self.walk.pace * self.diffusivity * search.n_searchers if time < math.inf else 0.0
+        return time * self.walk.pace * search.n_searchers if time < math.inf else 0.0
 
 
 class Draws:
@@ -91,7 +104,7 @@ class Searches:
 
     def __init__(self, walkers: Walkers, rng: np.random.Generator, count: int) -> None:
         search = walkers.search
-        self._walk, self._diffusivity, self._rng = walkers.walk, walkers.diffusivity, rng
+        self._walk, self._rng = walkers.walk, rng
         self._n, self._together = search.n_searchers, search.in_step
         self._lockstep = walkers.walk.lockstep
         reset, batch = search.reset, max(count, LEAST_BATCH)
@@ -155,7 +168,7 @@ class Searches:
         duration, end, hit = self._walk.step(self._rng, start)
         if not np.min(duration) >= 0:
             raise ValueError(f"{type(self._walk).__name__}.step must give durations >= 0, got {np.min(duration)}")
-        duration = duration / self._diffusivity
+        duration = np.array(duration, dtype=float)
         if not self._follows_lost and (is_lost := self._walk.is_lost(start)) is not None:
             duration[is_lost] = np.inf
         lasts = np.minimum(duration, left)
@@ -203,5 +216,5 @@ class Searches:
         who, now = who[under_way], now[under_way]
         if len(who):
             elapsed = now - self._began[who]
-            position = self._walk.interrupt(self._rng, self._start[who], elapsed * self._diffusivity)
+            position = self._walk.interrupt(self._rng, self._start[who], elapsed)
             self._begin_step(who, now, position, np.maximum(self._left[who] - elapsed, 0))

@@ -25,7 +25,7 @@ class _ReturningSearches(Searches):
         places = np.where(is_whole, self._end[who], self._start[who])
         cut = np.flatnonzero(~is_whole & (lasts > 0))
         if len(cut):
-            places[cut] = self._walk.interrupt(self._rng, places[cut], lasts[cut] * self._diffusivity)
+            places[cut] = self._walk.interrupt(self._rng, places[cut], lasts[cut])
         return np.asarray(np.abs(places - self._homes[who]) / self._speed)
 
 

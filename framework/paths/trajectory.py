@@ -113,7 +113,7 @@ class _Recorder(Searches):
         began, start, origin = self._began[who], self._start[[who]], self._origin[0]
         if now > began or end is not None:
             if end is None:
-                end = self._walk.interrupt(self._rng, start, np.array([(now - began) * self._diffusivity]))
+                end = self._walk.interrupt(self._rng, start, np.array([now - began]))
             self._logs[who].append(_Leg(origin + began, origin + now, start[0], end[0]))
 
     def _leave_home(self, who: Integers, now: Floats) -> None:
@@ -170,8 +170,8 @@ class _Recorder(Searches):
                 continue
             radii[-1] = float(self._walk.reach(np.array([entry.start]))[0])
             inside = grid[np.searchsorted(grid, entry.began, side="right") : np.searchsorted(grid, entry.ended)]
-            duration = (entry.ended - entry.began) * self._diffusivity
-            elapsed = (inside - entry.began) * self._diffusivity
+            duration = entry.ended - entry.began
+            elapsed = inside - entry.began
             between = self._walk.bridge(self._rng, entry.start, entry.end, duration, elapsed) if len(inside) else None
             for point in () if between is None else zip(inside, between, strict=True):
                 add(*point)

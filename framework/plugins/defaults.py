@@ -1,23 +1,21 @@
 """What the framework itself needs: the default searcher, the policy to beat, and the delay that is a journey."""
 
 import math
-from typing import Any
 
 import attrs
-import numpy as np
 
 from resetsearch import checks
-from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, certain
-from resetsearch.plugins.base import is_current
-from resetsearch.plugins.geometry import Geometry, hit_law_of
+from resetsearch.motions.motion import Motion
+from resetsearch.plugins.adapter.geometry import default_motion_of, domain_of
+from resetsearch.plugins.geometry import Geometry
 from resetsearch.plugins.policy import ResetPolicy
 from resetsearch.plugins.searcher import Searcher
 
 
-def require_room_to_move(geometry: Geometry, searcher: Searcher) -> None:
+def require_no_own_motion(geometry: Geometry, searcher: Searcher) -> None:
     """Refuse to put a searcher's motion on a geometry that has its own."""
-    if geometry.includes_motion:
+    if geometry.includes_motion or ((domain := domain_of(geometry)) and domain.includes_motion):
         raise ValueError(
             f"{geometry!r} already includes the motion, so it takes only the default searcher, not {searcher!r}"
         )
@@ -40,15 +38,15 @@ class Diffusive(Searcher):
 
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
-    def first_passage(self, geometry: Geometry) -> BaseLaw:
-        """The geometry's own law, with time running ``diffusivity`` times as fast."""
+    def motion(self, geometry: Geometry) -> Motion:
+        """The geometry's default motion, with time running ``diffusivity`` times as fast."""
         if self.diffusivity != 1:
-            require_room_to_move(geometry, self)
-        return hit_law_of(geometry).stretched(1 / self.diffusivity)
+            require_no_own_motion(geometry, self)
+        return default_motion_of(geometry).on_clock(self.diffusivity)
 
     def brownian_diffusivity(self) -> float | None:
-        """The diffusivity, unless a subclass moves otherwise."""
-        return self.diffusivity if is_current(self, "brownian_diffusivity") else None
+        """The diffusivity."""
+        return self.diffusivity
 
 
 @attrs.frozen(slots=False)
@@ -61,14 +59,12 @@ class NoReset(ResetPolicy):
     inf
     """
 
-    def survival(self, t: Floats) -> Any:
-        """Always 1."""
-        return np.ones(np.shape(t))[()]
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """A time that is infinite for certain."""
         return certain(math.inf)
 
-    def _stretched_fields(self, factor: float) -> dict[str, float]:
+    def stretched_fields(self, factor: float) -> dict[str, float]:
+        """Nothing changes."""
         return {}
 
 

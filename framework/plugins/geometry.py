@@ -1,33 +1,31 @@
 """Where the target is."""
 
-import contextlib
-import reprlib
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
+from resetsearch import checks
 from resetsearch.arrays import Complexes, Floats
-from resetsearch.calling import SAME_VALUE, inside
-from resetsearch.laws import BaseLaw, as_law
-from resetsearch.laws.blend import either
-from resetsearch.laws.given import assemble
-from resetsearch.laws.precision import ROUNDING
-from resetsearch.layers.attempt import HIT, Attempt
-from resetsearch.motions.propagator import FromDensity, Propagator
+from resetsearch.diffusion.motion import Brownian
+from resetsearch.laws import BaseLaw
+from resetsearch.motions.domain import Axis, Domain
+from resetsearch.motions.motion import Motion, propagator_of, walk_of
+from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.walk import NoPositionsError, Walk
-from resetsearch.plugins import base
-from resetsearch.plugins.base import Level, Plugin, as_function, bound, describing, is_current, remembering
-
-#: The functions that describe a hit law, each with the part of a law that it gives.
-FUNCTIONS = {"hit_probability": "cdf", "hit_survival": "survival", "hit_transform": "transform"}
+from resetsearch.plugins.adapter import geometry as adapter
+from resetsearch.plugins.adapter import overrides
+from resetsearch.plugins.adapter.room import Room, as_room
+from resetsearch.plugins.adapter.searcher import motion_of
+from resetsearch.plugins.base import Plugin
 
 
 class Geometry(Plugin):
-    """Where the target is. Write `hit_probability` or else `hit_transform`, for a searcher of diffusivity 1.
+    """Where the target is. Write `domain`, which says where things are; every searcher can then move in it.
 
-    Optional: the other of the two, `hit_survival` for far tails, and `breaks`. For several targets, write `hit_laws`.
-    For positions, `walk` gives paths and trajectories, and `free_density` or `propagator` the position density.
+    Or describe only the first-passage time at diffusivity 1, by `hit_probability` or else `hit_transform`. The other of
+    those two, `hit_survival` for far tails, and `breaks` are optional, and `hit_laws` serves several targets. Such a
+    geometry gains paths from a `walk`, and position densities from `free_density` or `propagator`.
     Set ``includes_motion = True`` to refuse all searchers but the default.
 
     A geometry describes one attempt, and every attempt is drawn afresh. So averaging `hit_probability` over an
@@ -44,16 +42,59 @@ class Geometry(Plugin):
     ([], 1.0)
     """
 
-    _forms = (*FUNCTIONS, "hit_law", "hit_laws", "_own_law", "_own_laws")
+    _defining = (*adapter.OF_TIMES, *adapter.OF_MOTION)
 
-    #: True where the hit law already includes how the searcher moves, as measured times do.
+    #: True where the first-passage time already includes how the searcher moves, as measured times do.
     includes_motion: ClassVar[bool] = False
 
-    #: True where there is no target, and a place has a distance from the base.
-    _is_free: ClassVar[bool] = False
+    #: The relative error of `hit_transform`, and the range of s in which it may be called, as for a `Law`.
+    transform_error: ClassVar[Any] = None
+    transform_range: ClassVar[Any] = None
 
-    #: The optional methods for which a built-in geometry's ``_own_law`` stands.
-    _own_law_offers: ClassVar[tuple[str, ...]] = ("hit_law",)
+    def domain(self) -> Domain:
+        """Where the base, the targets and the walls are: an `Axis`, or the `Nodes` of a network.
+
+        Examples
+        --------
+        >>> class Corridor(Geometry):
+        ...     def domain(self):
+        ...         return Axis(1, Boundary(0, np.inf), Boundary(3))
+        >>> round(Experiment(Corridor(), NoReset()).solve().mean, 9)
+        2.5
+        """
+        raise NoPositionsError(
+            f"{self!r} has no domain() to match its first-passage time: a searcher can only build on its "
+            "default_motion(), as Diffusive and Subdiffusive do"
+        )
+
+    def default_motion(self) -> Motion:
+        """The `Motion` of the default searcher: Brownian at diffusivity 1, unless the geometry includes its own.
+
+        By default it follows from `domain`, or from the methods that describe the first-passage time.
+
+        Examples
+        --------
+        >>> round(Line().default_motion().on_clock(4).attempt.law.cdf(0.25), 6)
+        0.4795
+        """
+        if overrides.is_written(self, "default_motion"):  # so this was reached through super()
+            return adapter.described_motion(self, "default_motion")
+        return adapter.default_motion_of(self)
+
+    def motion_of(self, searcher: Any) -> Motion:
+        """The `Motion` of a searcher here, whichever methods describe it. A geometry that is made of others asks them.
+
+        Parameters
+        ----------
+        searcher
+            Any `Searcher`.
+
+        Examples
+        --------
+        >>> Line().motion_of(Diffusive(3)).brownian_diffusivity
+        3.0
+        """
+        return motion_of(searcher, self)
 
     def hit_probability(self, t: Floats) -> Any:
         """The chance that an undisturbed searcher has hit by time t. It never falls, and may stay below 1.
@@ -121,10 +162,10 @@ class Geometry(Plugin):
         >>> {end: round(law.cdf(np.inf), 6) for end, law in Interval(0.3, 1).hit_laws().items()}
         {'left': 0.7, 'right': 0.3}
         """
-        return hit_laws_of(self, default_of="hit_laws")
+        return dict(adapter.described_motion(self, "hit_laws").attempt.laws)
 
-    def _default(self, form: str) -> BaseLaw:
-        return remembering(self, form, lambda: hit_law_of(self, default_of=form))
+    def _default(self, method: str) -> BaseLaw:
+        return overrides.remembering(self, method, lambda: adapter.hit_law_of(self, method))
 
     def walk(self, shell: float) -> Walk:
         """The steps at diffusivity 1, as a `Walk`.
@@ -139,10 +180,7 @@ class Geometry(Plugin):
         >>> Line(2).walk(1e-3).home
         2.0
         """
-        raise NoPositionsError(
-            f"{type(self).__name__} has no walk(shell) to match its hit law, so it has no paths or trajectories: "
-            "solve() and simulate() without method='paths' need none"
-        )
+        return walk_of(adapter.described_motion(self, "walk"), shell)
 
     def free_density(self, x: Floats, t: Floats) -> Any:
         """An undisturbed searcher's density at diffusivity 1.
@@ -157,9 +195,7 @@ class Geometry(Plugin):
         >>> Line().free_density(np.ones(1), np.ones(1)).round(6)
         array([0.178318])
         """
-        raise NoPositionsError(
-            f"{type(self).__name__} has no free_density(x, t) to match its hit law, so it has no position density"
-        )
+        return propagator_of(adapter.described_motion(self, "free_density")).density(x, t)
 
     def propagator(self) -> Propagator:
         """Where an undisturbed searcher is, at diffusivity 1. By default it comes from `free_density`.
@@ -169,9 +205,10 @@ class Geometry(Plugin):
         >>> isinstance(Disk().propagator(), Propagator)
         True
         """
-        if not self.offers("free_density"):
-            Geometry.free_density(self, np.ones(1), np.ones(1))
-        return FromDensity(self.free_density, f"{type(self).__name__}.free_density")
+        motion = adapter.described_motion(self, "propagator")
+        if overrides.current(self, "free_density"):
+            return adapter.propagator_from_density(self, motion)
+        return propagator_of(motion)
 
     def offers(self, method: str) -> bool:
         """Whether this geometry has its own version of an optional method, which still matches its hit law.
@@ -186,131 +223,74 @@ class Geometry(Plugin):
         >>> Sphere().offers("free_density"), Disk().offers("free_density")
         (True, False)
         """
-        getattr(self, method)
-        if method in ("breaks", "includes_motion"):  # a parent's do no harm
-            return any(method in level for level in base.levels(self))
-        return is_current(self, method) or (method in self._own_law_offers and is_current(self, "_own_law"))
+        return adapter.offers(self, method)
 
-    def _attempt(self, searcher: Any) -> Attempt:
-        """How an attempt of this searcher ends here. A geometry that is made of others asks them."""
-        attempt: Attempt = searcher._attempt_in(self)
-        return attempt
+    def _view(self, **methods: Callable[..., Any]) -> "Geometry":
+        return _View(self, methods)
 
 
-def propagator_of(geometry: Geometry) -> Propagator:
-    """The propagator that matches a geometry's hit law."""
-    with inside(geometry, "propagator"):
-        found = geometry.propagator() if geometry.offers("propagator") else Geometry.propagator(geometry)
-    base.require(f"what {type(geometry).__name__}.propagator gives", found, Propagator)
-    return found
+class _View(Geometry):
+    """A geometry that the given methods describe. All the other attributes of the ``original`` show through it."""
 
-
-def hit_law_of(geometry: Geometry, default_of: str | None = None) -> BaseLaw:
-    """The law that a geometry describes. See `describing` for ``default_of``."""
-    return _law_of_levels(geometry, describing(geometry, default_of))
-
-
-def _law_of_levels(geometry: Geometry, levels: list[Level]) -> BaseLaw:
-    name = type(geometry).__name__
-    if not levels:
-        raise TypeError(f"{name} must define hit_probability(t) or hit_transform(s)")
-    forms = levels[0]
-    if "_own_law" in forms:
-        law: BaseLaw = bound(geometry, forms, "_own_law")()
-        return law
-    functions = {
-        part: as_function(geometry, forms, form, "s" if part == "transform" else "t")
-        for form, part in FUNCTIONS.items()
-        if form in forms
-    }
-    if "hit_law" in forms:
-        with inside(geometry, "hit_law"):
-            law = as_law(bound(geometry, forms, "hit_law")(), f"what {name}.hit_law gives")
-        for part in functions.keys() & {"cdf", "survival"}:
-            base.require_agreement(functions[part], law, part, f"{name}.hit_law()")
-        return law
-    if not functions:
-        return either(_laws_of_level(geometry, forms).values())
-    with inside(geometry, "breaks"):
-        breaks = list(geometry.breaks())
-    law = assemble(functions.get("cdf"), functions.get("survival"), functions.get("transform"), breaks=breaks)
-    if functions.keys() == {"survival"} and levels[1:]:
-        # A survival alone may only add digits to the far tail of its parent's law, which then keeps its other digits.
-        with contextlib.suppress(ValueError):
-            parent = _law_of_levels(geometry, levels[1:])
-            if _is_same(law, parent):
-                law = assemble(parent.cdf, functions["survival"], breaks=breaks)
-                law.log_transform = parent.log_transform
-    return law
-
-
-def _is_same(one: BaseLaw, other: BaseLaw) -> bool:
-    times = np.union1d(one.time_scale * base.COMPARED_AT, other.time_scale * base.COMPARED_AT**8)
-    a, b = one.at(times), other.at(times)
-    return bool((np.abs(a.survival - b.survival) <= 4 * (a.error + b.error) + ROUNDING * a.survival).all())
-
-
-def hit_laws_of(geometry: Geometry, default_of: str | None = None) -> dict[Hashable, BaseLaw]:
-    """The law of each of a geometry's outcomes. One that names none has the single outcome "hit"."""
-    levels = describing(geometry, default_of)
-    if not levels or levels[0].keys().isdisjoint({"hit_laws", "_own_laws"}):
-        return {HIT: _law_of_levels(geometry, levels)}
-    laws = _laws_of_level(geometry, levels[0])
-    if "hit_laws" in levels[0] and len(levels[0]) > 1:
-        require_sum(laws, _law_of_levels(geometry, levels), f"{type(geometry).__name__}.hit_laws")
-    return laws
-
-
-def _laws_of_level(geometry: Geometry, forms: Level) -> dict[Hashable, BaseLaw]:
-    if "_own_laws" in forms:
-        return dict(bound(geometry, forms, "_own_laws")())
-    with inside(geometry, "hit_laws"):
-        given = bound(geometry, forms, "hit_laws")()
-    return checked_laws(given, f"{type(geometry).__name__}.hit_laws")
-
-
-def checked_laws(given: object, source: str) -> dict[Hashable, BaseLaw]:
-    """A user's laws of outcomes, whose totals must not add up to more than 1."""
-    if not isinstance(given, Mapping) or not given:
-        raise TypeError(f"{source} must give a dict from each outcome's name to its law, got {reprlib.repr(given)}")
-    laws = {outcome: as_law(law, f"what {source} gives for {outcome!r}") for outcome, law in given.items()}
-    totals = {outcome: round(law.chance_of_ever, 9) for outcome, law in laws.items()}
-    if sum(totals.values()) > 1 + SAME_VALUE:
-        raise ValueError(
-            f"the chances of the outcomes of {source} must add up to at most 1, got {totals}: give each law as that "
-            "of ending in this way by the time t, not on the condition that it does"
-        )
-    return laws
-
-
-def require_sum(laws: Mapping[Hashable, BaseLaw], whole: BaseLaw, source: str) -> None:
-    """Refuse laws of outcomes that do not add up to the hit law."""
-    times = whole.time_scale * base.COMPARED_AT
-    parts = [law.at(times) for law in (whole, *laws.values())]
-    total, expected = sum(part.cdf for part in parts[1:]), parts[0].cdf
-    gaps = np.abs(total - expected) - sum(part.error for part in parts)
-    if gaps.max() > SAME_VALUE * expected[-1]:
-        at = int(np.argmax(gaps))
-        raise ValueError(
-            f"the laws of {source} must add up to the hit law, but at t = {times[at]:.6g} they give "
-            f"{np.asarray(total)[at]:.9g} where it gives {expected[at]:.9g}"
-        )
-
-
-class GeometryView(Geometry):
-    """A geometry whose ``hit_law()`` is the given one, for a searcher to build on. All its other attributes show."""
-
-    def __init__(self, geometry: Geometry, law: BaseLaw) -> None:
-        self._geometry, self._law = geometry, law
-        self.includes_motion = geometry.includes_motion  # type: ignore[misc]
+    def __init__(self, original: Geometry, methods: Mapping[str, Callable[..., Any]]) -> None:
+        vars(self).update(methods, _original=original, includes_motion=original.includes_motion)
 
     def __repr__(self) -> str:
-        return repr(self._geometry)
+        return repr(self._original)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._geometry, name)
+        return getattr(self._original, name)
 
-    def _own_law(self) -> BaseLaw:
-        return self._law
+
+class AxisGeometry(Geometry):
+    """A geometry whose domain is an `Axis`. Its further methods are all read off that."""
+
+    _defining = Geometry._defining
+
+    def room(self) -> Room:
+        """The `domain`, as a tuple of the start, the two ends, the dimension and the names of the targets.
+
+        Examples
+        --------
+        >>> Sphere().room().dimension, Interval().room().names, FreeSpace(2).room().start
+        (3.0, ('left', 'right'), 0.0)
+        """
+        return as_room(self._axis("room"))
+
+    def drifting_law(self, drift: float) -> BaseLaw:
+        """The law of the first-passage time at diffusivity 1, with a drift.
+
+        Parameters
+        ----------
+        drift
+            The velocity toward smaller x: toward a round target, or the left end of an `Interval`.
+
+        Examples
+        --------
+        >>> round(Line().drifting_law(-1).cdf(np.inf), 6)
+        0.367879
+        """
+        return Brownian(self._axis("drifting_law"), checks.number("drift", drift, signed=True)).attempt.law
+
+    def drifting_laws(self, drift: float) -> dict[Any, BaseLaw]:
+        """The law of each outcome at diffusivity 1, with a drift.
+
+        Parameters
+        ----------
+        drift
+            As for `drifting_law`.
+
+        Examples
+        --------
+        >>> round(Interval().drifting_laws(1)["left"].cdf(np.inf), 6)
+        0.731059
+        """
+        return dict(Brownian(self._axis("drifting_laws"), checks.number("drift", drift, signed=True)).attempt.laws)
+
+    def _axis(self, method: str) -> Axis:
+        axis = adapter.described_motion(self, method).domain
+        if not isinstance(axis, Axis):
+            raise ValueError(f"{type(self).__name__} has a hit law of its own, into which another motion cannot be put")
+        return axis

@@ -1,34 +1,22 @@
 """When a searcher is sent home."""
 
 import copy
-import numbers
-from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
-
-import attrs
 
 from resetsearch import checks
 from resetsearch.arrays import Floats
-from resetsearch.calling import UserFunction, inside
-from resetsearch.laws import BaseLaw, as_law
-from resetsearch.laws.given import assemble
-from resetsearch.plugins.base import (
-    Plugin,
-    as_function,
-    bound,
-    describing,
-    is_current,
-    remembering,
-    require,
-    require_agreement,
-)
+from resetsearch.laws import BaseLaw
+from resetsearch.motions.rate import Rate
+from resetsearch.plugins.adapter.overrides import descriptions, remembering
+from resetsearch.plugins.adapter.policy import reset_law_of, spatial_rate_of, with_stretched_fields
+from resetsearch.plugins.base import Plugin
 
 
 class ResetPolicy(Plugin):
-    """When a searcher is sent home. Write `survival`, and nothing else.
+    """When a searcher is sent home. Write `survival`, or else `reset_distribution`, and nothing more.
 
-    Optional: `breaks` saves the search for kinks and jumps, and `reset_law` can give a `Law` with more digits.
+    Optional: `breaks` saves the search for kinks and jumps, and `spatial_rate` adds resets that depend on position.
 
     Examples
     --------
@@ -44,9 +32,8 @@ class ResetPolicy(Plugin):
     1.4411
     """
 
-    _forms = ("survival", "reset_law", "_own_law")
+    _defining = ("survival", "reset_law", "reset_distribution")
 
-    @abstractmethod
     def survival(self, t: Floats) -> Any:
         """The chance that the reset comes later than t. It never rises, may have kinks and jumps, and may stay above 0.
 
@@ -60,18 +47,61 @@ class ResetPolicy(Plugin):
         >>> Deterministic(2).survival(np.array([1, 2, 3]))
         array([1., 0., 0.])
         """
+        return self._default("survival").survival(t)
 
     def breaks(self) -> Iterable[float]:
         """The times at which `survival` has a kink or a jump."""
         return ()
 
     def reset_law(self) -> BaseLaw:
-        """The law of the time to the next reset."""
-        return remembering(self, "reset_law", lambda: reset_law_of(self, default_of="reset_law"))
+        """The law of the time to the next reset, whichever method describes the policy."""
+        return self._default("reset_law")
 
-    def _rate_by_position(self) -> tuple[UserFunction, float] | None:
-        """A rate of resets as a function of the position, and a factor on it, if that is what this policy is."""
+    def reset_distribution(self) -> Any:
+        """The time to the next reset as a `Law` or a scipy distribution, which keeps more digits than `survival`.
+
+        Examples
+        --------
+        >>> class Erlang(ResetPolicy):
+        ...     def reset_distribution(self):
+        ...         return stats.gamma(2)
+        >>> round(Erlang().survival(1), 6)
+        0.735759
+        """
+        return self._default("reset_distribution")
+
+    def _default(self, method: str) -> BaseLaw:
+        if not descriptions(self, method) and spatial_rate_of(self):
+            raise ValueError(f"{self!r} has no law of reset times of its own, since they depend on the motion")
+        return remembering(self, method, lambda: reset_law_of(self, method))
+
+    def spatial_rate(self) -> Callable[[Any], Any] | None:
+        """Optional: a rate of resets as a function of position. It acts beside any resets by the clock.
+
+        Examples
+        --------
+        >>> class Leash(ResetPolicy):
+        ...     def spatial_rate(self):
+        ...         return lambda x: 2.5 * (x > 1)
+        >>> round(Experiment(Line(), Leash()).solve().mean, 6)
+        1.132456
+        """
         return None
+
+    def stretched_fields(self, factor: float) -> dict[str, Any]:
+        """Optional: the attributes that change when the policy is `stretched`, which then keeps its class.
+
+        Parameters
+        ----------
+        factor
+            The number by which all reset times are multiplied.
+
+        Examples
+        --------
+        >>> Poisson(2).stretched_fields(4)
+        {'rate': 0.5}
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not say which of its attributes are times")
 
     def stretched(self, factor: float) -> "ResetPolicy":
         """This policy with every reset time multiplied by one number.
@@ -87,50 +117,7 @@ class ResetPolicy(Plugin):
         Poisson(rate=0.5)
         """
         factor = checks.number("factor", factor)
-        return with_fields(self, factor) or StretchedPolicy(copy.copy(self), factor)
-
-
-def reset_law_of(policy: ResetPolicy, default_of: str | None = None) -> BaseLaw:
-    """The law that a policy describes. See `describing` for ``default_of``."""
-    forms, name = describing(policy, default_of)[0], type(policy).__name__
-    if "_own_law" in forms:
-        law: BaseLaw = bound(policy, forms, "_own_law")()
-        return law
-    if "reset_law" not in forms:
-        with inside(policy, "breaks"):
-            breaks = list(policy.breaks())
-        return assemble(survival=as_function(policy, forms, "survival"), breaks=breaks)
-    with inside(policy, "reset_law"):
-        law = as_law(bound(policy, forms, "reset_law")(), f"what {name}.reset_law gives")
-    if "survival" in forms:
-        require_agreement(as_function(policy, forms, "survival"), law, "survival", f"{name}.reset_law()")
-    return law
-
-
-def with_fields(policy: Any, factor: float) -> Any:
-    """A copy of a built-in policy or schedule, with its fields stretched; or None if those are not all there is to it.
-
-    A subclass may have its own formula, or keep a number, such as the mean for which it worked out the rate.
-    """
-    if not is_current(policy, "_stretched_fields"):
-        return None
-    fields = {field.name for field in attrs.fields(type(policy))}
-    if any(isinstance(value, numbers.Real) for name, value in vars(policy).items() if name not in fields):
-        return None
-    changed = copy.copy(policy)
-    for name, value in policy._stretched_fields(factor).items():
-        converter = getattr(attrs.fields(type(policy)), name).converter
-        object.__setattr__(changed, name, converter(value))
-    return changed
-
-
-def stretch(policy: Any, factor: float) -> Any:
-    """``policy.stretched(factor)``, unless that method was written for a parent with another law."""
-    kind: Any = next(kind for kind in type(policy).__mro__ if "_forms" in vars(kind))
-    with inside(policy, "stretched", factor):
-        result = policy.stretched(factor) if is_current(policy, "stretched") else kind.stretched(policy, factor)
-    require("what stretched gives", result, kind)
-    return result
+        return with_stretched_fields(self, factor) or StretchedPolicy(copy.copy(self), factor)
 
 
 class StretchedPolicy(ResetPolicy):
@@ -153,21 +140,19 @@ class StretchedPolicy(ResetPolicy):
         return self._known("period")
 
     def _known(self, name: str) -> float:
-        value: float | None = getattr(self._own_law(), name)
+        value: float | None = getattr(self.reset_distribution(), name)
         if value is None:
             raise AttributeError(f"{self!r} has no constant {name}")
         return value
 
-    def survival(self, t: Floats) -> Any:
-        """The chance that the reset comes later than t."""
-        return self._own_law().survival(t)
-
-    def _own_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
+        """The original's, stretched."""
         return reset_law_of(self.policy).stretched(self.factor)
 
-    def _rate_by_position(self) -> tuple[UserFunction, float] | None:
-        found = self.policy._rate_by_position()
-        return found and (found[0], found[1] / self.factor)
+    def spatial_rate(self) -> Rate | None:
+        """The original's, over the factor."""
+        rate = spatial_rate_of(self.policy)
+        return rate and rate.times(1 / self.factor)
 
     def stretched(self, factor: float) -> ResetPolicy:
         """The original, stretched by both factors."""

@@ -5,7 +5,7 @@ import copy
 import itertools
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from resetsearch import checks
 from resetsearch.arrays import Floats, Integers
 from resetsearch.calling import SAME_VALUE, UserFunction, inside
 from resetsearch.layers.timetable import Block, Timetable, batches, checked_cutoffs
-from resetsearch.plugins.base import Plugin, is_current
-from resetsearch.plugins.policy import with_fields
+from resetsearch.plugins.adapter.overrides import current, is_set_with
+from resetsearch.plugins.adapter.policy import with_stretched_fields
+from resetsearch.plugins.base import Plugin
 
 #: The first cut-offs, on which `Schedule.cutoff` is checked against itself and against `Schedule.blocks`.
 CHECKED = 64
@@ -39,7 +40,11 @@ class Schedule(Plugin):
     1.4658
     """
 
-    _forms = ("cutoff",)
+    _defining = ("cutoff",)
+
+    #: True spares the comparison of `blocks` with `cutoff` at each use, for a class whose own tests make it. It does
+    #: not count for a subclass that writes either of them.
+    has_tested_blocks: ClassVar[bool] = False
 
     @abstractmethod
     def cutoff(self, k: Integers) -> Any:
@@ -69,6 +74,21 @@ class Schedule(Plugin):
             if len(cutoffs) < len(k):
                 return
 
+    def stretched_fields(self, factor: float) -> dict[str, Any]:
+        """Optional: the attributes that change when the schedule is `stretched`, which then keeps its class.
+
+        Parameters
+        ----------
+        factor
+            The number by which all cut-offs are multiplied.
+
+        Examples
+        --------
+        >>> Luby(2).stretched_fields(3)
+        {'unit': 6.0}
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not say which of its attributes are times")
+
     def stretched(self, factor: float) -> "Schedule":
         """This schedule with every cut-off multiplied by one number.
 
@@ -83,7 +103,7 @@ class Schedule(Plugin):
         Luby(unit=6.0)
         """
         factor = checks.number("factor", factor)
-        return with_fields(self, factor) or StretchedSchedule(copy.copy(self), factor)
+        return with_stretched_fields(self, factor) or StretchedSchedule(copy.copy(self), factor)
 
 
 def _cutoffs(schedule: Schedule, k: Integers) -> Floats:
@@ -109,14 +129,14 @@ def timetable_of(schedule: Schedule) -> Timetable:
     """The cut-offs that a schedule describes."""
     if isinstance(schedule, StretchedSchedule):
         return timetable_of(schedule.schedule).stretched(schedule.factor)
-    name, has_blocks = type(schedule).__name__, is_current(schedule, "blocks")
+    name, has_blocks = type(schedule).__name__, bool(current(schedule, "blocks"))
 
     def blocks() -> Iterator[Block | Floats]:
         with inside(schedule, "blocks"):
             yield from schedule.blocks() if has_blocks else Schedule.blocks(schedule)
 
     timetable = Timetable(blocks, name)
-    if not (has_blocks and schedule.blocks.__module__.startswith("resetsearch.")):
+    if not is_set_with(schedule, "has_tested_blocks", "blocks", "cutoff"):
         first = _cutoffs(schedule, np.arange(CHECKED))
         attempts = np.arange(len(first), dtype=float)
         function = UserFunction(lambda k: 1.0 * schedule.cutoff(k.astype(np.int64)), f"{name}.cutoff", "k")

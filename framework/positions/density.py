@@ -9,6 +9,7 @@ digits however small it is.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def renewed(searcher: SingleSearcher, sites: Observables, t: float) -> Found:
         return Found(*_in_the_long_run(searcher, sites), EXACT)
     values, errors = np.zeros(sites.count), np.full(sites.count, np.inf)
     for ages in ages_at(searcher, t):
-        values, errors = average(sites, ages)
+        values, errors = sites.evaluate(partial(average, ages=ages))
         if (errors <= EXACT * values + UNDERFLOWED).all():
             break
     return Found(values, errors, ages.promise)
@@ -73,7 +74,7 @@ def _in_the_long_run(searcher: SingleSearcher, sites: Observables) -> tuple[Floa
         raise NoPositionsError("under a schedule the attempts differ, so t must be finite: there is no steady state")
     nothing, renewal = (np.zeros(sites.count), np.zeros(sites.count)), Renewal(searcher, 1, integrals.TOLERANCE)
     if searcher.endless_probability > NEVER:  # only the attempt that is never reset is left
-        return _scaled(sites.limit(), Estimate(searcher.reset.chance_of_never).over(renewal.stop_probability))
+        return _scaled(sites.evaluate(_limit), Estimate(searcher.reset.chance_of_never).over(renewal.stop_probability))
     hit = searcher.attempt.hit
     if not (searcher.cannot_hit or hit.period == math.inf):
         return nothing
@@ -82,13 +83,17 @@ def _in_the_long_run(searcher: SingleSearcher, sites: Observables) -> tuple[Floa
     waiting = integrals.moment(delay, 1) if delay.period is None else Estimate(delay.period)
     if duration.value < math.inf:
         rate = Estimate(0.0) if waiting == DIVERGENT else Estimate(1.0).over(duration.plus(waiting))
-        return _scaled(time_at(sites, searcher.reset, duration.value), rate)
+        return _scaled(sites.evaluate(partial(time_at, reset=searcher.reset, duration=duration.value)), rate)
     # One long attempt or one long delay fills almost all of the time, whichever has the heavier tail.
     lead = delay.tail.exponent - searcher.duration.tail.exponent
     if waiting.value == math.inf and abs(lead) < SAME_TAIL:
         raise NoPositionsError("attempts and delays have equally heavy tails and no mean, so t must be finite")
-    values, errors = sites.limit()
+    values, errors = sites.evaluate(_limit)
     return (values, errors) if lead > 0 else (nothing[0], np.where(values == np.inf, np.inf, 0))
+
+
+def _limit(sites: Observables) -> tuple[Floats, Floats]:
+    return sites.limit()
 
 
 def _scaled(found: tuple[Floats, Floats], factor: Estimate) -> tuple[Floats, Floats]:

@@ -13,6 +13,12 @@ from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.motions.propagator import Propagator
 from resetsearch.positions.density import renewed, warn_of_lost_digits
 
+#: The positions that are worked on at once. It bounds the memory of an inversion, which holds a row for each.
+BATCH = 256
+
+#: The same for a steady state under Poisson resets, which needs only one number for each position.
+STEADY_BATCH = 4096
+
 
 def _checked_times(t: ArrayLike) -> Floats:
     times = checks.floats("t", t).reshape(np.shape(t))
@@ -23,7 +29,7 @@ def _checked_times(t: ArrayLike) -> Floats:
 def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t: ArrayLike) -> Any:
     """The density at places and times that broadcast."""
     checks.same_index(x=x, t=t)
-    places, times = propagator._places(x), _checked_times(t)
+    places, times = propagator.checked_positions(x), _checked_times(t)
     try:
         places, times = np.broadcast_arrays(places, times)
     except ValueError:
@@ -32,10 +38,10 @@ def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t
     values, errors, promises = np.zeros((3, len(flat)))
     # A steady state under a constant rate takes one value of a transform, whatever the number of places.
     is_one_value = isinstance(searcher, Repeating) and searcher.reset.rate and (flat == math.inf).all()
-    batch = propagator._batch * (16 if is_one_value else 1)
+    batch = STEADY_BATCH if is_one_value else BATCH
     for first in range(0, len(distinct), batch):
         sites, chosen = (
-            propagator._sites(distinct[first : first + batch]),
+            propagator.densities(distinct[first : first + batch]),
             np.flatnonzero(index // batch == first // batch),
         )
         for time in np.unique(flat[chosen]).tolist():
@@ -55,7 +61,7 @@ def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t
 
 def mean_square_displacement(searcher: SingleSearcher, propagator: Propagator, t: ArrayLike) -> Any:
     """The mean square of the distance from the base."""
-    times, sites = _checked_times(t), propagator._spread(2)
+    times, sites = _checked_times(t), propagator.distance_moment(2)
     distinct, index = np.unique(times.ravel(), return_inverse=True)
     found = [renewed(searcher, sites, time) for time in distinct.tolist()]
     values, errors, promises = np.array([(f.values[0], f.errors[0], f.promise) for f in found]).reshape(-1, 3).T

@@ -5,9 +5,8 @@ With M(t) the integral of |x - base| G(x, t) dx, an attempt's way home has the m
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from resetsearch.laws import BaseLaw, Exponential, integrals
 from resetsearch.layers.returning import Returning
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Search
-from resetsearch.motions.domain import Axis
+from resetsearch.motions.domain import Axis, Domain
+from resetsearch.motions.motion import Motion
 from resetsearch.motions.observables import FormulaObservables
-from resetsearch.motions.propagator import RESET, Propagator
+from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
@@ -30,26 +30,18 @@ from resetsearch.solver.renewal import Renewal
 SPAN = 200
 
 
-def _room(geometry: Any) -> Axis:
-    room: Axis | None = geometry._axis() if hasattr(geometry, "room") else None
-    if room is None or not room.outcomes or room.dimension not in (1, 2):
+def distances_home(domain: Domain | None, geometry: object) -> dict[Hashable, float]:
+    """The distance from each target to the base. Around a disk it is the least one."""
+    if not isinstance(domain, Axis) or not domain.targets or domain.dimension not in (1, 2):
         raise NoPositionsError(
             f"Return needs a Line, an Interval or a Disk, in which to find the way home, not {geometry!r}"
         )
-    return room
+    return {outcome: abs(end.position - domain.base) for outcome, end in domain.targets.items()}
 
 
-def distances_home(geometry: Any) -> dict[Hashable, float]:
-    """The distance from each target to the base."""
-    room = _room(geometry)
-    return {
-        name: abs(end.position - room.base) for name, end in zip(room.outcomes, (room.left, room.right), strict=False)
-    }
-
-
-def typical_delay(geometry: Any, speed: float) -> BaseLaw:
+def typical_delay(distances: Mapping[Hashable, float], speed: float) -> BaseLaw:
     """A random time of about the size of a return."""
-    return Exponential(speed / min(distances_home(geometry).values()))
+    return Exponential(speed / min(distances.values()))
 
 
 class _Returns(Process):
@@ -91,13 +83,15 @@ class _Returns(Process):
     def _travelled(self) -> Estimate:
         """The mean length of all the ways home in one search."""
         searcher, propagator = self._searcher, self._layer.propagator()
-        ends = {way: self._layer.distances[way] for way in searcher.attempt.restarts if way != RESET}
+        ends = {way: self._layer.distances[way] for way in searcher.attempt.restarts if way != Motion.KILLED}
         if isinstance(searcher, Scheduled):
             return _on_schedule(searcher, propagator, ends)
         assert isinstance(searcher, Repeating)
         renewal = Renewal(searcher, 1, self._tolerance)
         total = (
-            propagator._distance_at_resets() if RESET in searcher.attempt.restarts else _at_reset(searcher, propagator)
+            propagator.distance_at_killing()
+            if Motion.KILLED in searcher.attempt.restarts
+            else _at_reset(searcher, propagator)
         )
         for way, distance in ends.items():
             total = total.plus(renewal.probability_first(searcher.attempt.laws[way]).times(distance))
@@ -133,7 +127,7 @@ def _of_returning(layer: Returning, tolerance: float = integrals.TOLERANCE) -> P
 @np.errstate(all="ignore")
 def _at_reset(searcher: Repeating, propagator: Propagator) -> Estimate:
     """The mean of M at the reset."""
-    reset, sites, one = searcher.reset, propagator._spread(1), np.zeros(1, dtype=np.int64)
+    reset, sites, one = searcher.reset, propagator.distance_moment(1), np.zeros(1, dtype=np.int64)
     if reset.rate and sites.log_transform:
         logs, errors = sites.log_transform(one, np.array([reset.rate + 0j]))
         return Estimate(1.0, float(errors[0, 0])).times(reset.rate * math.exp(logs[0, 0].real))
@@ -148,7 +142,7 @@ def _at_reset(searcher: Repeating, propagator: Propagator) -> Estimate:
 
 def _on_schedule(searcher: Scheduled, propagator: Propagator, ends: dict[Hashable, float]) -> Estimate:
     """The sum over the attempts, each with the chance to reach it."""
-    cutoffs, sites = searcher.listing.cutoffs, propagator._spread(1)
+    cutoffs, sites = searcher.listing.cutoffs, propagator.distance_moment(1)
     times = np.minimum(cutoffs, searcher.attempt.law.time_scale * 2.0**SPAN)
     values, errors = (part[0] * (cutoffs < math.inf) for part in sites.at(np.zeros(1, dtype=np.int64), times[None]))
     for way, distance in ends.items():

@@ -10,40 +10,26 @@ from scipy import integrate
 from resetsearch import checks
 from resetsearch.arrays import FOREVER
 from resetsearch.laws import BaseLaw, Law, as_law
-from resetsearch.layers.team import Search
 from resetsearch.models.experiment import Experiment
+from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import checked_density
 from resetsearch.motions.walk import NoPositionsError
-from resetsearch.paths import offers
-from resetsearch.plugins import (
-    Geometry,
-    ResetPolicy,
-    Schedule,
-    Searcher,
-    hit_law_of,
-    hit_laws_of,
-    require,
-    reset_law_of,
-)
+from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher, require
+from resetsearch.plugins.adapter.geometry import default_motion_of, domain_of, hit_law_of
+from resetsearch.plugins.adapter.policy import reset_law_of, stretch
+from resetsearch.plugins.adapter.searcher import diffusivity_of, motion_in
 from resetsearch.plugins.defaults import Diffusive
-from resetsearch.plugins.policy import stretch
 from resetsearch.plugins.schedule import timetable_of
-from resetsearch.plugins.searcher import diffusivity_of
 from resetsearch.testing import forms, sampling
 from resetsearch.testing.forms import blaming
-from resetsearch.testing.partners import HalfLine, Resets, TwoStages, undisturbed
+from resetsearch.testing.motions import DENSITY_AGREEMENT, check_parts
+from resetsearch.testing.partners import HalfLine, Moving, Resets, TwoStages
 
 #: With this many searches, a cdf that is off by 0.01 is noticed.
 SEARCHES = 100_000
 
 #: The cut-offs of a schedule that are compared.
 CUTOFFS = 4096
-
-#: So thin a shell biases no sample of a practical size.
-SHELL = 1e-7
-
-#: The error allowed in the integral of a density, which the trapezoidal rule may have to take across a jump.
-DENSITY_AGREEMENT = 1e-3
 
 
 def check_policy(policy: ResetPolicy | Schedule, *, searches: float = SEARCHES, seed: int = 0) -> None:
@@ -145,22 +131,17 @@ def check_geometry(geometry: Geometry, *, searches: float = SEARCHES, seed: int 
         if geometry.offers("hit_transform"):
             forms.check_pointwise(geometry.hit_transform, (1 + 1j) / times[::20], f"{name}.hit_transform")
             forms.check_transform(geometry.hit_transform, law, f"{name}.hit_transform")
-        ways = hit_laws_of(geometry)
-    for outcome, way in ways.items() if len(ways) > 1 else ():
-        forms.check_law(way, f"{name}'s law of {outcome!r}")
     _check_searches(law, f"{name}'s hit law", geometry, Diffusive(), count, seed)
-    search = undisturbed(law)
-    with blaming(f"{name}.walk"), contextlib.suppress(NoPositionsError):
-        sampling.check_walk(offers.walkers(search, geometry, Diffusive(), SHELL).walk, law, count, seed)
     with blaming(f"{name}.free_density"), contextlib.suppress(NoPositionsError):
-        if geometry.offers("free_density"):
-            _check_density(search, geometry, name)
+        if geometry.offers("free_density") and domain_of(geometry) is None:
+            _check_density(law, geometry, name)
+    check_parts(default_motion_of(geometry), domain_of(geometry), name, count, seed)
 
 
 def check_searcher(
     searcher: Searcher, geometry: Geometry | None = None, *, searches: float = SEARCHES, seed: int = 0
 ) -> None:
-    """Check a searcher's hit law in a geometry, and compare solver and engine.
+    """Check a searcher's motion in a geometry, as `check_motion` does, and compare solver and engine.
 
     Parameters
     ----------
@@ -192,6 +173,34 @@ def check_searcher(
             brownian = Diffusive(diffusivity).first_passage(geometry).cdf(times)
             forms.check_agreement(times, given, (f"that of diffusion at {name}.brownian_diffusivity()", brownian))
     _check_searches(law, f"{name}'s hit law", geometry, searcher, count, seed)
+    motion = motion_in(searcher, geometry)
+    check_parts(motion, motion.domain or domain_of(geometry), name, count, seed)
+
+
+def check_motion(motion: Motion, *, searches: float = SEARCHES, seed: int = 0) -> None:
+    """Check a motion's first-passage law, hold each optional part against it, and compare solver and engine.
+
+    The walk must sample that law, the density must integrate to its survival, killing at a constant rate must act as an
+    exponential time does, and a declared tail must be the one that its values show.
+
+    Parameters
+    ----------
+    motion
+        The motion to check. Its density is checked if its ``domain`` is an `Axis`.
+    searches, seed
+        The number of sampled searches, and their seed.
+
+    Examples
+    --------
+    >>> check_motion(Diffusive(2).motion(Line()), searches=10_000)
+    """
+    count, name = _checked("motion", motion, Motion, searches, seed)
+    with blaming(f"{name}.first_passage"):
+        law = motion.attempt.law
+    forms.check_law(law, f"{name}'s first-passage law")
+    if motion.domain is None or motion.domain.outcomes:
+        _check_searches(law, f"{name}'s first-passage law", Moving(motion), Diffusive(), count, seed)
+    check_parts(motion, motion.domain, name, count, seed)
 
 
 def _checked(role: str, plugin: object, kind: type, searches: float, seed: int) -> tuple[int, str]:
@@ -214,8 +223,9 @@ def _check_searches(law: BaseLaw, name: str, geometry: Geometry, searcher: Searc
         sampling.check_engine(Experiment(geometry, policy, searcher), count, seed)
 
 
-def _check_density(search: Search, geometry: Geometry, name: str) -> None:
-    free, law = checked_density(geometry.free_density, f"{name}.free_density"), search.hit
+def _check_density(law: BaseLaw, geometry: Geometry, name: str) -> None:
+    """For a geometry that may have no domain, but whose diffusivity is 1, which tells how far the density reaches."""
+    free = checked_density(geometry.free_density, f"{name}.free_density")
     for time in law.time_scale * np.array([0.25, 4.0]):
         x = math.sqrt(time) * np.geomspace(1e-6, 1e6, 2**18)
         total, survival = integrate.trapezoid(free(x, np.full_like(x, time)), x), law.survival(time)

@@ -11,6 +11,7 @@ from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import BaseLaw, ClosedForm, Exponential, certain
 from resetsearch.layers.attempt import plain_attempt
 from resetsearch.layers.team import Search
+from resetsearch.motions.motion import Motion
 from resetsearch.plugins import Geometry, ResetPolicy
 
 
@@ -47,15 +48,22 @@ class Resets(ResetPolicy):
     mean: float
     regular: bool = attrs.field(kw_only=True)
 
-    def survival(self, t: Floats) -> Any:
-        """The chance that the reset comes later than t."""
-        return self.reset_law().survival(t)
-
-    def reset_law(self) -> BaseLaw:
+    def reset_distribution(self) -> BaseLaw:
         """An atom, or the exponential law."""
         if self.regular:
             return certain(self.mean)
         return Exponential(1 / self.mean)
+
+
+@attrs.frozen
+class Moving(Geometry):
+    """The geometry whose default motion is the given one."""
+
+    motion: Motion
+
+    def default_motion(self) -> Motion:
+        """The given one."""
+        return self.motion
 
 
 def undisturbed(law: BaseLaw) -> Search:

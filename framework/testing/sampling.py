@@ -94,12 +94,12 @@ def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
     search = undisturbed(law)
 
     def check(steps: Walk, method: str) -> None:
-        followed = Searches(Walkers(search, steps, 1.0), rng, searches)
+        followed = Searches(Walkers(search, steps), rng, searches)
         followed.run(np.zeros(1, dtype=np.int64), until)
         if fault := _gap(followed.times, law.cdf, until):
             raise AssertionError(
                 f"{name}.{method} does not follow the geometry's hit law: {fault}. "
-                "A walk has diffusivity 1, so each coordinate's variance grows as 2 t"
+                "A geometry's walk has diffusivity 1, so each coordinate's variance grows as 2 t"
             )
 
     with blaming(f"{name}.step"):

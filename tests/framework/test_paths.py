@@ -11,9 +11,9 @@ from scipy import integrate, special, stats
 from statistics_kit import SIGMAS, assert_same_distribution, assert_same_mean
 
 from resetsearch import AccuracyWarning, Experiment, Geometry, NoPositionsError, Walk
+from resetsearch.diffusion.conditional_propagation import LineWalk
+from resetsearch.diffusion.walk_on_circles import exit_times
 from resetsearch.geometries import Disk, HitDistribution, Line, Sphere
-from resetsearch.geometries.circles import exit_times
-from resetsearch.geometries.propagation import LineWalk
 from resetsearch.strategies import (
     CustomDistribution,
     Deterministic,
@@ -243,9 +243,9 @@ class Hasty(Diffusive):
         (Sphere(wall=2), Diffusive(), "without a wall and a reactivity"),
         (OtherLaw(), Diffusive(), "OtherLaw has no walk"),
         (HitDistribution(stats.expon()), Diffusive(), "HitDistribution has no walk"),
-        (Line(), Drifting(1), "only for plain diffusion"),
-        (Line(), ScaledBrownian(2), "only for plain diffusion"),
-        (Line(), Hasty(), "only for plain diffusion"),
+        (Line(), Drifting(1), "has no walk"),
+        (Line(), ScaledBrownian(2), "has no walk"),
+        (Line(), Hasty(), "has no walk"),
     ],
 )
 def test_where_there_are_no_paths_the_error_says_why(geometry, searcher, message):

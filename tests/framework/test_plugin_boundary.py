@@ -176,8 +176,11 @@ def test_a_radial_geometry_of_any_dimension(dimension):
     assert mean(Ball(dimension)) == pytest.approx(expected, rel=1e-9)
     assert mean(plugin(Sphere, dimension=dimension)) == pytest.approx(expected, rel=1e-9)
     assert mean(Ball(dimension), Poisson(2.5), Drifting(1e-12)) == pytest.approx(expected, rel=1e-9)
-    with pytest.raises(NoPositionsError):
-        Experiment(plugin(Sphere, dimension=dimension), Poisson(1)).position_density(1, 1)
+    densities = [
+        Experiment(g, NoReset()).position_density(1, 0.1)
+        for g in (plugin(Sphere, dimension=dimension), Ball(dimension))
+    ]
+    assert densities[0] == densities[1] != Experiment(Sphere(), NoReset()).position_density(1, 0.1)
 
 
 class Remembers(Disk):

@@ -99,7 +99,7 @@ class Slower(Line):
 @pytest.mark.parametrize(
     ("search", "message"),
     [
-        (lambda: Experiment(Slower(), Poisson(1)), "Slower has no free_density"),
+        (lambda: Experiment(Slower(), Poisson(1)), "Slower has no propagator"),
         (lambda: Experiment(Line(), Poisson(1), Levy(1.5)), r"known only in FreeSpace\(1\)"),
         (lambda: Experiment(Line(), Poisson(1), Intermittent(1, 1, 1)), "Intermittent has no propagator"),
     ],

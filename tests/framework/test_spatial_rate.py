@@ -81,9 +81,9 @@ def test_its_strength_is_optimised():
         (lambda: SpatialRate(2.5), TypeError, "for a constant use Poisson"),
         (lambda: Experiment(Line(), SpatialRate(lambda x: x - 2)), ValueError, "must give rates >= 0, but is -1"),
         (lambda: Experiment(Line(), SpatialRate(math.exp)), TypeError, "not vectorised"),
-        (lambda: Experiment(Line(), CONSTANT, Subdiffusive(0.5)), NoPositionsError, "needs a diffusing searcher"),
+        (lambda: Experiment(Line(), CONSTANT, Subdiffusive(0.5)), NoPositionsError, "has no killed"),
         (lambda: Experiment(Line(), CONSTANT, n_searchers=2, clock="shared"), ValueError, "cannot share a clock"),
-        (lambda: Experiment(Line(), CONSTANT).trajectory(), NoPositionsError, "paths do not follow"),
+        (lambda: Experiment(Line(), CONSTANT).trajectory(), NoPositionsError, "SpatialRate has no walk"),
         (lambda: CONSTANT.survival(1), ValueError, "no law of reset times"),
     ],
 )

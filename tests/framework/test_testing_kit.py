@@ -155,7 +155,7 @@ BROKEN_POLICIES = {
     r"Mine.reset_law\(\) must agree": {"survival": decay, "reset_law": lambda: stats.expon(scale=1.001)},
     "its law is not exponential": {"survival": decay, "reset_law": lambda: Exponential(rate=2)},
     r"stretched\(4\) at 4 t must agree": {"survival": decay, "stretched": lambda factor: Poisson(factor)},
-    "what stretched gives must be a ResetPolicy": {"survival": decay, "stretched": lambda factor: None},
+    "what stretched gives must be a resetsearch.ResetPolicy": {"survival": decay, "stretched": lambda factor: None},
     "the engine and the solver disagree": {"survival": decay, "reset_law": LateQuantiles},
 }
 
@@ -175,7 +175,7 @@ BROKEN_GEOMETRIES = {
     },
     r"Mine.hit_law\(\) must agree": {"hit_probability": on_line, "hit_law": Line(1.01).hit_law},
     "the engine and the solver disagree": {"hit_law": LateQuantiles},
-    "must give a resetsearch.Walk": {"hit_probability": on_line, "walk": lambda shell: line_step},
+    "must be a resetsearch.Walk": {"hit_probability": on_line, "walk": lambda shell: line_step},
     "must integrate over x to the survival": {"hit_probability": on_line, "free_density": Line(1.1).free_density},
     "must give densities >= 0": {"hit_probability": on_line, "free_density": lambda x, t: -x},
 }

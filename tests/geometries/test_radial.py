@@ -104,5 +104,5 @@ def test_a_subclass_that_changes_the_law_does_not_inherit_its_parents_shortcuts(
             return super().hit_probability(t) / 2
 
     assert Experiment(HalfReactive(), Poisson(4)).solve().mean == pytest.approx((2 * math.exp(2) - 1) / 4, rel=1e-9)
-    with pytest.raises(ValueError, match="hit law of its own"):
+    with pytest.raises(ValueError, match="is an Axis"):
         Experiment(HalfReactive(), Poisson(4), Drifting(1))

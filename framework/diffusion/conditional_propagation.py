@@ -11,8 +11,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Floats
-from resetsearch.motions.walk import NoPositionsError, Walk
-from resetsearch.plugins.base import is_current
+from resetsearch.motions.walk import Walk
 
 
 @attrs.frozen
@@ -78,14 +77,3 @@ def image_density(start: float, gap: Floats, t: Floats) -> Floats:
     width = 2 * np.sqrt(t)
     unabsorbed = -np.expm1(-4 * (start / width) * (np.maximum(gap, 0) / width))
     return np.asarray(np.exp(-(((gap - start) / width) ** 2)) * unabsorbed / (math.sqrt(math.pi) * width))
-
-
-def require_plain(geometry: Any, dimension: int) -> None:
-    """Refuse positions in this ``dimension`` where there is a wall or a reactivity, or a subclass has another law."""
-    if geometry.dimension != dimension or not is_current(geometry, "_own_law"):
-        raise NoPositionsError(f"{type(geometry).__name__} has changed its parent's hit law, and so has no positions")
-    if not geometry.is_plain:
-        raise NoPositionsError(
-            f"paths are known only without a wall and a reactivity, not for {geometry!r}: "
-            "solve() and simulate() without method='paths' take both"
-        )

@@ -31,7 +31,8 @@ class Runner(Propagator):
         fading = np.exp(-self._rate * flight * (flight / (t + proper)))
         return np.where(t > flight, self._rate * fading * bessels / (2 * self._speed), 0)
 
-    def _sites(self, places: Floats) -> Observables:
+    def densities(self, places: Floats) -> Observables:
+        """The density between the fronts, and the time at which a front passes each place."""
         flights = np.abs(places - self._home) / self._speed
         sites = FormulaObservables(self._between_fronts, flights, ROUNDING)
         sites.fronts = Fronts(flights, np.exp(-self._rate * flights) / (2 * self._speed))
@@ -50,7 +51,8 @@ class Flier(Propagator):
     def __init__(self, home: float, exponent: float, diffusivity: float) -> None:
         self._home, self._exponent, self._diffusivity = home, exponent, diffusivity
 
-    def _sites(self, places: Floats) -> Observables:
+    def densities(self, places: Floats) -> Observables:
+        """The stable density at these places."""
         return _StableSites(places - self._home, self._exponent, self._diffusivity)
 
     def mean_square(self, t: Floats) -> Floats:

@@ -3,7 +3,8 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from resetsearch.motions.domain import Axis
+from resetsearch.layers.attempt import HIT
+from resetsearch.motions.domain import Axis, Boundary
 
 
 class End(NamedTuple):
@@ -27,3 +28,10 @@ def as_room(axis: Axis) -> Room:
     """The same numbers, under the names that ``room()`` gives them."""
     left, right = (End(end.position, end.reactivity) for end in (axis.left, axis.right))
     return Room(axis.base, left, right, axis.dimension, axis.outcomes)
+
+
+def as_axis(room: Room) -> Axis:
+    """The inverse of `as_room`."""
+    names = iter(room.names)
+    left, right = (Boundary(*end, next(names, HIT) if end.reactivity else HIT) for end in (room.left, room.right))
+    return Axis(room.start, left, right, room.dimension)

@@ -1,12 +1,13 @@
-"""The walk between the two ends of an interval, which is exact. A position is the distance from the left end."""
+"""The walk between the two ends of an interval, which is exact."""
 
 import math
+from collections.abc import Hashable
 
 import attrs
 import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
-from resetsearch.geometries.circles import exit_times
+from resetsearch.diffusion.walk_on_circles import exit_times
 from resetsearch.motions.walk import Walk
 
 #: Before this time, in a stretch from -1 to 1, a series of images converges fastest; and after it, one of modes.
@@ -19,21 +20,22 @@ class IntervalWalk(Walk):
     """Each step leaves the stretch about the searcher that touches the nearer end, and so is a hit half of the time."""
 
     home: float
-    length: float
-    outcomes = ("left", "right")
+    left: float
+    right: float
+    outcomes: tuple[Hashable, ...]
 
     def outcome(self, end: Floats) -> Integers:
         """Which end it is."""
-        return (end > 0).astype(np.int64)
+        return (end > self.left).astype(np.int64)
 
     def _gap(self, start: Floats) -> Floats:
-        return np.minimum(start, self.length - start)
+        return np.minimum(start - self.left, self.right - start)
 
     def step(self, rng: np.random.Generator, start: Floats) -> tuple[Floats, Floats, Bools]:
         """To either end of that stretch."""
         gap, is_left = self._gap(start), rng.random(len(start)) < 0.5
-        hit = np.where(is_left, start, self.length - start) == gap
-        end = np.where(hit, np.where(is_left, 0.0, self.length), start + np.where(is_left, -gap, gap))
+        hit = np.where(is_left, start - self.left, self.right - start) == gap
+        end = np.where(hit, np.where(is_left, self.left, self.right), start + np.where(is_left, -gap, gap))
         return gap**2 * exit_times(rng.standard_exponential(len(start)), dimension=1), end, hit
 
     def interrupt(self, rng: np.random.Generator, start: Floats, elapsed: Floats) -> Floats:

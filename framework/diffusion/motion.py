@@ -1,0 +1,161 @@
+"""Diffusion along one coordinate, as a `Motion`: in any field, or with a constant drift and closed forms."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import special
+
+from resetsearch.accuracy import warn
+from resetsearch.arrays import Floats
+from resetsearch.calling import function_of_x
+from resetsearch.diffusion.conditional_propagation import LineWalk, SphereWalk, image_density
+from resetsearch.diffusion.field import Field
+from resetsearch.diffusion.in_field import TRIED_AT, laws_in
+from resetsearch.diffusion.interval import Ends, exits
+from resetsearch.diffusion.interval_walk import IntervalWalk
+from resetsearch.diffusion.killing import killed_attempt
+from resetsearch.diffusion.propagator import FieldPropagator
+from resetsearch.diffusion.radial import Shape, radial_law
+from resetsearch.diffusion.walk_on_circles import CircleWalk
+from resetsearch.laws import certain
+from resetsearch.layers.attempt import Attempt, plain_attempt
+from resetsearch.motions.domain import Axis
+from resetsearch.motions.motion import Motion, brownian_motion
+from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.rate import as_rate
+from resetsearch.motions.walk import NoPositionsError, Walk
+
+#: The share of the gap to a disk that a shell may take without a warning, where the gap is below the radius.
+THIN_SHELL = 0.01
+
+
+class Diffusion(Motion):
+    """Diffusion in a ``field``, which may kill it too. Everything comes from the numerical solution of its equation."""
+
+    domain: Axis
+
+    def __init__(self, axis: Axis, field: Field) -> None:
+        self.domain, self.field = axis, field
+
+    def __repr__(self) -> str:
+        return "diffusion in a field" if self.field.rate is None else "diffusion under a SpatialRate"
+
+    def first_passage(self) -> Attempt:
+        """From the backward equation."""
+        if self.field.rate is not None:
+            return killed_attempt(self.field, self.domain)
+        if not self.domain.targets:
+            return plain_attempt(certain(math.inf))
+        found = laws_in(self.field, self.domain)
+        return Attempt(found.either, lambda: dict(found.ways))
+
+    def propagator(self) -> Propagator:
+        """From the Green's function."""
+        return FieldPropagator(self.field, self.domain)
+
+    def killed(self, rate: Callable[[Any], Any]) -> Motion:
+        """The same equation, with s + rate(x) in place of s."""
+        new, old, axis = as_rate(rate), self.field.rate, self.domain
+        nearest = min((end.position - axis.base for end in axis.targets.values()), key=abs, default=1.0)
+        function, probes = function_of_x(new.function, new.function.name), axis.base + nearest * TRIED_AT / 2
+        function.check_pointwise(probes, function.where_defined(probes), relative=True)
+        return Diffusion(axis, attrs.evolve(self.field, rate=new if old is None else lambda x: old(x) + new(x)))
+
+
+class Brownian(Diffusion):
+    """Diffusivity 1 and a constant ``drift`` toward smaller x, for which most domains have closed forms."""
+
+    def __init__(self, axis: Axis, drift: float = 0.0) -> None:
+        self.domain, self._drift, self.brownian_diffusivity = axis, drift, None if drift else 1.0
+
+    def __repr__(self) -> str:
+        return "diffusion with a drift" if self._drift else "plain diffusion"
+
+    @property
+    def field(self) -> Field:  # type: ignore[override]
+        """The field, for what has no closed form."""
+        functions = function_of_x(-self._drift, "the drift"), function_of_x(1.0, "the diffusivity")
+        return Field(*functions, is_drift=bool(self._drift), dimension=self.domain.dimension)
+
+    def first_passage(self) -> Attempt:
+        """From the formula for a round target or for an interval, where one of those applies."""
+        axis = self.domain
+        left, right, outcomes = axis.left, axis.right, axis.outcomes
+        if len(outcomes) == 2 and axis.dimension == 1:
+            ends = Ends(axis.base - left.position, right.position - axis.base, left.reactivity, right.reactivity)
+            found = exits(ends, self._drift)
+            return Attempt(found.either, lambda: dict(zip(outcomes, found.ways.values(), strict=True)))
+        if len(outcomes) != 1 or (right.is_target and axis.dimension > 1):
+            return super().first_passage()
+        # A line is mirrored and shifted until its target lies at 0, to the left of the base.
+        target, wall, sign = (left, right, 1) if left.is_target else (right, left, -1)
+        origin = target.position if axis.dimension == 1 else 0.0
+        radius, distance, far = (sign * (x - origin) + 0.0 for x in (target.position, axis.base, wall.position))
+        law = radial_law(Shape(axis.dimension, radius, distance, far, target.reactivity), sign * self._drift)
+        return Attempt(law, lambda: dict.fromkeys(outcomes, law))
+
+    def propagator(self) -> Propagator:
+        """A Gaussian in free space, and by the method of images beside a point or a sphere. Otherwise it is solved."""
+        axis = self.domain
+        if not self._drift and self._is_free_space:
+            return FieldPropagator(self.field, axis, self._gaussian, lambda t: 2 * axis.dimension * t)
+        if not self._drift and self._is_outside_a_plain_target and axis.dimension in (1, 3):
+            return FieldPropagator(self.field, axis, self._images)
+        return super().propagator()
+
+    @property
+    def _is_free_space(self) -> bool:
+        axis = self.domain
+        is_open_inward = axis.left.position == -math.inf or (axis.dimension > 1 and axis.base == 0)
+        return is_open_inward and axis.right.position == math.inf
+
+    @property
+    def _is_outside_a_plain_target(self) -> bool:
+        return self.domain.is_plain and self.domain.left.is_target
+
+    def _gaussian(self, x: Floats, t: Floats) -> Floats:
+        """The density on a line, or in d dimensions that of the distance from the base."""
+        width, d = 2 * np.sqrt(t), self.domain.dimension
+        z = np.abs(x - self.domain.base) / width
+        shell = special.xlogy(d - 1, z) - special.gammaln(d / 2) + (math.log(2) if d > 1 else 0)
+        return np.asarray(np.exp(shell - z * z) / width)
+
+    def _images(self, x: Floats, t: Floats) -> Floats:
+        """Around a sphere, the density of the distance is that of the gap on a line, times x / base."""
+        axis = self.domain
+        on_line = image_density(axis.base - axis.left.position, x - axis.left.position, t)
+        return on_line if axis.dimension == 1 else on_line * (x / axis.base)
+
+    def walk(self, shell: float) -> Walk:
+        """Exact steps on a line, in an interval and around a sphere; and the walk on circles around a disk."""
+        axis = self.domain
+        left, right = axis.left, axis.right
+        if self._drift:
+            return super().walk(shell)
+        if axis.dimension == 1 and left.reactivity == right.reactivity == math.inf:
+            return IntervalWalk(axis.base, left.position, right.position, axis.outcomes)
+        if not self._is_outside_a_plain_target or axis.dimension not in (1, 2, 3):
+            raise NoPositionsError(
+                "paths are known only without a wall and a reactivity, on a Line, in an Interval, or around a Disk or "
+                f"a Sphere, not in {axis!r}: solve() and simulate() without method='paths' take any"
+            )
+        if axis.dimension == 2:
+            return _walk_on_circles(axis.base, left.position, shell)
+        return (LineWalk if axis.dimension == 1 else SphereWalk)(axis.base, left.position)
+
+
+def _walk_on_circles(distance: float, radius: float, shell: float) -> CircleWalk:
+    """It counts a hit within radius * (1 + shell), which makes searches a little short."""
+    gap = distance - radius
+    share = shell * radius / gap
+    if share >= 1:
+        raise ValueError(f"shell must be below {gap / radius:g}, where it reaches the home base, got {shell:g}")
+    if share > max(THIN_SHELL, shell):
+        warn(f"the shell covers {share:.0%} of the way to the target, so searches come out short: lower shell")
+    return CircleWalk(complex(distance), radius, shell)
+
+
+brownian_motion.register(Axis, Brownian)

@@ -1,0 +1,69 @@
+"""Asks a geometry for the domain that a searcher needs, and says why if it does not fit."""
+
+import math
+from abc import abstractmethod
+from typing import Generic, TypeVar
+
+from resetsearch.laws import BaseLaw, certain
+from resetsearch.layers.attempt import Attempt, plain_attempt
+from resetsearch.motions.domain import Axis
+from resetsearch.motions.motion import Motion
+from resetsearch.motions.walk import NoPositionsError
+from resetsearch.plugins import Geometry, Searcher
+from resetsearch.plugins.adapter.geometry import domain_of
+from resetsearch.plugins.defaults import require_no_own_motion
+
+S = TypeVar("S", bound=Searcher)
+
+
+def axis_of(geometry: Geometry, searcher: Searcher) -> Axis:
+    """The geometry's domain, for a searcher that moves along one coordinate."""
+    require_no_own_motion(geometry, searcher)
+    if not isinstance(domain := domain_of(geometry), Axis):
+        raise ValueError(
+            f"{type(searcher).__name__} needs a radial geometry or an Interval to move in, or any other whose domain() "
+            f"is an Axis, got {geometry!r}"
+        )
+    return domain
+
+
+class OnOpenLine(Motion, Generic[S]):
+    """A motion that is solved on a line without walls: toward one absorbing target, or without any target.
+
+    A subclass writes `law_across`, and may write a propagator for the line without a target.
+    """
+
+    domain: Axis
+
+    def __init__(self, geometry: Geometry, searcher: S) -> None:
+        require_no_own_motion(geometry, searcher)
+        domain = domain_of(geometry)
+        if not isinstance(domain, Axis) or (domain.targets and not (domain.dimension == 1 and domain.is_plain)):
+            raise ValueError(
+                f"{type(searcher).__name__} moves on a Line without a wall or a reactivity, not in {geometry!r}"
+            )
+        self.domain, self.searcher, self._geometry = domain, searcher, geometry
+
+    def __repr__(self) -> str:
+        return type(self.searcher).__name__
+
+    @abstractmethod
+    def law_across(self, gap: float) -> BaseLaw:
+        """The law of the time to reach a target at this distance."""
+
+    def first_passage(self) -> Attempt:
+        """The law across the distance to the target, if there is one."""
+        if not self.domain.targets:
+            return plain_attempt(certain(math.inf))
+        ((outcome, target),) = self.domain.targets.items()
+        law = self.law_across(abs(target.position - self.domain.base))
+        return Attempt(law, lambda: {outcome: law})
+
+    def base_on_free_line(self) -> float:
+        """The base, if the line has no ends."""
+        if math.isfinite(self.domain.left.position) or math.isfinite(self.domain.right.position):
+            raise NoPositionsError(
+                f"the position of {type(self.searcher).__name__} is known only in FreeSpace(1), "
+                f"not in {self._geometry!r}"
+            )
+        return self.domain.base
