@@ -11,9 +11,9 @@ from resetsearch import checks
 from resetsearch.calling import SAME_VALUE, inside
 from resetsearch.diffusion.motion import Brownian
 from resetsearch.laws import BaseLaw, as_law
-from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.blend import either
 from resetsearch.laws.given import assemble
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.layers.attempt import Attempt, plain_attempt
 from resetsearch.motions.domain import Axis, Domain
 from resetsearch.motions.motion import Motion, brownian_motion, checked_laws, propagator_of, walk_of
