@@ -6,6 +6,8 @@ from resetsearch import Geometry, Searcher
 from resetsearch.experiments.cli import specs
 from resetsearch.experiments.cli.data_options import column_of
 from resetsearch.experiments.data.potentials import BEYOND, TabulatedPotential, read_potential
+from resetsearch.motions.domain import Axis
+from resetsearch.plugins.adapter.geometry import domain_of
 from resetsearch.strategies import InPotential
 
 #: The options for a table, by their names in `read_potential`; and those that it shares with a file of times.
@@ -67,11 +69,12 @@ def _diffusivity(text: str) -> object:
 
 def _require_cover(potential: TabulatedPotential, geometry: Geometry) -> None:
     """A wall at the table's end would shut the searcher off from a target that lies beyond it."""
-    if potential.beyond != "wall" or not hasattr(geometry, "room"):
+    axis = domain_of(geometry)
+    if potential.beyond != "wall" or not isinstance(axis, Axis):
         return
-    room, (first, last) = geometry.room(), potential.places[[0, -1]]
-    targets = [("a target", end.place) for end in (room.left, room.right) if end.reactivity]
-    for name, place in [*targets, ("the base", room.start)]:
+    first, last = potential.places[[0, -1]]
+    targets = [("a target", target.position) for target in axis.targets.values()]
+    for name, place in [*targets, ("the base", axis.base)]:
         if not first <= place <= last:
             raise ValueError(
                 f"{name} is at x = {place:g}, but {potential!r} has energies only for x from {round(first, 14):g} to "
