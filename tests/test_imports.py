@@ -19,7 +19,7 @@ PACKAGES = {
 HEAVY = {"numba", "matplotlib", "distributed", "dask", "scipy.stats", "openpyxl", "pandas", "networkx"}
 
 #: Documented names of the standard library that only look private.
-OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe"}
+OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe", "_exit"}
 
 FILES = {
     ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts]).removesuffix(".__init__"): path

@@ -18,7 +18,7 @@ from resetsearch.experiments.studies.grid import describe
 from resetsearch.experiments.studies.parcel import Packer
 from resetsearch.experiments.studies.sources import explain
 from resetsearch.experiments.studies.tasks import Outcome, Task, Values
-from resetsearch.models.model import Change, common_policy
+from resetsearch.models.model import Change, Policy, common_policy
 from resetsearch.plugins.adapter.policy import stretch
 from resetsearch.simulation import Moments
 from resetsearch.strategies import Deterministic
@@ -102,7 +102,7 @@ class Point:
         seed = self._heeding(lambda: stream_seed(self._layer, plan.seed)) if plan.searches else 0
         if plan.optimize:
             # A policy may have its own way of stretching. Nothing tells whether an objective was edited.
-            family = self._heeding(lambda: fingerprint(self._model._reducer()(lambda policy: stretch(policy, 2))))
+            family = self._heeding(lambda: fingerprint(self._model.with_policies(_doubled).reduced()))
             identity = None if objective else (family,)
             if not self._enter(
                 (yield [self._task(tasks.optimize, plan.share("optimize"), objective, identity=identity)])
@@ -110,7 +110,7 @@ class Point:
                 return
             # Other points were set up in the meantime, which may have changed what this one's plugins read.
             self._heeding(lambda: self._sketch.check(self._model.reduced()))
-            self._adopt(self._heeding(lambda: self._model._with_policies(self._to_the_best())))
+            self._adopt(self._heeding(lambda: self._model.with_policies(self._to_the_best())))
             policy = common_policy(self._model)
             self._row["best_policy"] = describe(policy) if policy else f"stretched({self._row['best_factor']!r})"
         if not self._enter((yield [self._task(tasks.solve, plan.share("solve"), identity=())])):
@@ -126,7 +126,7 @@ class Point:
             raise TypeError(
                 f"the study's function must return an Experiment, got {describe(model)}; any other model will do too"
             )
-        return model._snapshot()  # the function may go on to change the same plugin for the next point
+        return model.snapshot()  # the function may go on to change the same plugin for the next point
 
     def _to_the_best(self) -> Change:
         """A period is taken as it is: on data it is an observed time, which a product might miss by a rounding."""
@@ -196,6 +196,10 @@ class Point:
             )
             if plan.until < math.inf:
                 self._row["unfinished"] = whole.unfinished
+
+
+def _doubled(policy: Policy) -> Policy:
+    return stretch(policy, 2)
 
 
 def _simulation(seed: int, *, cost: float, cost_spread: float, **numbers: Any) -> Simulation:

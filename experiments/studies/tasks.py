@@ -115,4 +115,5 @@ def sample(model: Model, seed: int, start: int, count: int, until: float, thread
     )
     numbers = {name: float(getattr(part, name)) for name in ("mean", "spread", "resets")}
     counts = {"count": part.count, "unfinished": part.unfinished}
-    return {**counts, **numbers, "cost": float(part.cost), "cost_spread": float(part._cost.spread)}
+    cost_spread = part.cost_stderr * math.sqrt(part.count - 1) if part.count > 1 else 0.0
+    return {**counts, **numbers, "cost": float(part.cost), "cost_spread": float(cost_spread)}

@@ -72,7 +72,8 @@ def _under(policy: Policy, motion: Motion) -> Motion:
 class Experiment(Model):
     r"""Searchers that start at a home base, are sent back by a policy, and stop at the first hit by any of them.
 
-    With the hit time :math:`H`, the reset time :math:`R` and the mean delay :math:`d`, one searcher's mean time is
+    With the first-passage time :math:`H` of an undisturbed searcher, the reset time :math:`R` and the mean delay
+    :math:`d`, one searcher's mean first-passage time is
 
     .. math:: \frac{E[\min(H, R)] + d\,P(R < H)}{P(H \le R)}.
 
@@ -121,7 +122,7 @@ class Experiment(Model):
             raise ValueError(f"{self.policy!r} always resets at t = 0, so that no search can begin")
 
     def reduced(self) -> Any:
-        """The laws and numbers that are all that the solver and the engine see.
+        """The model reduced to distributions of time, which are all that the solver and the engine see.
 
         They come from copies of the plugins as they are now, so a plugin that is changed later alters no result.
         """
@@ -155,7 +156,7 @@ class Experiment(Model):
     def _parts(
         self, motion: Motion
     ) -> Callable[[Policy], tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]]:
-        """Gives what a team's member is made from, under any policy. What no policy changes is built only once."""
+        """A function from a policy to the fields of a `Search`. What no policy changes is built only once."""
         plain, rest = motion.attempt.restarting_on(self.restart_on), (self.n_searchers, self.clock, self._delay(motion))
 
         def parts(policy: Policy) -> tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]:
@@ -174,7 +175,7 @@ class Experiment(Model):
         search = self._searches(motion)
         if not isinstance(self.reset_delay, Return):
             return lambda change: search(change(self.policy))
-        fixed = self._snapshot()
+        fixed = self.snapshot()
         return lambda change: fixed._returning(search(policy := change(self.policy)), policy, motion)
 
     def _returning(self, search: Search, policy: Policy, motion: Motion) -> Returning:
@@ -197,13 +198,15 @@ class Experiment(Model):
         if isinstance(self.reset_delay, Return):
             raise NoPositionsError(f"{what} a searcher with reset_delay={self.reset_delay!r}: {instead}")
 
-    def _with_policies(self, change: Change) -> Self:
+    def with_policies(self, change: Change) -> Self:
+        """A copy of this model in which ``change`` has replaced each policy."""
         return attrs.evolve(self, policy=change(self.policy))
 
     def _policies(self) -> list[Policy]:
         return [self.policy]
 
-    def _snapshot(self) -> Self:
+    def snapshot(self) -> Self:
+        """This model with copies of its plugins as they are now."""
         copied = copy.copy(self)
         for name in ("geometry", "policy", "searcher"):
             object.__setattr__(copied, name, snapshot(getattr(self, name)))
@@ -230,7 +233,7 @@ class Experiment(Model):
         until
             The search is stopped at this time.
         points
-            On the line and around the sphere, exact positions are filled in at so many evenly spaced times.
+            On the line and around the sphere, the number of evenly spaced times at which positions are filled in.
         shell
             On the disk the positions are the steps of the walk on circles, with this as its epsilon.
 
@@ -253,11 +256,11 @@ class Experiment(Model):
         return single_searcher(motion.attempt.restarting_on(self.restart_on), _resets_of(self.policy), wait), propagator
 
     def position_density(self, x: Any, t: ArrayLike) -> Any:
-        r"""Where one searcher is, whatever the others do.
+        r"""The probability density of one searcher's position, whatever the others do.
 
         With the propagator :math:`G`, the reset law's survival :math:`R`, and the rate :math:`U` at which attempts
         begin, it is :math:`R(t) G(x, t) + \int_0^t U(t - u) R(u) G(x, u)\,du`. It integrates over x to that searcher's
-        survival, less the chance to be in a delay, and less any atoms, such as a runner's fronts.
+        survival, less the probability to be in a delay, and less any atoms, such as a runner's fronts.
 
         Parameters
         ----------

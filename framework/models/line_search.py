@@ -105,8 +105,41 @@ class LineSearch:
         """A cheap lower bound on the mean, which lets the scan skip parameters that cannot be best."""
         return process_of(self._layer_at(parameter)).mean_lower_bound()
 
-    def best(self) -> Minimum:
-        """The global minimum: the least of the scan's local minima, the jumps at atoms and the cusps at deadlines."""
+    def best(self, start: float | None = None) -> Minimum:
+        """The global minimum, which is never worse than the objective at the parameter ``start``.
+
+        A constraint can make an objective infinite outside a window that is narrower than the scan's step. So the
+        search is repeated with ``start`` among its points if that beats it, and with the minimum of the mean if it has
+        found no finite value at all.
+        """
+        best = self._search()
+        if start is not None:
+            best = self._search_again_with(start, best)
+        if best.value == math.inf and self._objective is not None:
+            fastest = LineSearch(self._layer_at, None, self._limits, policy_only=self._policy_only).best()
+            best = self._search_again_with(fastest.parameter, best)
+        return best
+
+    def parameter_like(self, layer: Layer) -> float | None:
+        """The parameter that gives the median reset time of ``layer``, or None if no such parameter is known."""
+        if self._exponent is None or self._common_unit is not None:
+            return None
+        ratio = scanning.median_reset_time(layer) / scanning.median_reset_time(self._layer_at(self._anchor))
+        return float(self._anchor * ratio ** (1 / self._exponent)) if 0 < ratio < math.inf else None
+
+    def _search_again_with(self, parameter: float, best: Minimum) -> Minimum:
+        """``best``, unless the objective is lower at ``parameter``, which then joins the scan."""
+        low, high = self._limits or (0.0, math.inf)
+        if not low <= parameter <= high or (self._objective is None and self._lower_bound(parameter) >= best.value):
+            return best
+        value = self.value(parameter)
+        if not value + minima.FLAT * abs(value) < best.value:
+            return best
+        self._points = np.union1d(self._points, [parameter])
+        return min(self._search(), Minimum(value, parameter), key=lambda minimum: minimum.value)
+
+    def _search(self) -> Minimum:
+        """The least of the scan's local minima, the jumps at atoms and the cusps at deadlines."""
         if (discrete := self._best_in_discrete_time()) is not None:
             return discrete
         if (on_data := self._best_period_on_data()) is not None:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from resetsearch import checks
+from resetsearch.accuracy import warn
 from resetsearch.engine import choice, guards
 from resetsearch.engine.cores import available_cores
 from resetsearch.engine.sampler import Sampler
@@ -29,7 +30,7 @@ from resetsearch.solver.solution import Solution
 
 METHODS = ("attempts", "paths")
 
-#: A gain in an objective of the user's own, whose error is not known, counts once it is this share of it.
+#: The error of a user's objective is not known, so a gain in it counts once it exceeds this fraction of its value.
 LEAST_GAIN = ROUGH_RTOL / 100
 
 Policy = ResetPolicy | Schedule
@@ -108,9 +109,9 @@ class Model(ABC):
 
     @abstractmethod
     def reduced(self) -> Layer:
-        """The laws and numbers that are all that the solver and the engine see.
+        """The model reduced to distributions of time, which are all that the solver and the engine see.
 
-        Those of an `Experiment` are the laws ``hit`` and ``reset``, and ``n_searchers``, ``clock`` and ``delay``.
+        An `Experiment` reduces to the laws ``hit`` and ``reset``, with ``n_searchers``, ``clock`` and ``delay``.
 
         Examples
         --------
@@ -119,20 +120,37 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def _with_policies(self, change: Change) -> Self:
-        """This model with each of its policies changed."""
+    def with_policies(self, change: Change) -> Self:
+        """A copy of this model in which each policy is replaced.
+
+        Parameters
+        ----------
+        change
+            Maps a policy to the one that takes its place.
+
+        Examples
+        --------
+        >>> Experiment(Line(), Poisson(2)).with_policies(lambda policy: policy.stretched(4)).policy
+        Poisson(rate=0.5)
+        """
 
     @abstractmethod
     def _reducer(self) -> Callable[[Change], Layer]:
-        """Gives ``_with_policies(change).reduced()``, but builds the hit laws only once for all changes."""
+        """A function that gives ``with_policies(change).reduced()``, but builds each motion once for all changes."""
 
     @abstractmethod
     def _policies(self) -> list[Policy]:
-        """Its policies; of endless ones, some typical."""
+        """The policies of its searchers. A mixture over a continuous value lists those of a few typical members."""
 
     @abstractmethod
-    def _snapshot(self) -> Self:
-        """This model with copies of its plugins as they are now."""
+    def snapshot(self) -> Self:
+        """This model with copies of its plugins as they are now, so that later changes to them do not affect it.
+
+        Examples
+        --------
+        >>> Experiment(Line(), Poisson(2)).snapshot().policy
+        Poisson(rate=2.0)
+        """
 
     def _path_sampler(self, shell: float, until: float) -> Sampler:
         raise NoPositionsError(
@@ -141,7 +159,7 @@ class Model(ABC):
         )
 
     def solve(self) -> Solution:
-        """The exact law of the search time, from the renewal equation, as a `Solution`.
+        """The exact distribution of the search time, from the renewal equation, as a `Solution`.
 
         Examples
         --------
@@ -218,16 +236,19 @@ class Model(ABC):
     ) -> Optimum:
         """The resets that minimise an objective, as an `Optimum`: `NoReset` if no gain exceeds the numerical error.
 
+        The model's own policy is among those tried, if the family and the bounds include it.
+
         Parameters
         ----------
         objective
-            Maps a `Solution` to the number to minimise; by default, the mean.
+            Maps a `Solution` to the number to minimise; by default, the mean. It may be ``inf``.
         family
             Maps one positive number to a policy, which takes the place of all the model's policies. By default they
             are all stretched by one factor.
         bounds
             Limits that number, which by default is a factor: for a range of rates or periods there is `minimize`.
-            Without bounds, every time scale of the hit law is tried, so a family's number must be a time or a rate.
+            Without bounds, every time scale of the first-passage time is tried, so a family's number must be a time
+            or a rate.
 
         Examples
         --------
@@ -237,17 +258,17 @@ class Model(ABC):
         for name, function in (("objective", objective), ("family", family)):
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be a function, got {function!r}")
-        model, limits = self._snapshot(), None if bounds is None else _checked_bounds(bounds)
+        model, limits = self.snapshot(), None if bounds is None else _checked_bounds(bounds)
         reducer = model._reducer()
-        change_at, unit = (
-            _replacing(family) if family else _stretching(model._policies(), reducer(lambda policy: policy))
-        )
+        own = reducer(lambda policy: policy)
+        change_at, unit = _replacing(family) if family else _stretching(model._policies(), own)
         limits = limits and (limits[0] * unit, limits[1] * unit)
         search = LineSearch(lambda number: reducer(change_at(number)), objective, limits, policy_only=True)
-        best, plain = search.best(), Solution(reducer(_never), rough=True)
+        best = search.best(start=search.parameter_like(own) if family else unit)
+        plain = Solution(reducer(_never), rough=True)
 
         def optimum(minimum: Minimum, change: Change, **more: Any) -> Optimum:
-            changed = model._with_policies(change)
+            changed = model.with_policies(change)
             mean = minimum.value if objective is None else Solution(reducer(change), rough=True).mean
             return Optimum(
                 common_policy(changed),
@@ -268,6 +289,8 @@ class Model(ABC):
         if _is_a_gain(reducer(change_at(best.parameter)), best.value, plain, objective):
             return optimum(best, change_at(best.parameter), find_others=lambda: others(best))
         none = Minimum(score(objective, plain), math.inf)
+        if objective is not None and none.value == math.inf:
+            warn("the objective is infinite wherever it was tried: start from a policy at which it is finite")
         return optimum(none, _never, find_others=lambda: others(none))
 
 
@@ -290,7 +313,7 @@ def _never(_: Policy) -> Policy:
 
 
 def _is_a_gain(layer: Layer, value: float, plain: Solution, objective: Objective | None) -> bool:
-    """Whether this beats no resets by more than the numerical error."""
+    """Whether ``layer``, whose objective is ``value``, beats no resets by more than the numerical error."""
     if objective is not None:
         return value + LEAST_GAIN * abs(value) < score(objective, plain)
     if value < plain.mean == math.inf:

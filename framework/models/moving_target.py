@@ -72,7 +72,7 @@ class MovingTarget(Model):
         self.reduced()
 
     def reduced(self) -> MovingLayer:
-        """The laws and numbers that are all that the solver and the engine see.
+        """The model reduced to distributions of time, which are all that the solver and the engine see.
 
         Examples
         --------
@@ -100,15 +100,17 @@ class MovingTarget(Model):
 
         return reduce
 
-    def _with_policies(self, change: Change) -> Self:
-        return attrs.evolve(self, experiment=self.experiment._with_policies(change))
+    def with_policies(self, change: Change) -> Self:
+        """A copy of this model in which ``change`` has replaced each policy."""
+        return attrs.evolve(self, experiment=self.experiment.with_policies(change))
 
     def _policies(self) -> list[Policy]:
         return self.experiment._policies()
 
-    def _snapshot(self) -> Self:
+    def snapshot(self) -> Self:
+        """This model with copies of its plugins as they are now."""
         copied = copy.copy(self)
-        object.__setattr__(copied, "experiment", self.experiment._snapshot())
+        object.__setattr__(copied, "experiment", self.experiment.snapshot())
         return copied
 
     def _path_sampler(self, shell: float, until: float) -> Sampler:

@@ -84,7 +84,7 @@ def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objectiv
 
     def optimum(found: _Candidate, **more: Any) -> Optimum:
         parameters = {name: found.parameters[name] for name in bounds}
-        model = model_at(parameters)._snapshot()
+        model = model_at(parameters).snapshot()
         reducer = model._reducer()
         layer = reducer(lambda policy: policy)
         plain = Solution(reducer(lambda _: NoReset()), rough=True)

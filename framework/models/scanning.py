@@ -152,17 +152,19 @@ def thinned(points: Floats, gap: float) -> Floats:
     return np.unique([*kept, last])
 
 
+def median_reset_time(layer: Layer) -> float:
+    """The median of the positive and finite reset times of the first searcher that is ever reset, or else ``inf``."""
+    laws = [law for law in map(reset_times, layer.searchers) if law.chance_of_ever > 0]
+    return float(laws[0].quantile((laws[0].cdf(0) + laws[0].chance_of_ever) / 2)) if laws else math.inf
+
+
 def scaling_exponent(layer_at: Callable[[float], Layer], anchor: float, low: float, high: float) -> float | None:
     """The exponent with which the median reset time scales with the parameter, or None if it is no power law.
 
     It is measured once above and once below ``anchor``, within the range from ``low`` to ``high``.
     """
     probes = np.array([anchor, min(anchor * 2, high), max(anchor / 2, low)])
-    medians = []
-    for probe in probes.tolist():
-        laws = [law for law in map(reset_times, layer_at(probe).searchers) if law.chance_of_ever > 0]
-        instant = laws[0].cdf(0) if laws else 0
-        medians.append(laws[0].quantile((instant + laws[0].chance_of_ever) / 2) if laws else math.inf)
+    medians = [median_reset_time(layer_at(probe)) for probe in probes.tolist()]
     with np.errstate(all="ignore"):
         up, down = np.log(np.array(medians[1:]) / medians[0]) / np.log(probes[1:] / anchor)
     return float(up) if abs(up) > MIN_EXPONENT and abs(up - down) < EXPONENT_TOLERANCE else None

@@ -1,4 +1,4 @@
-"""Unlike searchers side by side."""
+"""A team of different searchers, which run side by side."""
 
 import copy
 import reprlib
@@ -47,7 +47,7 @@ class Team(Model):
     members
         A list of `Experiment` objects.
     needed
-        The search ends when so many searchers have hit.
+        The number of searchers that must hit for the search to end.
     starts
         The time :math:`t_i` at which each member sets out; by default 0.
 
@@ -78,7 +78,7 @@ class Team(Model):
         return sum(member.n_searchers for member in self.members)
 
     def reduced(self) -> TeamLayer:
-        """The laws and numbers that are all that the solver and the engine see."""
+        """The model reduced to distributions of time, which are all that the solver and the engine see."""
         return self._reducer()(lambda policy: policy)
 
     def _reducer(self) -> Callable[[Change], TeamLayer]:
@@ -88,13 +88,15 @@ class Team(Model):
         ]
         return lambda change: TeamLayer(tuple(reducer(change) for reducer in reducers), self.needed)
 
-    def _with_policies(self, change: Change) -> Self:
-        return attrs.evolve(self, members=[member._with_policies(change) for member in self.members])
+    def with_policies(self, change: Change) -> Self:
+        """A copy of this model in which ``change`` has replaced each policy."""
+        return attrs.evolve(self, members=[member.with_policies(change) for member in self.members])
 
     def _policies(self) -> list[Policy]:
         return [member.policy for member in self.members]
 
-    def _snapshot(self) -> Self:
+    def snapshot(self) -> Self:
+        """This model with copies of its plugins as they are now."""
         copied = copy.copy(self)
-        object.__setattr__(copied, "members", tuple(member._snapshot() for member in self.members))
+        object.__setattr__(copied, "members", tuple(member.snapshot() for member in self.members))
         return copied

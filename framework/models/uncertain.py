@@ -1,4 +1,4 @@
-"""A search of which something is not known, but stays the same throughout."""
+"""Quenched disorder: a search with a random parameter that keeps its value through all resets."""
 
 from collections.abc import Callable
 from typing import Any, Self
@@ -44,7 +44,7 @@ class Uncertain(Model):
         return called_with(self.function, value, "Uncertain's function", Model, "a model, such as an Experiment")
 
     def reduced(self) -> MixtureLayer:
-        """The laws and numbers that are all that the solver and the engine see."""
+        """The model reduced to distributions of time, which are all that the solver and the engine see."""
         return self._reducer()(lambda policy: policy)
 
     def _reducer(self) -> Callable[[Change], MixtureLayer]:
@@ -52,19 +52,21 @@ class Uncertain(Model):
 
         def reduce(value: Any, change: Change) -> Layer:
             if value not in reducers:
-                reducers[value] = self._member(value)._snapshot()._reducer()
+                reducers[value] = self._member(value).snapshot()._reducer()
             return reducers[value](change)
 
         return lambda change: MixtureLayer(lambda value: reduce(value, change), spread, code_of(self.function))
 
-    def _with_policies(self, change: Change) -> Self:
+    def with_policies(self, change: Change) -> Self:
+        """A copy of this model in which ``change`` has replaced each policy."""
         return attrs.evolve(self, function=_Changed(self, change))
 
     def _policies(self) -> list[Policy]:
         values = as_spread(self.distribution).typical(TYPICAL)
         return [policy for value in values for policy in self._member(value)._policies()]
 
-    def _snapshot(self) -> Self:
+    def snapshot(self) -> Self:
+        """This model itself, since its members are built afresh whenever it is reduced."""
         return self
 
 
@@ -84,4 +86,4 @@ class _Changed:
         return self.model.function
 
     def __call__(self, value: Any) -> Model:
-        return self.model._member(value)._with_policies(self.change)
+        return self.model._member(value).with_policies(self.change)

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 from user_plugins import CoinToss, HalfLine, TwoTargets, Uniform
 
-from resetsearch import Experiment, Law, critical_searchers, initial_slope
+from resetsearch import AccuracyWarning, Experiment, Law, critical_searchers, initial_slope
 from resetsearch.geometries import Disk, HitDistribution, Line, Measured, Sphere
 from resetsearch.strategies import (
     CustomDistribution,
@@ -185,3 +185,42 @@ def test_so_it_does_for_a_quantile(chance):
     times = cycles * periods + (0.45 / special.erfcinv(-10 * np.expm1(math.log1p(-chance) - cycles * once))) ** 2
     best = Experiment(Sphere(), Deterministic(1)).optimize(lambda s: s.quantile(chance))
     assert best.solution.quantile(chance) == pytest.approx(times.min(), rel=2e-5)
+
+
+def queue_length(load):
+    """The Pollaczek-Khinchine objective, which is finite only where the mean is below 1 / load."""
+    return lambda s: s.moment(2) / (1 - load * s.mean) if load * s.mean < 1 else np.inf
+
+
+def least_queue_length(load):
+    """From the first two moments of a Poisson-reset search on the line, in closed form."""
+
+    def value(rate):
+        z = math.sqrt(rate)
+        mean = math.expm1(z) / rate
+        return 2 * math.exp(z) * (math.expm1(z) - z / 2) / rate**2 / (1 - load * mean) if load * mean < 1 else np.inf
+
+    return min(map(value, np.linspace(2.0, 3.2, 20001)))
+
+
+@pytest.mark.parametrize(
+    ("rate", "options"), [(2.55, {}), (2.55, {"family": Poisson}), (2.55, {"bounds": (0.01, 300)}), (40, {})]
+)
+@pytest.mark.parametrize("load", [0.645, 0.6475])
+def test_an_objective_that_is_finite_only_in_a_narrow_window_is_minimised(rate, options, load):
+    best = Experiment(Line(), Poisson(rate)).optimize(queue_length(load), **options)
+    assert best.value == pytest.approx(least_queue_length(load), rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"family": Poisson}])
+def test_the_optimum_is_never_worse_than_the_models_own_policy(options):
+    def narrow_dip(solution):
+        return solution.mean - 5 * (abs(solution.resets - math.expm1(math.sqrt(7.3))) < 1e-3)
+
+    model = Experiment(Line(), Poisson(7.3))
+    assert model.optimize(narrow_dip, **options).value <= narrow_dip(model.solve()) + 1e-9
+
+
+def test_an_objective_that_is_infinite_everywhere_warns():
+    with pytest.warns(AccuracyWarning, match="infinite wherever it was tried"):
+        assert Experiment(Line(), Poisson(1)).optimize(queue_length(0.7)).policy == NoReset()
