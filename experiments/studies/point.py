@@ -18,7 +18,7 @@ from resetsearch.experiments.studies.grid import describe
 from resetsearch.experiments.studies.parcel import Packer
 from resetsearch.experiments.studies.sources import explain
 from resetsearch.experiments.studies.tasks import Outcome, Task, Values
-from resetsearch.models.model import Change, Policy, common_policy
+from resetsearch.models.model import Change, common_policy
 from resetsearch.plugins.adapter.policy import stretch
 from resetsearch.simulation import Moments
 from resetsearch.strategies import Deterministic
@@ -102,7 +102,8 @@ class Point:
         seed = self._heeding(lambda: stream_seed(self._layer, plan.seed)) if plan.searches else 0
         if plan.optimize:
             # A policy may have its own way of stretching. Nothing tells whether an objective was edited.
-            family = self._heeding(lambda: fingerprint(self._model.with_policies(_doubled).reduced()))
+            doubled = self._heeding(lambda: self._model.with_policies(lambda policy: stretch(policy, 2)))
+            family = self._heeding(lambda: fingerprint(doubled.reduced()))
             identity = None if objective else (family,)
             if not self._enter(
                 (yield [self._task(tasks.optimize, plan.share("optimize"), objective, identity=identity)])
@@ -196,10 +197,6 @@ class Point:
             )
             if plan.until < math.inf:
                 self._row["unfinished"] = whole.unfinished
-
-
-def _doubled(policy: Policy) -> Policy:
-    return stretch(policy, 2)
 
 
 def _simulation(seed: int, *, cost: float, cost_spread: float, **numbers: Any) -> Simulation:
