@@ -1,1 +1,1 @@
-"""A searcher in a geometry: the `Motion`, and the parts that it may offer."""
+"""The `Motion` of a searcher in a geometry, and its optional parts: a domain, a propagator and a walk."""

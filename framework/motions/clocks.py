@@ -27,7 +27,10 @@ from resetsearch.motions.walk import ForwardingWalk, NoPositionsError, Positions
 
 @attrs.frozen
 class Clock:
-    """The ``speed`` is D and the ``exponent`` alpha. Each method puts one part of a motion on this clock."""
+    """The operational time D t**alpha, with D = ``speed`` and alpha = ``exponent``, or its random counterpart.
+
+    Each method applies the time change to one part of a motion.
+    """
 
     speed: float = checks.number_field("speed")
     exponent: float = checks.number_field("exponent", 1.0)
@@ -43,7 +46,7 @@ class Clock:
         return self.exponent == 1
 
     def law(self, law: BaseLaw) -> BaseLaw:
-        """The law of a first-passage time."""
+        """Return the distribution of a first-passage time after the time change."""
         if law.traits.is_stepped and law.chance_of_ever == 0:
             return law
         faster = law.stretched(1 / self.speed)
@@ -52,17 +55,17 @@ class Clock:
         return subordinated(faster, self.exponent) if self.is_random else OnPowerClock(faster, self.exponent)
 
     def propagator(self, propagator: Propagator) -> Propagator:
-        """A propagator."""
+        """Return a propagator after the time change."""
         return _PropagatorOnClock(propagator, self)
 
     def observables(self, observables: Observables) -> Observables:
-        """Densities or moments, as functions of the time."""
+        """Return densities or moments, as functions of the time, after the time change."""
         if self.is_random and not self.is_uniform:
             return _subordinated(observables, self.speed, self.exponent)
         return _RetimedObservables(observables, self.speed, self.exponent)
 
     def walk(self, walk: Walk) -> Walk:
-        """A walk. The clock must be uniform."""
+        """Return a walk after the time change, which must be uniform."""
         return _FasterWalk(walk, self.speed)
 
 
@@ -84,6 +87,7 @@ class _PropagatorOnClock(Propagator):
 
 
 def _subordinated(observables: Observables, speed: float, exponent: float) -> Observables:
+    """Return the observables whose Laplace transform is G(z) z / s, with z = s**exponent / speed."""
     if (transform := observables.log_transform) is None:
         raise NoPositionsError("subdiffusion needs a propagator with a transform(x, s)")
 
@@ -97,12 +101,14 @@ def _subordinated(observables: Observables, speed: float, exponent: float) -> Ob
             logs[:, converges], errors[:, converges] = at_z + np.log(z / s[converges]), errors_at_z + 4 * EPSILON
         return logs, errors
 
-    slow = InvertedObservables(log_transform, observables.count, is_diffusive=observables.is_diffusive)
-    slow.limit = observables.limit  # type: ignore[method-assign]
-    return slow
+    result = InvertedObservables(log_transform, observables.count, is_diffusive=observables.is_diffusive)
+    result.limit = observables.limit  # type: ignore[method-assign]
+    return result
 
 
 class _RetimedObservables(Observables):
+    """The observables G(u) at the deterministic operational time u = speed * t**exponent."""
+
     def __init__(self, original: Observables, speed: float, exponent: float) -> None:
         if original.step and exponent != 1:
             raise NoPositionsError("a propagator in discrete time can be put only on a uniform clock")
@@ -127,14 +133,16 @@ class _RetimedObservables(Observables):
         return self._original.at(which, operational)
 
     def most_before(self, which: Integers, t: float) -> Floats | None:
-        most = self._original.most_before(which, self._speed * t) if self._exponent == 1 else None
-        return None if most is None else most / self._speed
+        bound = self._original.most_before(which, self._speed * t) if self._exponent == 1 else None
+        return None if bound is None else bound / self._speed
 
     def limit(self) -> tuple[Floats, Floats]:
         return self._original.limit()
 
 
 class _FasterWalk(ForwardingWalk):
+    """A walk whose durations are all divided by ``speed``."""
+
     def __init__(self, original: Walk, speed: float) -> None:
         super().__init__(original)
         self._speed, self.pace = speed, original.pace * speed

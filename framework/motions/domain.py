@@ -1,4 +1,4 @@
-"""Where things are: the base, the targets and the walls. A domain says nothing of how a searcher moves."""
+"""The layout of a search: the base, the targets and the walls. A domain does not say how a searcher moves."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ from resetsearch.motions.walk import NoPositionsError
 
 
 class Domain(ABC):
-    """Where things are, as `Geometry.domain` gives it: an `Axis` for one coordinate, or the `Nodes` of a network.
+    """The layout that `Geometry.domain` gives: an `Axis` for one coordinate, or the `Nodes` of a network.
 
     Examples
     --------
@@ -82,13 +82,13 @@ class Boundary:
 
     @property
     def is_target(self) -> bool:
-        """Whether it can absorb a searcher."""
+        """Whether this boundary can absorb a searcher."""
         return self.reactivity > 0
 
 
 @attrs.frozen
 class Axis(Domain):
-    """A domain with one coordinate x: a place on a line, or in several dimensions the distance from a centre.
+    """A domain with one coordinate x: a position on a line, or in several dimensions the distance from a centre.
 
     Parameters
     ----------
@@ -148,7 +148,7 @@ class Axis(Domain):
 
     @property
     def is_plain(self) -> bool:
-        """Whether there is one target, which absorbs at first touch, and the other side is open.
+        """Whether there is one target, which is perfectly absorbing, and the other side is open.
 
         Examples
         --------
@@ -159,7 +159,7 @@ class Axis(Domain):
         return any(end.reactivity == math.inf for end in ends) and any(math.isinf(end.position) for end in ends)
 
     def distance_to_base(self, x: Any) -> Floats:
-        """The distance :math:`|x - x_0|`. In several dimensions x tells it only if the base is the centre."""
+        """The distance :math:`|x - x_0|`. In several dimensions the radius x fixes it only for a base at the centre."""
         if self.dimension > 1 and self.base > 0:
             raise NoPositionsError(
                 f"in {self.dimension:g} dimensions, the distance from the centre does not tell that from the base"

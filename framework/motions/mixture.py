@@ -24,10 +24,10 @@ from resetsearch.motions.observables import Functional, Observables
 from resetsearch.motions.propagator import Propagator
 from resetsearch.numerics.averaging import Listed, Spread
 
-#: The tolerance of the average of a law, a tenth of the best that is promised for a mean.
+#: The tolerance of an averaged law. It is a tenth of the tightest accuracy that is promised for a mean.
 TOLERANCE = 1e-10
 
-#: The tolerance of the average of a density, a tenth of the best that is promised for one.
+#: The tolerance of an averaged density. It is a tenth of the tightest accuracy that is promised for a density.
 DENSITY_TOLERANCE = 1e-9
 
 
@@ -39,7 +39,7 @@ class MixedDomain(Domain):
 
     @property
     def outcomes(self) -> tuple[Hashable, ...]:
-        """Those of typical members."""
+        """The outcomes that occur in the members at typical values of the parameter."""
         return self._outcomes
 
 
@@ -57,7 +57,7 @@ class MixedMotion(Motion):
         return "a motion that is redrawn"
 
     def first_passage(self) -> Attempt:
-        """The averages of the members' laws."""
+        """Average the members' first-passage laws, in total and for each outcome."""
         typical = [motion.attempt for motion in self._typical]
         whole = self._average(lambda attempt: attempt.law)
 
@@ -72,6 +72,8 @@ class MixedMotion(Motion):
         return Attempt(whole, laws, restarts, typical[len(typical) // 2].typical_resets)
 
     def _average(self, part: Callable[[Attempt], BaseLaw]) -> BaseLaw:
+        """Return the average over v of the law that ``part`` selects from each member's attempt."""
+
         @cache
         def law_of(value: Any) -> BaseLaw:
             return part(self._member(value).attempt)
@@ -104,7 +106,7 @@ class MixedMotion(Motion):
         return MixedMotion(lambda value: killed_motion(self._member(value), rate), self._spread)
 
     def on_clock(self, speed: float, exponent: float = 1.0, *, subordinated: bool = False) -> Motion:
-        """The mixture of the members on that clock."""
+        """Return the mixture of the members after the time change."""
         return MixedMotion(lambda v: self._member(v).on_clock(speed, exponent, subordinated=subordinated), self._spread)
 
 
@@ -117,7 +119,7 @@ class _MixedPropagator(Propagator):
         return self._typical.checked_positions(x)
 
     def densities(self, places: NDArray[Any]) -> Observables:
-        """A member's density has a cusp at its base, so the average is split where the base passes a place."""
+        """A member's density has a cusp at its base, so the average is split where the base crosses a position."""
 
         def base(value: Any) -> float:
             domain = self._member(value).domain

@@ -57,7 +57,7 @@ class Motion(ABC):
         """The distribution of the first-passage time, as a `Law` or a scipy distribution. It may be defective.
 
         With several targets, give a dict from each outcome to the law whose cdf is the probability to have ended with
-        that outcome by the time t. Give an `Attempt` if the law of the whole is known better than their sum.
+        that outcome by the time t. Give an `Attempt` if the law of the total is known more accurately than their sum.
         """
 
     def propagator(self) -> Propagator:
@@ -76,7 +76,7 @@ class Motion(ABC):
         Parameters
         ----------
         shell
-            A walk that only nears its target counts a hit within this relative distance of it.
+            A walk that approaches its target without reaching it counts a hit within this relative distance.
 
         Examples
         --------
@@ -138,7 +138,7 @@ class Motion(ABC):
 
     @cached_property
     def attempt(self) -> Attempt:
-        """What `first_passage` gives, checked, as an `Attempt`."""
+        """The result of `first_passage`, validated and converted to an `Attempt`."""
         with inside(self, "first_passage"):
             given = self.first_passage()
         attempt = as_attempt(given, f"{type(self).__name__}.first_passage")
@@ -171,7 +171,7 @@ class Motion(ABC):
 
 
 class TimesOnly(Motion):
-    """A motion of which only the first-passage time is known. Messages call it ``name``."""
+    """A motion of which only the first-passage time is known. Error messages refer to it as ``name``."""
 
     def __init__(self, attempt: Attempt, name: str) -> None:
         self._attempt, self._name = attempt, name
@@ -180,7 +180,7 @@ class TimesOnly(Motion):
         return self._name
 
     def first_passage(self) -> Attempt:
-        """The given one."""
+        """Return the attempt that was given to the constructor."""
         return self._attempt
 
 
@@ -207,7 +207,7 @@ class _OnClock(Motion):
         return self._clock.walk(walk_of(self._original, shell))
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
-        """On a uniform clock the rate is simply rescaled. On any other it would depend on the time."""
+        """Rescale the rate on a uniform clock. Any other clock would make the rate time-dependent, and is refused."""
         if not self._clock.is_uniform:
             return super().killed(rate)
         return _OnClock(killed_motion(self._original, as_rate(rate).times(1 / self._clock.speed)), self._clock)
@@ -215,12 +215,12 @@ class _OnClock(Motion):
 
 @singledispatch
 def brownian_motion(domain: Domain) -> Motion:
-    """Brownian motion of diffusivity 1 in a domain, or what takes its place. Each kind of domain registers its own."""
+    """Return Brownian motion of diffusivity 1 in a domain, or a network's random walk. Each domain type registers."""
     raise TypeError(f"no diffusion is known in a {type(domain).__name__}: give the geometry default_motion() too")
 
 
 def as_attempt(given: object, source: str) -> Attempt:
-    """A law, a dict of laws by outcome or an `Attempt`, as an `Attempt`. Messages say that ``source`` gave it."""
+    """Convert a law, or a dict of laws by outcome, to an `Attempt`. Error messages name ``source`` as its origin."""
     if isinstance(given, Attempt):
         return given
     if not isinstance(given, Mapping):
@@ -235,7 +235,7 @@ def as_attempt(given: object, source: str) -> Attempt:
 
 
 def checked_laws(given: object, source: str) -> dict[Hashable, BaseLaw]:
-    """A user's laws of outcomes, whose probabilities must not add up to more than 1."""
+    """Validate a user's dict of laws by outcome, whose splitting probabilities must add up to at most 1."""
     if not isinstance(given, Mapping) or not given:
         raise TypeError(f"{source} must give a dict from each outcome's name to its law, got {reprlib.repr(given)}")
     laws = {outcome: as_law(law, f"what {source} gives for {outcome!r}") for outcome, law in given.items()}
@@ -249,21 +249,21 @@ def checked_laws(given: object, source: str) -> dict[Hashable, BaseLaw]:
 
 
 def propagator_of(motion: Motion) -> Propagator:
-    """The motion's propagator, checked."""
+    """Call ``motion.propagator()`` and check the type of the result."""
     with inside(motion, "propagator"):
         found = motion.propagator()
     return checks.instance(f"what {type(motion).__name__}.propagator gives", found, Propagator)
 
 
 def walk_of(motion: Motion, shell: float) -> Walk:
-    """The motion's walk, checked."""
+    """Call ``motion.walk(shell)`` and check the type of the result."""
     with inside(motion, "walk", shell):
         found = motion.walk(shell)
     return checks.instance(f"what {type(motion).__name__}.walk gives", found, Walk)
 
 
 def killed_motion(motion: Motion, rate: Callable[[Any], Any]) -> Motion:
-    """The motion killed at this rate, checked."""
+    """Call ``motion.killed(rate)`` and check that the result has the outcome `Motion.KILLED`."""
     source = f"{type(motion).__name__}.killed"
     with inside(motion, "killed", "rate"):
         found = checks.instance(f"what {source} gives", motion.killed(rate), Motion)

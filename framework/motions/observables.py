@@ -1,4 +1,7 @@
-"""What the renewal step asks of a propagator: at each of some places, a function G of the attempt's age."""
+"""Observables: functions G(t) of the age t of an attempt, such as the density at each of several positions.
+
+The renewal equation for positions is linear in G, so one interface serves both densities and moments.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,52 +11,55 @@ import numpy as np
 
 from resetsearch.arrays import Complexes, Floats, Integers
 
-#: Maps the indices of some places, and a flat array of s, to a row of log G(s) for each place, and that log's error.
-#: Left of the origin it gives NaN, or anything but a rising real number, once the integral no longer converges.
+#: Maps the indices of some observables, and a flat array of s, to a row of log G(s) for each, and the error of that
+#: log.
+#: Left of the abscissa of convergence it gives NaN, or other values that are not real and monotone in s.
 ObservablesTransform = Callable[[Integers, Complexes], tuple[Complexes, Floats]]
 
-#: Two ages that are as good as for ever in any sensible unit. A G that is the same at both, to `SETTLED`, has a limit.
+#: Two ages that are effectively infinite in any sensible unit, at which G is compared to find its long-time limit.
 LONG = np.array([1e70, 1e90])
+
+#: G is taken to have a limit if its values at the two ages in `LONG` agree to this relative tolerance.
 SETTLED = 1e-3
 
 
 class Fronts(NamedTuple):
-    """G is 0 before ``times``, when an atom passes each place. The atom spends ``weights`` of time a unit of length."""
+    """Ballistic fronts. At each position G is 0 before ``times``, and holds the term ``weights`` * delta(t - times)."""
 
     times: Floats
     weights: Floats
 
 
 class Observables(ABC):
-    """G at ``count`` places. A new kind writes `at`; or gives its transform to `InvertedObservables`."""
+    """``count`` functions G(t). A subclass implements `at`; `InvertedObservables` does so from a Laplace transform."""
 
     count: int
     #: Optional: the Laplace transform over the age.
     log_transform: ObservablesTransform | None = None
-    #: Whether the transform is quicker than the values, and so is used wherever it will do.
+    #: Whether the transform is cheaper than the values, and should therefore be used wherever possible.
     prefers_transform = False
     #: Whether the transform is singular only on the negative axis, as a diffusion's is.
     is_diffusive = False
-    #: If this is positive, G is constant from each multiple of it to the next, and is known at the age 0 too.
+    #: The time step in discrete time, or 0. G is then constant between multiples of the step, and defined at the age 0.
     step = 0.0
     fronts: Fronts | None = None
 
     @abstractmethod
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
-        """G and its absolute error. ``t`` has a row of positive ages for each of the indices in ``which``."""
+        """Return G and its absolute error. ``t`` has a row of positive ages for each of the indices in ``which``."""
 
     def evaluate(self, functional: "Functional") -> tuple[Floats, Floats]:
-        """``functional(self)``, for a linear functional, such as an average over ages. A mixture asks its members."""
+        """Apply a linear functional, such as an average over ages. A mixture applies it to each member instead."""
         values, errors = functional(self)
         return values, errors
 
     def most_before(self, which: Integers, t: float) -> Floats | None:
-        """Optional: a bound on the integral of G up to the age t, which saves looking at earlier ones."""
+        """Optional: an upper bound on the integral of G from 0 to t, which lets a quadrature skip earlier ages."""
         return None
 
     @np.errstate(all="ignore")
     def limit(self) -> tuple[Floats, Floats]:
-        """The average of G over a long time, which is the limit of s G(s), and its error."""
+        """Return the long-time average of G, which is the limit of s G(s) as s tends to 0, and its error."""
         every = np.arange(self.count)
         if self.log_transform is not None and self.prefers_transform:
             logs, errors = self.log_transform(every, 1 / LONG + 0j)
@@ -73,13 +79,13 @@ Functional = Callable[[Observables], tuple[Floats, ...]]
 
 
 class FormulaObservables(Observables):
-    """``formula(x, t)`` at the ``places``, with a relative ``rounding``. It gets two arrays of one shape."""
+    """``formula(x, t)`` at the positions ``places``, with the relative error ``rounding``. x and t have one shape."""
 
     def __init__(self, formula: Callable[[Floats, Floats], Floats], places: Floats, rounding: float) -> None:
         self._formula, self._places, self._rounding, self.count = formula, places, rounding, len(places)
 
     @np.errstate(all="ignore")
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
-        """The formula's values."""
+        """Evaluate the formula, and return its values with their rounding errors."""
         values = self._formula(np.broadcast_to(self._places[which, None], t.shape), t)
         return values, np.where(values < np.inf, self._rounding * values, 0)

@@ -41,12 +41,12 @@ class Propagator:
     """
 
     def density(self, x: Floats, t: Floats) -> Any:
-        """G at places x and positive times t, which are arrays of one shape. It integrates to the survival.
+        """G at positions x and positive times t, which are arrays of one shape. It integrates to the survival.
 
         Parameters
         ----------
         x, t
-            Places and positive times.
+            Positions and positive times.
 
         Examples
         --------
@@ -58,12 +58,12 @@ class Propagator:
         return self.densities(distinct).at(which, times.reshape(-1, 1))[0].reshape(times.shape)[()]
 
     def transform(self, x: Floats, s: Complexes) -> Any:
-        """The integral of exp(-s t) G(x, t) over t, at complex s. It will do in place of `density`.
+        """The integral of exp(-s t) G(x, t) over t, at complex s. It can replace `density`.
 
         Parameters
         ----------
         x, s
-            Places and complex numbers, as arrays of one shape.
+            Positions and complex numbers, as arrays of one shape.
 
         Examples
         --------
@@ -109,7 +109,7 @@ class Propagator:
         >>> Flight().distance_moment(1).at(np.array([0]), np.array([[3.0]]))[0]
         array([[3.]])
         """
-        raise NoPositionsError(f"{type(self).__name__} has no mean_distance(t), so the way home is unknown")
+        raise NoPositionsError(f"{type(self).__name__} has no mean_distance(t), so a return's length is unknown")
 
     def distance_at_killing(self) -> Estimate:
         """For a killed motion: the mean distance from the base at which it is killed, counting 0 for a hit.
@@ -120,7 +120,7 @@ class Propagator:
         >>> round(mortal.propagator().distance_at_killing().value, 9)
         0.5
         """
-        raise NoPositionsError(f"{type(self).__name__} has no distance_at_killing(), so the way home is unknown")
+        raise NoPositionsError(f"{type(self).__name__} has no distance_at_killing(), so a return's length is unknown")
 
     @property
     def has_formula(self) -> bool:
@@ -134,6 +134,7 @@ class Propagator:
         return self._writes("density")
 
     def _writes(self, method: str) -> bool:
+        """Return whether a subclass or the instance overrides the named method."""
         return getattr(getattr(self, method), "__func__", None) is not getattr(Propagator, method)
 
     def checked_positions(self, x: Any) -> NDArray[Any]:
@@ -154,7 +155,7 @@ class Propagator:
         return places
 
     def densities(self, places: NDArray[Any]) -> Observables:
-        """The density at each of some places, as functions of the time.
+        """The density at each of several positions, as functions of the time.
 
         Parameters
         ----------
@@ -181,9 +182,9 @@ class Propagator:
             if not self._writes("transform"):
                 raise TypeError(f"{name} must define density(x, t) or transform(x, s)")
             return InvertedObservables(logs, len(places))
-        sites = FormulaObservables(checked_density(self.density, f"{name}.density"), places, ROUNDING)
-        sites.log_transform = logs if self._writes("transform") else None
-        return sites
+        observables = FormulaObservables(checked_density(self.density, f"{name}.density"), places, ROUNDING)
+        observables.log_transform = logs if self._writes("transform") else None
+        return observables
 
     def distance_moment(self, power: int) -> Observables:
         """The integral of the density times a power of the distance from the base, as a function of the time.
@@ -201,51 +202,51 @@ class Propagator:
         method = {1: "mean_distance", 2: "mean_square"}[power]
         moment, name = getattr(self, method), f"{type(self).__name__}.{method}"
         if not self._writes(method):
-            moment(np.ones(1))  # which refuses
+            moment(np.ones(1))  # the default method raises NoPositionsError
         return FormulaObservables(lambda _, t: non_negative(moment, t, name, "t"), np.zeros(1), ROUNDING)
 
 
 class FromDensity(Propagator):
-    """A geometry's ``free_density``, whose x is a distance. Messages call it ``name``.
+    """The propagator given by a geometry's ``free_density``, whose x is a distance. Errors refer to it as ``name``.
 
-    The transform and the moments are those of the propagator ``rest``, if there is one.
+    The Laplace transform and the moments are taken from the propagator ``fallback``, if there is one.
     """
 
     has_formula = True
 
-    def __init__(self, function: Callable[[Floats, Floats], Any], name: str, rest: Propagator | None) -> None:
-        self._function, self._name, self._rest = function, name, rest
+    def __init__(self, function: Callable[[Floats, Floats], Any], name: str, fallback: Propagator | None) -> None:
+        self._function, self._name, self._fallback = function, name, fallback
 
     def checked_positions(self, x: Any) -> Floats:
-        """Distances, unless the rest knows better."""
-        return self._rest.checked_positions(x) if self._rest else distances(super().checked_positions(x))
+        """Validate positions as the fallback does, or else as non-negative distances."""
+        return self._fallback.checked_positions(x) if self._fallback else distances(super().checked_positions(x))
 
     def densities(self, places: Floats) -> Observables:
-        """From the formula."""
+        """Return the densities from the formula, with the fallback's Laplace transform."""
         found = FormulaObservables(checked_density(self._function, self._name), places, ROUNDING)
-        if self._rest:
-            other = self._rest.densities(places)
+        if self._fallback:
+            other = self._fallback.densities(places)
             found.log_transform, found.is_diffusive = other.log_transform, other.is_diffusive
         return found
 
     def distance_moment(self, power: int) -> Observables:
-        """That of the rest."""
-        return self._rest.distance_moment(power) if self._rest else super().distance_moment(power)
+        """Return the fallback's moment of the distance."""
+        return self._fallback.distance_moment(power) if self._fallback else super().distance_moment(power)
 
 
 def checked_density(function: Callable[[Floats, Floats], Any], name: str) -> Callable[[Floats, Floats], Floats]:
-    """A user's function of x and t, which is given flat arrays."""
+    """Wrap a user's density(x, t), so that it receives flat arrays and its values are checked."""
     return lambda x, t: non_negative(lambda flat: function(flat, t.ravel()), x, name, "x")
 
 
 def distances(places: Floats) -> Floats:
-    """The places, none of which may be negative."""
+    """Return the positions unchanged, after checking that none is negative."""
     checks.number("x", places.min(initial=0), zero=True)
     return places
 
 
 def non_negative(function: Any, points: Floats, name: str, variable: str) -> Floats:
-    """A user's function at points of any shape."""
+    """Evaluate a user's function at points of any shape, and refuse negative values."""
     values = UserFunction(function, name, variable)(points.ravel())
     if not values.min(initial=0) >= 0:
         raise ValueError(f"{name} must give {'densities' if variable == 'x' else 'values'} >= 0, got {values.min()}")

@@ -1,4 +1,4 @@
-"""A rate that depends on position, as `Motion.killed` receives it."""
+"""A position-dependent killing rate k(x), as `Motion.killed` receives it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from resetsearch.arrays import Floats
 from resetsearch.calling import UserFunction, function_of_x, user_function
 
-#: Stands for an infinite rate. It is far below the largest float, so that sums of rates do not overflow.
+#: The stand-in for an infinite rate. It is far below the largest float, so that sums of rates do not overflow.
 GREATEST_RATE = 1e290
 
 
@@ -21,7 +21,7 @@ class Rate:
     strength: float = 1.0
 
     def __call__(self, x: Any) -> Floats:
-        """The rates, in the shape of x. They are finite, and not negative."""
+        """Return the rates, in the shape of x. They are finite and non-negative."""
         positions = np.asarray(x, dtype=float)
         values = function_of_x(self.function, self.function.name).where_defined(positions.ravel())
         if not values.min(initial=0) >= 0:
@@ -33,12 +33,12 @@ class Rate:
             return np.asarray(np.minimum(values * self.strength, GREATEST_RATE).reshape(positions.shape))
 
     def times(self, factor: float) -> "Rate":
-        """This rate multiplied by a positive number."""
+        """Return this rate multiplied by a positive number."""
         return Rate(self.function, self.strength * factor)
 
 
 def as_rate(rate: Callable[[Any], Any], name: str = "the rate") -> Rate:
-    """A function of position as a `Rate`, which messages call ``name``."""
+    """Wrap a function of position as a `Rate`. Error messages refer to it as ``name``."""
     if not callable(rate):
         raise TypeError(f"{name} must be a function of position, got {rate!r}")
     return rate if isinstance(rate, Rate) else Rate(user_function(rate, name, "x"))

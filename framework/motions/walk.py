@@ -58,7 +58,7 @@ class Walk(ABC):
     #: The geometry's outcomes, in the order in which `outcome` numbers them.
     outcomes: tuple[Hashable, ...] = ()
 
-    #: About how many steps a searcher takes in a unit of time, if they are many. A run that is too long is refused.
+    #: The step rate: the approximate number of steps per unit time, or 0 if unknown. It serves to refuse overlong runs.
     pace = 0.0
 
     @abstractmethod
@@ -80,7 +80,7 @@ class Walk(ABC):
         """
 
     def set_out(self, rng: np.random.Generator, count: int) -> Positions | None:
-        """The bases of so many attempts, if they are drawn afresh for each; ``None`` if all are ``home``.
+        """The starting points of ``count`` attempts, if each is drawn afresh; ``None`` if all start at ``home``.
 
         Parameters
         ----------
@@ -97,7 +97,7 @@ class Walk(ABC):
         return None
 
     def outcome(self, end: Positions) -> Integers:
-        """For the end of each step that was a hit, its place in ``outcomes``.
+        """For the end of each step that was a hit, its index in ``outcomes``.
 
         Parameters
         ----------
@@ -112,7 +112,7 @@ class Walk(ABC):
         raise NoPositionsError(f"{type(self).__name__} has no outcome(end), to tell its outcomes apart")
 
     def is_lost(self, positions: Positions) -> Bools | None:
-        """Whether no hit can follow from each position, so that only a reset need be waited for; ``None`` if one can.
+        """Whether the target is unreachable from each position; ``None`` if it can be reached from everywhere.
 
         Parameters
         ----------
@@ -170,9 +170,9 @@ class Walk(ABC):
         rng
             A numpy generator.
         start, end, duration
-            Those of the step.
+            The two end points of the step, and its duration.
         times
-            Rising times since it began.
+            Increasing times since the step began.
 
         Examples
         --------
@@ -198,42 +198,42 @@ class Walk(ABC):
 
 
 class ForwardingWalk(Walk):
-    """Does all that the ``original`` walk does. A subclass overrides what it changes."""
+    """A walk that delegates every method to the ``original`` walk. A subclass overrides what it changes."""
 
     def __init__(self, original: Walk) -> None:
         self.original, self.home, self.outcomes, self.pace = original, original.home, original.outcomes, original.pace
         self.lockstep = original.lockstep  # type: ignore[misc]
 
     def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
-        """The original's."""
+        """Take a step of the original walk."""
         return self.original.step(rng, start)
 
     def set_out(self, rng: np.random.Generator, count: int) -> Positions | None:
-        """The original's."""
+        """Draw starting points as the original walk does."""
         return self.original.set_out(rng, count)
 
     def outcome(self, end: Positions) -> Integers:
-        """The original's."""
+        """Return the outcomes that the original walk assigns."""
         return self.original.outcome(end)
 
     def is_lost(self, positions: Positions) -> Bools | None:
-        """The original's."""
+        """Return where the original walk cannot reach the target."""
         return self.original.is_lost(positions)
 
     def shown(self, positions: Positions) -> Any:
-        """The original's."""
+        """Convert positions for display as the original walk does."""
         return self.original.shown(positions)
 
     def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
-        """The original's."""
+        """Sample positions in mid-step from the original walk."""
         return self.original.interrupt(rng, start, elapsed)
 
     def bridge(
         self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats
     ) -> Positions | None:
-        """The original's."""
+        """Sample a bridge of the original walk."""
         return self.original.bridge(rng, start, end, duration, times)
 
     def reach(self, start: Positions) -> Floats:
-        """The original's."""
+        """Return the radii of the original walk's steps."""
         return self.original.reach(start)

@@ -1,1 +1,1 @@
-"""What needs positions: the paper's algorithms, trajectories, and the position density."""
+"""Simulation that follows the searchers' positions: the event loop, its sampler, and recorded trajectories."""

@@ -1,4 +1,4 @@
-"""Paths on which a searcher travels home at each reset."""
+"""Sampling with non-instantaneous resets, in which the searcher returns to its base at a constant speed."""
 
 import math
 from functools import partial
@@ -20,24 +20,24 @@ class _ReturningSearches(Searches):
         self._speed = speed
 
     def _delays_of(self, who: Integers, now: Floats) -> Floats:
-        """A reset interrupts a step; an outcome that sends the searcher home ends one."""
-        lasts, is_whole = self._lasts[who], self._lasts[who] < self._left[who]
-        places = np.where(is_whole, self._end[who], self._start[who])
-        cut = np.flatnonzero(~is_whole & (lasts > 0))
-        if len(cut):
-            places[cut] = self._walk.interrupt(self._rng, places[cut], lasts[cut])
-        return np.asarray(np.abs(places - self._homes[who]) / self._speed)
+        """Return |x - base| / speed. A reset finds x in mid-step, and an outcome that restarts finds it at the end."""
+        durations, is_complete = self._durations[who], self._durations[who] < self._until_reset[who]
+        positions = np.where(is_complete, self._end[who], self._start[who])
+        interrupted = np.flatnonzero(~is_complete & (durations > 0))
+        if len(interrupted):
+            positions[interrupted] = self._walk.interrupt(self._rng, positions[interrupted], durations[interrupted])
+        return np.asarray(np.abs(positions - self._homes[who]) / self._speed)
 
 
 class ReturnSampler(PathSampler):
-    """Follows the searchers' positions, on which the delays depend."""
+    """The sampler for `Return`. It follows the searchers' positions, because the delays depend on them."""
 
     def __init__(self, layer: Returning, until: float, shell: float) -> None:
         super().__init__(layer.walkers(shell), until)
         self.searches = partial(_ReturningSearches, speed=layer.speed)  # type: ignore[assignment]
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Chunk by chunk, since a mixture may ask for more than one."""
+        """Fill ``times`` one chunk at a time, because a mixture may ask for more than one chunk in a call."""
         parts = [times[first : first + self.chunk] for first in range(0, len(times), self.chunk)]
         batches = [PathSampler.fill(self, substream(stream, index), part, stop) for index, part in enumerate(parts)]
         outcomes = [batch.outcomes for batch in batches if batch.outcomes is not None]
@@ -46,4 +46,5 @@ class ReturnSampler(PathSampler):
 
 @sampler_of.register
 def _of_returning(layer: Returning, until: float = math.inf, shell: float = SHELL) -> Sampler:
-    return ReturnSampler(layer, until, shell**2)  # steps grow only as the log of the shell, and no bias is left
+    # The number of steps grows only as log(1 / shell), so a much thinner shell removes its bias at little cost.
+    return ReturnSampler(layer, until, shell**2)

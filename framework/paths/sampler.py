@@ -1,4 +1,4 @@
-"""Paths as a sampler for the engine's runner."""
+"""The `Sampler` through which the engine runs the event loop of `resetsearch.paths.events`."""
 
 import math
 from functools import cached_property
@@ -10,20 +10,23 @@ from resetsearch.engine.sampler import Batch, Sampler
 from resetsearch.engine.workload import attempts_of
 from resetsearch.paths.events import Searches, Walkers
 
-#: A chunk holds about this many attempts, a fraction of a second of work.
+#: The target number of attempts in one chunk, which is a fraction of a second of work.
 CHUNK_ATTEMPTS = 2**19
 
-#: With fewer searches side by side, numpy's cost a call outweighs the work; with more, they leave the cache.
-MIN_CHUNK, MAX_CHUNK = 2**9, 2**15
+#: The smallest number of searches in a chunk. With fewer, numpy's overhead per call outweighs the work.
+MIN_CHUNK = 2**9
 
-#: The searchers of a chunk, which bounds its memory.
+#: The largest number of searches in a chunk. With more, the arrays no longer fit in the processor's cache.
+MAX_CHUNK = 2**15
+
+#: The largest number of searchers in a chunk, which bounds its memory.
 CHUNK_SEARCHERS = 2**20
 
 
 class PathSampler(Sampler):
-    """Follows the searchers' positions."""
+    """Samples search times by following the position of every searcher."""
 
-    #: The event loop.
+    #: The class that runs the event loop.
     searches: type[Searches] = Searches
 
     def __init__(self, walkers: Walkers, until: float) -> None:
@@ -32,31 +35,31 @@ class PathSampler(Sampler):
 
     @cached_property
     def attempts(self) -> float:
-        """Every attempt, counted again whenever another searcher's reset makes it draw afresh; and every step."""
+        """The expected work of one search: its attempts, its steps, and the redraws of a walk in lockstep."""
         search, n = self._walkers.search, self.n_searchers
         attempts = attempts_of(search, self.until, follows_all=True) + self._walkers.steps(self.until)
         return n + max(attempts - n, 0) * n if self._walkers.walk.lockstep and not search.in_step else attempts
 
     @property
     def n_searchers(self) -> float:
-        """All of them."""
+        """The number of searchers in one search."""
         return self._walkers.search.n_searchers
 
     @cached_property
     def chunk(self) -> int:
-        """The searches that run side by side."""
+        """The number of searches that are simulated side by side, which is a power of two."""
         wanted = min(max(CHUNK_ATTEMPTS / self.attempts, MIN_CHUNK), MAX_CHUNK, CHUNK_SEARCHERS / self.n_searchers)
         return int(2 ** max(math.floor(math.log2(wanted)), 0))
 
     def diverges(self, order: float) -> bool:
-        """By the tail."""
+        """Return whether the moment of this order is infinite, judged by the tail of the search time."""
         return self._walkers.search.tail.diverges(order)
 
     def prepare(self) -> None:
-        """Paths need no tables."""
+        """Do nothing, because paths need no quantile tables."""
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """A whole chunk is followed however few searches are wanted, since they share one stream."""
+        """Fill ``times``. A full chunk is always simulated, so that no sample depends on how many are wanted."""
         searches = self.searches(self._walkers, np.random.default_rng(stream), self.chunk)
         searches.run(stop, min(float(past_ties(self.until)), FOREVER))
         times[:] = searches.times[: len(times)]

@@ -1,4 +1,4 @@
-"""One search, recorded for drawing."""
+"""The recording of a single search, with every searcher's trajectory, for plotting."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,21 +11,24 @@ from resetsearch.engine.workload import attempts_of
 from resetsearch.motions.walk import Positions
 from resetsearch.paths.events import Searches, Walkers
 
-#: A trajectory of more attempts or steps than this would take minutes, and no drawing could show them.
-MAX_ATTEMPTS, MAX_STEPS = 1e5, 1e6
+#: The limit on the attempts of a trajectory. More would take minutes, and no plot could show them.
+MAX_ATTEMPTS = 1e5
 
-#: The filled-in positions of all searchers together.
+#: The limit on the steps of a trajectory, each of which is one round of the event loop in Python.
+MAX_STEPS = 1e6
+
+#: The limit on the interpolated positions of all searchers together, which bounds the memory.
 MAX_POINTS = 1e7
 
 
 @attrs.frozen(eq=False, repr=False)
 class Track:
-    """One searcher's way, as part of a `Trajectory`.
+    """The path of one searcher, as part of a `Trajectory`.
 
     Attributes
     ----------
     times
-        Rising times from 0. A reset shows as two points at one time: where the searcher was, then home.
+        Non-decreasing times from 0. A reset shows as two points at one time: where the searcher was, then its base.
     positions
         The distance from the target's centre on the line and around the sphere, and a row (x, y) in the plane, with
         the target at the origin. On a network, the node that is reached at that time, and kept until the next.
@@ -50,7 +53,7 @@ class Track:
         return f"Track({len(self.times)} points, {len(self.resets)} resets)"
 
     def attempts(self) -> list["Track"]:
-        """The track cut at its resets, so that each piece can be drawn as one curve."""
+        """Split the track at its resets, so that each attempt can be drawn as one curve."""
         cuts = [0, *(np.searchsorted(self.times, np.unique(self.resets)) + 1), len(self.times)]
         parts = map(slice, cuts, cuts[1:])
         return [Track(self.times[part], self.positions[part], np.empty(0), self.radii[part]) for part in parts]
@@ -67,7 +70,7 @@ class Trajectory:
     time, finder
         The search time, and the index of the searcher that hit: ``inf`` and ``None`` if none did.
     seed
-        It repeats the search.
+        The seed that reproduces this search.
 
     Examples
     --------
@@ -82,8 +85,8 @@ class Trajectory:
     seed: int
 
 
-class _Leg(NamedTuple):
-    """A step, or as much of it as was taken."""
+class _Segment(NamedTuple):
+    """One step of a walk, or the part of it before an interruption."""
 
     began: float
     ended: float
@@ -92,7 +95,7 @@ class _Leg(NamedTuple):
 
 
 class _Reset(NamedTuple):
-    """When a searcher was sent home, how long it waited there, and where that is."""
+    """The time of a reset, the delay that followed it, and the base to which the searcher was sent."""
 
     time: float
     delay: float
@@ -100,50 +103,50 @@ class _Reset(NamedTuple):
 
 
 class _Recorder(Searches):
-    """A single search that notes each searcher's steps, and the time of each reset among them."""
+    """A single search that logs the steps and the resets of each searcher."""
 
     def __init__(self, walkers: Walkers, rng: np.random.Generator, until: float = math.inf) -> None:
         super().__init__(walkers, rng, 1)
         self._lockstep = False  # bridges fill in the positions instead
         self._follows_lost, self._first_homes = until < math.inf, self._homes[:0]
-        self._logs: list[list[_Leg | _Reset]] = [[] for _ in range(self._n)]
+        self._logs: list[list[_Segment | _Reset]] = [[] for _ in range(self._n)]
 
-    def _note(self, who: int, now: float, end: Positions | None = None) -> None:
+    def _record_step(self, who: int, now: float, end: Positions | None = None) -> None:
         """Close a searcher's step at ``now``. Without an ``end``, the step is interrupted."""
         began, start, origin = self._began[who], self._start[[who]], self._origin[0]
         if now > began or end is not None:
             if end is None:
                 end = self._walk.interrupt(self._rng, start, np.array([now - began]))
-            self._logs[who].append(_Leg(origin + began, origin + now, start[0], end[0]))
+            self._logs[who].append(_Segment(origin + began, origin + now, start[0], end[0]))
 
-    def _leave_home(self, who: Integers, now: Floats) -> None:
-        super()._leave_home(who, now)
+    def _start_attempt(self, who: Integers, now: Floats) -> None:
+        super()._start_attempt(who, now)
         if not len(self._first_homes):
             self._first_homes = self._homes.copy()
 
     def _move(self, who: Integers, now: Floats) -> None:
-        self._note(who[0], now[0], self._end[who])
+        self._record_step(who[0], now[0], self._end[who])
         super()._move(who, now)
 
     def _reset(self, searches: Integers, who: Integers, now: Floats) -> Floats:
-        sent, time = range(self._n) if self._together else who, float(self._origin[0] + now[0])
+        sent, time = range(self._n) if self._is_synchronised else who, float(self._origin[0] + now[0])
         for searcher in sent:
-            has_arrived = searcher == who[0] and self._lasts[searcher] < self._left[searcher]  # at what restarts
-            self._note(searcher, now[0], self._end[[searcher]] if has_arrived else None)
+            has_arrived = searcher == who[0] and self._durations[searcher] < self._until_reset[searcher]  # at a restart
+            self._record_step(searcher, now[0], self._end[[searcher]] if has_arrived else None)
         delays = super()._reset(searches, who, now)
         for searcher in sent:
             self._logs[searcher].append(_Reset(time, float(delays[0]), self._homes[searcher].copy()))
         return delays
 
     def finish(self, until: float, points: int, seed: int) -> Trajectory:
-        """Close the steps that were under way at the end, and fill in about ``points`` positions on each track."""
+        """Close the unfinished steps, interpolate about ``points`` positions on each track, and return the result."""
         time = float(self.times[0])
         finder = int(self._finders[0]) if time < math.inf else None
         end = min(time, until)
         if end < math.inf:
-            now = end - self._origin[0] if finder is None else self._due[finder]
+            now = end - self._origin[0] if finder is None else self._event_time[finder]
             for who in range(self._n):
-                self._note(who, now, self._end[[who]] if who == finder else None)
+                self._record_step(who, now, self._end[[who]] if who == finder else None)
         else:
             end = float(self._origin[0] + self._began.max())
         grid = np.linspace(0, end, points)
@@ -154,7 +157,8 @@ class _Recorder(Searches):
             seed,
         )
 
-    def _track(self, home: Any, log: list[_Leg | _Reset], grid: Floats) -> Track:
+    def _track(self, home: Any, log: list[_Segment | _Reset], grid: Floats) -> Track:
+        """Turn one searcher's log into a `Track`, with bridges sampled at the times of ``grid``."""
         times, positions, radii = [0.0], [home], [0.0]
 
         def add(time: float, position: Any) -> None:
@@ -163,7 +167,7 @@ class _Recorder(Searches):
             radii.append(0.0)
 
         for entry in log:
-            if not isinstance(entry, _Leg):
+            if not isinstance(entry, _Segment):
                 add(entry.time, entry.home)
                 if entry.delay:
                     add(min(entry.time + entry.delay, grid[-1]), entry.home)

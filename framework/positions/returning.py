@@ -1,7 +1,13 @@
-"""The mean search time of one searcher that travels home at each reset.
+"""The mean first-passage time of one searcher that returns to its base at a constant speed v at each reset.
 
-The searcher cannot hit on its way, so the mean is that without delays, plus the length of all ways home over the speed.
-With M(t) the integral of |x - base| G(x, t) dx, an attempt's way home has the mean  integral of M(t) dP(reset at t).
+The searcher cannot hit while it returns, so the mean is that for instantaneous resets plus L / v, where L is the mean
+total length of the returns. With the propagator G and the reset time R,
+
+    M(t) = integral of |x - base| G(x, t) dx,
+    L = E[M(R)] / P(an attempt ends the search).
+
+A target that restarts the search adds its distance from the base, times its splitting probability, to E[M(R)]. The
+error estimate is that of the quadrature over R, together with those of the renewal formula.
 """
 
 import math
@@ -26,41 +32,43 @@ from resetsearch.solver.choice import process_of, single_process_of
 from resetsearch.solver.process import SMOOTH_RTOL, Process
 from resetsearch.solver.renewal import Renewal
 
-#: M is taken as level from so many octaves past the hit law's time scale on, where no cut-off matters.
-SPAN = 200
+#: M(t) is taken as constant beyond 2**MAX_OCTAVES times the first-passage time scale, which avoids overflow.
+MAX_OCTAVES = 200
 
 
 def distances_home(domain: Domain | None, geometry: object) -> dict[Hashable, float]:
-    """The distance from each target to the base. Around a disk it is the least one."""
+    """Return the distance from each target to the base. For a disk, that is the shortest distance."""
     if not isinstance(domain, Axis) or not domain.targets or domain.dimension not in (1, 2):
         raise NoPositionsError(
-            f"Return needs a Line, an Interval or a Disk, in which to find the way home, not {geometry!r}"
+            f"Return needs a Line, an Interval or a Disk, in which to measure the return, not {geometry!r}"
         )
     return {outcome: abs(end.position - domain.base) for outcome, end in domain.targets.items()}
 
 
 def typical_delay(distances: Mapping[Hashable, float], speed: float) -> BaseLaw:
-    """A random time of about the size of a return."""
+    """Return an exponential law with the time scale of a return, for estimates of the workload."""
     return Exponential(speed / min(distances.values()))
 
 
 class _Returns(Process):
+    """The solver's process for a search with returns at a constant speed."""
+
     def __init__(self, layer: Returning, tolerance: float) -> None:
         self._layer, self._tolerance, search = layer, tolerance, layer.search
         (self._searcher,) = search.searchers
-        self._at_once = process_of(Search(self._searcher.attempt, search.reset, search.n_searchers), tolerance)
+        self._instantaneous = process_of(Search(self._searcher.attempt, search.reset, search.n_searchers), tolerance)
 
-    def _plain(self, question: str) -> Process:
-        """The search without delays, which is the answer if there are no resets."""
+    def _if_never_reset(self, question: str) -> Process:
+        """Return the process without delays, which is exact if no reset occurs. Otherwise refuse the ``question``."""
         if self._resets.value:
             raise ValueError(
                 f"with Return, the solver gives the mean, the resets and the outcomes of one searcher, but not "
                 f"{question}: simulate(count, keep_times=True) samples everything"
             )
-        return self._at_once
+        return self._instantaneous
 
-    def _lone(self) -> Process:
-        return self._at_once if self._layer.search.n_searchers == 1 else self._plain("those of several")
+    def _single_searcher(self) -> Process:
+        return self._instantaneous if self._layer.search.n_searchers == 1 else self._if_never_reset("those of several")
 
     @cached_property
     def _resets(self) -> Estimate:
@@ -70,22 +78,24 @@ class _Returns(Process):
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         if order != 1 or not self._resets.value:
-            yield from self._plain("higher moments").moments(order, unit)
+            yield from self._if_never_reset("higher moments").moments(order, unit)
             return
-        for moving in self._lone().moments(1, unit):
+        for searching in self._single_searcher().moments(1, unit):
             yield (
-                moving
-                if moving.value == math.inf
-                else moving.plus(self._travelled.times(1 / (self._layer.speed * unit)))
+                searching
+                if searching.value == math.inf
+                else searching.plus(self._return_length.times(1 / (self._layer.speed * unit)))
             )
 
     @cached_property
-    def _travelled(self) -> Estimate:
-        """The mean length of all the ways home in one search."""
+    def _return_length(self) -> Estimate:
+        """The mean total length L of the returns in one search."""
         searcher, propagator = self._searcher, self._layer.propagator()
-        ends = {way: self._layer.distances[way] for way in searcher.attempt.restarts if way != Motion.KILLED}
+        restart_distances = {
+            outcome: self._layer.distances[outcome] for outcome in searcher.attempt.restarts if outcome != Motion.KILLED
+        }
         if isinstance(searcher, Scheduled):
-            return _on_schedule(searcher, propagator, ends)
+            return _on_schedule(searcher, propagator, restart_distances)
         assert isinstance(searcher, Repeating)
         renewal = Renewal(searcher, 1, self._tolerance)
         total = (
@@ -93,30 +103,30 @@ class _Returns(Process):
             if Motion.KILLED in searcher.attempt.restarts
             else _at_reset(searcher, propagator)
         )
-        for way, distance in ends.items():
-            total = total.plus(renewal.probability_first(searcher.attempt.laws[way]).times(distance))
+        for outcome, distance in restart_distances.items():
+            total = total.plus(renewal.probability_first(searcher.attempt.laws[outcome]).times(distance))
         return total.over(renewal.stop_probability)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        return self._at_once.costs(mean)
+        return self._instantaneous.costs(mean)
 
     def reset_counts(self) -> Iterator[Estimate]:
-        return self._lone().reset_counts()
+        return self._single_searcher().reset_counts()
 
     def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
-        return self._lone().outcome_probabilities(outcome)
+        return self._single_searcher().outcome_probabilities(outcome)
 
     def laws(self) -> Iterator[BaseLaw]:
-        return self._plain("the whole law").laws()
+        return self._if_never_reset("the whole law").laws()
 
     def given(self, outcome: Hashable) -> Process:
-        return self._plain("the search given its outcome").given(outcome)
+        return self._if_never_reset("the search given its outcome").given(outcome)
 
     def promised_error(self) -> float:
-        return max(self._at_once.promised_error(), SMOOTH_RTOL)
+        return max(self._instantaneous.promised_error(), SMOOTH_RTOL)
 
     def mean_lower_bound(self) -> float:
-        return self._at_once.mean_lower_bound()
+        return self._instantaneous.mean_lower_bound()
 
 
 @process_of.register
@@ -126,27 +136,27 @@ def _of_returning(layer: Returning, tolerance: float = integrals.TOLERANCE) -> P
 
 @np.errstate(all="ignore")
 def _at_reset(searcher: Repeating, propagator: Propagator) -> Estimate:
-    """The mean of M at the reset."""
-    reset, sites, one = searcher.reset, propagator.distance_moment(1), np.zeros(1, dtype=np.int64)
-    if reset.rate and sites.log_transform:
-        logs, errors = sites.log_transform(one, np.array([reset.rate + 0j]))
+    """Return E[M(R)], the mean length of the return that a reset at the time R causes in one attempt."""
+    reset, moment, one = searcher.reset, propagator.distance_moment(1), np.zeros(1, dtype=np.int64)
+    if reset.rate and moment.log_transform:
+        logs, errors = moment.log_transform(one, np.array([reset.rate + 0j]))
         return Estimate(1.0, float(errors[0, 0])).times(reset.rate * math.exp(logs[0, 0].real))
     if reset.period == math.inf:
         return Estimate(0.0)
     ages = at_the_reset(reset)
-    (value,), (error,) = average(sites, ages)
+    (value,), (error,) = average(moment, ages)
     # Small atoms that the policy does not declare would be missing from the total.
     (total,), _ = average(FormulaObservables(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
     return Estimate(float(value), float(error + (value < math.inf and value * abs(total / reset.chance_of_ever - 1))))
 
 
-def _on_schedule(searcher: Scheduled, propagator: Propagator, ends: dict[Hashable, float]) -> Estimate:
-    """The sum over the attempts, each with the chance to reach it."""
-    cutoffs, sites = searcher.listing.cutoffs, propagator.distance_moment(1)
-    times = np.minimum(cutoffs, searcher.attempt.law.time_scale * 2.0**SPAN)
-    values, errors = (part[0] * (cutoffs < math.inf) for part in sites.at(np.zeros(1, dtype=np.int64), times[None]))
-    for way, distance in ends.items():
-        ended = searcher.attempt.laws[way].at(cutoffs)
+def _on_schedule(searcher: Scheduled, propagator: Propagator, restart_distances: dict[Hashable, float]) -> Estimate:
+    """Return L under a schedule: the sum over attempts k of P(attempt k is reached) times its mean return length."""
+    cutoffs, moment = searcher.listing.cutoffs, propagator.distance_moment(1)
+    times = np.minimum(cutoffs, searcher.attempt.law.time_scale * 2.0**MAX_OCTAVES)
+    values, errors = (part[0] * (cutoffs < math.inf) for part in moment.at(np.zeros(1, dtype=np.int64), times[None]))
+    for outcome, distance in restart_distances.items():
+        ended = searcher.attempt.laws[outcome].at(cutoffs)
         values, errors = values + distance * ended.cdf, errors + distance * ended.error
     return Estimate(
         *(
