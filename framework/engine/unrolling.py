@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from resetsearch.arrays import Floats
+from resetsearch.layers.listing import Repeat, Row
 from resetsearch.layers.searcher import Scheduled
-from resetsearch.layers.timetable import MAX_LISTED, Repeat, Row
+from resetsearch.layers.timetable import MAX_LISTED
 
 #: The steps end where the log of the chance to get there is below this: 1e-20, which no sample can show.
 UNREACHED = -46.0
@@ -27,7 +28,7 @@ class WrittenOut:
         self._parts: list[tuple[Floats, Floats]] = []
         self._count, self._log_chance, self._time = 0, 0.0, 0.0
         self.loop: int | None = None
-        self._write(searcher.listing.whole)
+        self._write(searcher.listing.root)
         if self.loop is None and not self._is_done and searcher.listing.is_truncated:
             self._refuse()
         self.cutoffs, self.weights = (np.concatenate(column) for column in zip(*self._parts, strict=True))

@@ -1,4 +1,4 @@
-"""A model reduced to laws of time, in four layers: attempt, searcher, team, mixture. Each knows only the one below.
+"""A model reduced to distributions of times, in four layers: attempt, searcher, team and mixture.
 
-This is all that the solver and the engine see.
+Each layer knows only the one below it. The solver and the engine see these layers, and never a plugin.
 """

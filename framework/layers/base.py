@@ -1,4 +1,4 @@
-"""What every model reduces to."""
+"""The base class of the reduced models that the solver and the engine accept."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,26 +8,29 @@ from resetsearch.layers.searcher import SingleSearcher
 
 
 class Layer(ABC):
-    """A whole search. Each kind is an attrs class, so that its fingerprint can find all of its fields."""
+    """A whole search. Each subclass is an attrs class, so that `identity` can find all of its fields."""
 
     @property
     @abstractmethod
     def searchers(self) -> list[SingleSearcher]:
-        """One of each kind of searcher in it. Of endless kinds, some typical ones."""
+        """One searcher of each kind in the search. A continuous mixture gives a few typical ones."""
 
     @property
     def outcomes(self) -> tuple[Hashable, ...]:
-        """The ways in which the search can end."""
+        """The names of the exit channels that end the search."""
         return tuple(dict.fromkeys(name for searcher in self.searchers for name in searcher.attempt.outcomes))
 
     def end_of_data(self, *, at_all: bool = False) -> float:
-        """The earliest last observation that an attempt can outlast, or ``inf``."""
+        """Return the earliest end of measured data that an attempt can outlast, or ``inf`` if there is none.
+
+        Data that are outlasted only with a negligible probability are ignored, unless ``at_all`` is set.
+        """
         return min((searcher.end_of_data(at_all=at_all) for searcher in self.searchers), default=math.inf)
 
 
 def data_warning(quantity: str, bound: str, end_of_data: float) -> str:
-    """What to say of a result that rests on times past the data."""
+    """Return the warning for a result that depends on times after the last observation."""
     return (
         f"the {quantity} is {bound}: an attempt can outlast the last observation, at {end_of_data:g}, "
-        "and runs that were unfinished by then count as never hitting"
+        "and runs that were unfinished (right-censored) by then count as never hitting"
     )

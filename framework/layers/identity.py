@@ -1,7 +1,8 @@
-"""All that decides the results of a layer, for a fingerprint.
+"""Flattens a layer into the values that determine its results, from which a study makes a fingerprint.
 
-It is found from the attrs fields of every node, so that a new field cannot be forgotten. A field that holds no plain
-data names, as ``metadata={"identity": ...}``, the property that stands for it; or None, if it is only a cache.
+The values are read from the attrs fields of every node, so that a new field cannot be forgotten. A field that holds no
+plain data, such as a function, names a property to be read in its place with ``metadata={"identity": name}``. A field
+that is only a cache is skipped with ``metadata={"identity": None}``.
 """
 
 from collections.abc import Mapping
@@ -13,21 +14,22 @@ import numpy as np
 from resetsearch.laws import BaseLaw
 from resetsearch.layers.searcher import SingleSearcher
 
-#: Comes before the parts of each searcher, whose laws race each other.
+#: This marker precedes the parts of each searcher, so that laws which compete with each other can be probed together.
 NEW_SEARCHER = "searcher"
 
-#: The types of most parts. Asking for them is far quicker than asking an abstract class for its instances.
+#: Most parts have one of these types. Looking a type up here is far quicker than `isinstance` on an abstract class.
 PLAIN = frozenset({str, int, float, bool, bytes, type(None), np.ndarray})
 
 
 def parts_of(node: object) -> list[object]:
-    """Plain values, arrays and laws, in a fixed order. A node that recurs is given by its number."""
+    """Return the plain values, arrays and laws under ``node`` in a fixed order. A repeated node appears as a number."""
     parts: list[object] = []
     _collect(node, parts, {})
     return parts
 
 
 def _collect(node: object, parts: list[object], seen: dict[int, tuple[int, object]]) -> None:
+    """Append the parts of ``node`` depth first. ``seen`` numbers the nodes and keeps their ids from being reused."""
     if type(node) in PLAIN:
         parts.append(node)
     elif isinstance(node, tuple | list):
@@ -45,12 +47,13 @@ def _collect(node: object, parts: list[object], seen: dict[int, tuple[int, objec
     else:
         seen[id(node)] = len(seen), node
         parts.append(NEW_SEARCHER if isinstance(node, SingleSearcher) else "node")
-        for name in _deciding(kind):
+        for name in _identity_fields(kind):
             parts.append(name)
             _collect(getattr(node, name), parts, seen)
 
 
 @cache
-def _deciding(kind: type) -> tuple[str, ...]:
+def _identity_fields(kind: type) -> tuple[str, ...]:
+    """Return the names of the attributes that identify an instance of this attrs class."""
     names = (field.metadata.get("identity", field.name) for field in attrs.fields(kind))
     return tuple(name for name in names if name is not None)

@@ -1,4 +1,4 @@
-"""A search in which something is drawn once, at the start."""
+"""A search with quenched disorder: a value is drawn once, at the start, and kept through all resets."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,13 +11,16 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.searcher import SingleSearcher
 from resetsearch.numerics.averaging import Continuous, Listed, Spread
 
-#: The values at which a function of a continuous value is probed for a fingerprint.
+#: A fingerprint evaluates a continuous mixture at this many quantiles, about one for each 2% of probability.
 PROBED = 48
 
 
 @attrs.frozen(eq=False, slots=False)
 class MixtureLayer(Layer):
-    """The search ``member(value)``, for a value from ``spread``. ``code`` tells one such function from another."""
+    """The search ``member(value)``, where the value is drawn from the distribution ``spread``.
+
+    ``code`` identifies the function that makes the members, since a fingerprint can probe only a few of them.
+    """
 
     _reduce: Callable[[Any], Layer] = attrs.field(metadata={"identity": "probed"})
     spread: Spread = attrs.field(metadata={"identity": "weights"})
@@ -25,23 +28,23 @@ class MixtureLayer(Layer):
     _members: dict[Any, Layer] = attrs.field(init=False, factory=dict, metadata={"identity": None})
 
     def member(self, value: Any) -> Layer:
-        """The search at this value."""
+        """Return the search at this value, which is reduced only once."""
         if value not in self._members:
             self._members[value] = self._reduce(value)
         return self._members[value]
 
     @cached_property
     def searchers(self) -> list[SingleSearcher]:
-        """Those of some typical members."""
+        """The searchers of a few typical members."""
         return [searcher for value in self.spread.typical(TYPICAL) for searcher in self.member(value).searchers]
 
     @property
     def probed(self) -> list[Layer]:
-        """The members that a fingerprint looks at: all of a list, and else quantiles and values far into both tails."""
+        """The members that enter a fingerprint: all of a discrete mixture, or those at quantiles and in the tails."""
         far = self.spread.far_out() if isinstance(self.spread, Continuous) else []
         return [self.member(value) for value in (*self.spread.typical(PROBED), *far)]
 
     @property
     def weights(self) -> object:
-        """What a fingerprint must know of the distribution, beyond the members that it picks."""
+        """The probabilities of a discrete mixture's members, which enter its fingerprint."""
         return self.spread.chances if isinstance(self.spread, Listed) else None

@@ -1,4 +1,8 @@
-"""One searcher: attempts until one ends the search, all alike or by a schedule."""
+"""One searcher, which makes attempts until one ends the search. Its reset times are i.i.d. or follow a schedule.
+
+The properties here are cheap estimates. They guide the choice of a method, work estimates and warnings. The accurate
+results come from the solver.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,20 +19,21 @@ from resetsearch.laws.derived import Earlier
 from resetsearch.laws.tail import FLAT, LIGHT, Tail, read_tail
 from resetsearch.laws.ties import tied_to
 from resetsearch.layers.attempt import Attempt
-from resetsearch.layers.timetable import UNREACHED, Listing, Row, Timetable, gathering
+from resetsearch.layers.listing import UNREACHED, Listing, Row, weighted_sum
+from resetsearch.layers.timetable import Timetable
 
-#: The tolerance of a chance that only guides a choice or a warning.
-ROUGHLY = 1e-4
+#: The relative tolerance of a probability that only guides a choice or a warning, for which four digits are plenty.
+GUIDE_RTOL = 1e-4
 
-#: Outlasting the data matters once it is this share of the chance that an attempt is the last: beyond any promise.
+#: Right-censoring matters once a search outlasts the data with this probability, which is below any promised error.
 NOTICEABLE = 1e-12
 
-#: A fault in a hit law is looked for within this many octaves of its time scale.
-NEAR = 64
+#: An inaccurate first-passage law is probed this many octaves on either side of its time scale: a factor of 1e19.
+PROBED_OCTAVES = 64
 
 
 class SingleSearcher(ABC):
-    """What is plain about one searcher without solving for it. After each reset it waits for a time from ``delay``."""
+    """One searcher, which repeats ``attempt``. After each reset it waits for a refractory time drawn from ``delay``."""
 
     attempt: Attempt
     delay: BaseLaw
@@ -36,7 +41,7 @@ class SingleSearcher(ABC):
     @property
     @abstractmethod
     def attempts(self) -> float:
-        """The mean number of attempts, roughly. It is ``inf`` where none can hit, or the chance underflows."""
+        """A rough mean number of attempts. It is ``inf`` if the probability of a hit is 0 or underflows."""
 
     @property
     @abstractmethod
@@ -46,75 +51,78 @@ class SingleSearcher(ABC):
     @property
     @abstractmethod
     def cannot_hit(self) -> bool:
-        """Whether every attempt is surely reset, not merely so nearly surely that the difference underflows."""
+        """Whether the probability of a hit is exactly 0, as opposed to too small for a float."""
 
     @property
     @abstractmethod
-    def _longest_attempt(self) -> Tail:
-        """The tail of the time spent in attempts."""
+    def _attempt_tail(self) -> Tail:
+        """The tail of the total time spent in attempts, without the delays."""
 
     @abstractmethod
-    def _outlasts(self, time: float) -> float:
-        """The chance, at most, that one attempt is still running after this time."""
+    def _probability_to_outlast(self, time: float) -> float:
+        """Return an upper bound on the probability that one attempt is still running at this time."""
 
     @cached_property
     def tail(self) -> Tail:
-        """The tail of the search time, which is that of one long attempt or one long delay."""
+        """The tail of the search time: the heavier of the tails of the attempts and of the delay."""
         if self.cannot_hit:
             return FLAT
         is_delayed = self.delay.tail != LIGHT and self.attempts > 1
-        return min(self._longest_attempt, self.delay.tail) if is_delayed else self._longest_attempt
+        return min(self._attempt_tail, self.delay.tail) if is_delayed else self._attempt_tail
 
     def end_of_data(self, *, at_all: bool = False) -> float:
-        """The last observation, if an attempt can outlast it noticeably, or ``at_all``; and else ``inf``."""
-        end = self.attempt.law.traits.known_until
-        chance = 0.0 if end == math.inf else self._outlasts(end)
-        return end if chance > 0 and (at_all or chance * self.attempts > NOTICEABLE) else math.inf
+        """Return the time of the last observation if an attempt can outlast it, and otherwise ``inf``.
 
-    def doubt(self, relative_error: float) -> str | None:
-        """Where the hit law is known so poorly that it explains this relative error of a result, if it is."""
+        A probability below `NOTICEABLE` is ignored, unless ``at_all`` is set.
+        """
+        end = self.attempt.law.traits.known_until
+        probability = 0.0 if end == math.inf else self._probability_to_outlast(end)
+        return end if probability > 0 and (at_all or probability * self.attempts > NOTICEABLE) else math.inf
+
+    def explain_error(self, relative_error: float) -> str | None:
+        """Say where the first-passage law is inaccurate enough to cause this error in a result, or return None."""
         if self.transform_error >= relative_error / 100:
             return (
-                "the hit law's transform has no more digits at the rate of the resets. Give it a smaller "
+                "the first-passage transform has no more digits at the rate of the resets. Give it a smaller "
                 "transform_error, a transform_range that holds the rate, or a formula that keeps its digits there"
             )
-        law, most = self.attempt.law, self._longest_cutoff
-        times = np.append(law.time_scale * np.exp2(np.arange(-NEAR, NEAR, 1 / 8)), most)
-        times = times[(times <= most) & (times < math.inf)]
+        law, longest = self.attempt.law, self._longest_cutoff
+        times = np.append(law.time_scale * np.exp2(np.arange(-PROBED_OCTAVES, PROBED_OCTAVES, 1 / 8)), longest)
+        times = times[(times <= longest) & (times < math.inf)]
         try:
             values = law.at(times)
         except NotAnalyticError:
-            return "the hit law's transform has no more digits"
-        # Against the chance to hit at all, and against the mean's share at each time.
+            return "the Laplace transform of the first-passage time has no more digits"
+        # The error is compared with the total probability of a hit, and with each time's contribution to the mean.
         shares = np.maximum(values.error / max(values.cdf.max(initial=0), TINY), values.error * times / law.time_scale)
         if not len(times) or shares.max() < relative_error / 100:
             return None
         at = int(np.argmax(shares))
         return (
-            f"the hit law is known only to within {values.error[at]:.2g} at t = {times[at]:.6g}, where its cdf is "
-            f"{values.cdf[at]:.6g} and its survival {values.survival[at]:.6g}. Give a formula that keeps its digits "
-            "there; for a transform, declare its atoms, and give an earliest time with Law.shifted"
+            f"the first-passage distribution is known only to within {values.error[at]:.2g} at t = {times[at]:.6g}, "
+            f"where its cdf is {values.cdf[at]:.6g} and its survival {values.survival[at]:.6g}. Give a formula that "
+            "keeps its digits there; for a transform, declare its atoms, and give an earliest time with Law.shifted"
         )
 
     @cached_property
     def transform_error(self) -> float:
-        """The relative error that the hit law's transform leaves in the mean, if the mean comes from it; else 0."""
+        """The relative error that the first-passage transform leaves in the mean, or 0 if the mean does not use it."""
         return 0.0
 
     @property
     def _longest_cutoff(self) -> float:
-        """A time that hardly any attempt outlasts."""
+        """A time by which almost every attempt has been reset, or ``inf`` if none is known."""
         return math.inf
 
     @property
     def typical_delay(self) -> float:
-        """The delay's time scale."""
+        """The delay if it is constant, and otherwise its time scale."""
         return self.delay.time_scale if self.delay.period is None else self.delay.period
 
 
 @attrs.frozen(eq=False, slots=False)
 class Repeating(SingleSearcher):
-    """Every attempt races a fresh time from ``reset``."""
+    """A searcher under renewal resetting: each attempt competes with an independent time drawn from ``reset``."""
 
     attempt: Attempt
     reset: BaseLaw
@@ -122,14 +130,17 @@ class Repeating(SingleSearcher):
 
     @cached_property
     def duration(self) -> BaseLaw:
-        """The law of an attempt's duration."""
+        """The law of the duration of one attempt, which is the minimum of its own time and the reset time."""
         return self.attempt.law if self.reset.period == math.inf else Earlier(self.attempt.law, self.reset)
 
     @cached_property
     def rate(self) -> float | None:
-        """The r, if any, for which an attempt that would end at t is reset first with the chance 1 - exp(-r t)."""
-        chance = self.reset.chance_per_step
-        return -math.log1p(-chance) if chance and self.attempt.law.traits.is_whole else self.reset.rate
+        """The rate r for which an attempt of length t is interrupted with probability 1 - exp(-r t), or None.
+
+        Poisson resetting has such a rate. So has geometric resetting, if the attempts run in discrete time.
+        """
+        probability = self.reset.chance_per_step
+        return -math.log1p(-probability) if probability and self.attempt.law.traits.is_whole else self.reset.rate
 
     @cached_property
     def transform_error(self) -> float:
@@ -142,32 +153,32 @@ class Repeating(SingleSearcher):
 
     @cached_property
     def endless_probability(self) -> float:
-        """The chance that an attempt neither ends nor is reset."""
-        unreset = 0.0 if self.reset.rate else self.reset.chance_of_never
-        return unreset and unreset * self.attempt.law.chance_of_never
+        """The probability that an attempt never ends and is never reset."""
+        never_reset = 0.0 if self.reset.rate else self.reset.chance_of_never
+        return never_reset and never_reset * self.attempt.law.chance_of_never
 
     @cached_property
     def attempts(self) -> float:
-        """One over the chance that an attempt is the last."""
+        """The mean of the geometric number of attempts: one over the probability that an attempt is the last."""
         hit = self.attempt.hit
         if self.reset.period is not None:
-            chance = float(hit.at(np.array([self.reset.period])).cdf[0])
+            probability = float(hit.at(np.array([self.reset.period])).cdf[0])
         elif self.rate and hit.log_transform:
-            chance = math.exp(min(hit.log_transform(np.array([self.rate + 0j]))[0][0].real, 0))
+            probability = math.exp(min(hit.log_transform(np.array([self.rate + 0j]))[0][0].real, 0))
         else:
-            chance = integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=ROUGHLY).value
-        chance += self.endless_probability
-        return 1 / min(chance, 1) if chance > TINY else math.inf
+            probability = integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value
+        probability += self.endless_probability
+        return 1 / min(probability, 1) if probability > TINY else math.inf
 
     @cached_property
     def cycle(self) -> float:
-        """The time scale of an attempt, and of the delay."""
+        """The time scale of one attempt plus that of the delay."""
         ends_itself = self.attempt.restarts or self.reset.period == math.inf
         return (self.duration if ends_itself else self.reset).time_scale + self.typical_delay
 
     @cached_property
     def cannot_hit(self) -> bool:
-        """Whether the last reset comes before the first hit."""
+        """Whether the latest possible reset comes before the earliest possible hit."""
         hit = self.attempt.hit
         if self.attempts < math.inf:
             return False
@@ -176,24 +187,24 @@ class Repeating(SingleSearcher):
         if self.reset.fades_out:
             return False
         if not hit.fades_in:
-            return integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=ROUGHLY).value == 0
+            return integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value == 0
         return bool(self.reset.at(np.array([hit.traits.earliest])).survival[0] == 0)
 
     @property
     def _longest_cutoff(self) -> float:
-        return float(self.reset.locate(np.array([ROUGHLY]), np.array([True]))[0])
+        return float(self.reset.locate(np.array([GUIDE_RTOL]), np.array([True]))[0])
 
     @property
-    def _longest_attempt(self) -> Tail:
+    def _attempt_tail(self) -> Tail:
         return LIGHT if self.reset.tail == LIGHT else self.duration.tail
 
-    def _outlasts(self, time: float) -> float:
+    def _probability_to_outlast(self, time: float) -> float:
         return float(self.duration.at(np.array([time])).survival[0])
 
 
 @attrs.frozen(eq=False, slots=False)
 class Scheduled(SingleSearcher):
-    """The attempts are cut off at the times of a ``timetable``."""
+    """A searcher whose k-th attempt is cut off after the k-th time of a ``timetable``."""
 
     attempt: Attempt
     timetable: Timetable = attrs.field(metadata={"identity": "listing"})
@@ -201,25 +212,25 @@ class Scheduled(SingleSearcher):
 
     @cached_property
     def listing(self) -> Listing:
-        """The attempts that can be reached."""
+        """The attempts that can be reached, each with its probability to fail."""
         return self.timetable.listed(self.attempt)
 
     @cached_property
     def attempts(self) -> float:
-        """The sum, over the attempts, of the chance to reach each."""
-        if self.listing.whole.size.log_failure > math.log(ROUGHLY):
+        """The sum over all attempts of the probability to reach each."""
+        if self.listing.root.size.log_failure > math.log(GUIDE_RTOL):
             return math.inf
         return self.sum_over_attempts(lambda row: np.ones(len(row.cutoffs)))
 
     def sum_over_attempts(self, values_of: Callable[[Row], Floats]) -> float:
-        """The sum of these values, each weighted with the chance to reach its attempt."""
-        return gathering(values_of).fold(self.listing.whole, {}).total
+        """Return the sum of ``values_of`` over the attempts, each weighted with the probability to reach it."""
+        return weighted_sum(values_of).fold(self.listing.root, {}).total
 
     @cached_property
     def cycle(self) -> float:
-        """The mean cut-off of the likelier half of the attempts."""
-        log_chance, span, number = self.listing.steps
-        half = max(min(int(np.searchsorted(-log_chance, math.log(2))), len(span) - 1), 1)
+        """The mean cut-off up to the median number of attempts, plus the typical delay."""
+        log_reach, span, number = self.listing.steps
+        half = max(min(int(np.searchsorted(-log_reach, math.log(2))), len(span) - 1), 1)
         typical = span[half] / number[half] if number[half] < math.inf else self.listing.rows[-1].cutoffs.mean()
         return (
             min(float(typical), self.attempt.law.time_scale if self.attempt.restarts else math.inf) + self.typical_delay
@@ -227,39 +238,37 @@ class Scheduled(SingleSearcher):
 
     @cached_property
     def cannot_hit(self) -> bool:
-        """Whether every cut-off comes before the first hit."""
+        """Whether every cut-off comes before the earliest possible hit."""
         hit, listing = self.attempt.hit, self.listing
-        if listing.is_truncated or listing.whole.size.log_failure < 0:
+        if listing.is_truncated or listing.root.size.log_failure < 0:
             return False
         return not hit.fades_in or bool(listing.cutoffs[-1] <= hit.traits.earliest)
 
     @cached_property
-    def _longest_attempt(self) -> Tail:
-        """From the chance to get to each attempt, against the time by then."""
-        log_chance, span, number = self.listing.steps
+    def _attempt_tail(self) -> Tail:
+        """The tail of the probability to reach an attempt, as a function of the time elapsed by then."""
+        log_reach, span, number = self.listing.steps
         if self.listing.cutoffs[-1] == math.inf:
             return self.attempt.law.tail
         if number[-1] == math.inf:
-            return LIGHT if log_chance[-1] < UNREACHED else FLAT
+            return LIGHT if log_reach[-1] < UNREACHED else FLAT
         survival = np.exp(
-            np.interp(np.log(OCTAVES), np.log(span[1:]), np.maximum(log_chance[1:], 2 * UNREACHED), left=0)
+            np.interp(np.log(OCTAVES), np.log(span[1:]), np.maximum(log_reach[1:], 2 * UNREACHED), left=0)
         )
-        middle = span[min(int(np.searchsorted(-log_chance, math.log(2))), len(span) - 1)]
-        known = np.where(OCTAVES <= span[-1], 0.0, 1.0) if log_chance[-1] > UNREACHED else np.zeros(len(OCTAVES))
-        survival[(OCTAVES > span[-1]) & (known == 0)] = 0
-        return read_tail(survival, known, float(middle))
+        middle = span[min(int(np.searchsorted(-log_reach, math.log(2))), len(span) - 1)]
+        # After the end of a listing that can still be reached, the survival has the error 1.
+        unknown = np.where(OCTAVES <= span[-1], 0.0, 1.0) if log_reach[-1] > UNREACHED else np.zeros(len(OCTAVES))
+        survival[(OCTAVES > span[-1]) & (unknown == 0)] = 0
+        return read_tail(survival, unknown, float(middle))
 
-    def _outlasts(self, time: float) -> float:
+    def _probability_to_outlast(self, time: float) -> float:
         alive = float(self.attempt.law.at(np.array([time])).survival[0])
-        return (
-            alive
-            * self.sum_over_attempts(lambda row: (row.cutoffs > time).astype(float))
-            / min(self.attempts, 1 / TINY)
-        )
+        long_attempts = self.sum_over_attempts(lambda row: (row.cutoffs > time).astype(float))
+        return alive * long_attempts / min(self.attempts, 1 / TINY)
 
 
 def single_searcher(attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:
-    """The searcher that makes these attempts under these resets."""
+    """Return the searcher that repeats ``attempt`` under a reset law or a schedule."""
     if isinstance(reset, Timetable):
         return Scheduled(attempt, reset, delay)
     return Repeating(attempt, tied_to(reset, attempt.law), delay)

@@ -1,4 +1,4 @@
-"""Searchers side by side, until enough of them have hit. This is the one place where searchers are combined."""
+"""Several searchers in parallel, until enough of them have hit. Searchers are combined only in this module."""
 
 from functools import cached_property
 
@@ -12,12 +12,16 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.searcher import SingleSearcher, single_searcher
 from resetsearch.layers.timetable import Timetable
 
+#: Each searcher is reset by a clock of its own, or one clock resets all searchers at once.
 CLOCKS = ("independent", "shared")
 
 
 @attrs.frozen(eq=False)
 class Member:
-    """``copies`` independent searchers that set out at ``start``. Each stands for ``size`` that are reset together."""
+    """A group of ``copies`` independent, identical searchers that set out at the time ``start``.
+
+    Each copy represents ``size`` physical searchers that are always reset together, and so act as one.
+    """
 
     searcher: SingleSearcher
     copies: int = 1
@@ -27,29 +31,29 @@ class Member:
 
 @attrs.frozen(eq=False, slots=False)
 class TeamLayer(Layer):
-    """The search ends when ``needed`` searchers have hit."""
+    """A team whose search ends when ``needed`` searchers have hit, so that its time is an order statistic."""
 
     members: tuple[Member, ...]
     needed: int
 
     @property
     def searchers(self) -> list[SingleSearcher]:
-        """One of each member."""
+        """One searcher of each member."""
         return [member.searcher for member in self.members]
 
     @property
     def n_searchers(self) -> int:
-        """The number of all searchers."""
+        """The total number of physical searchers."""
         return sum(member.copies * member.size for member in self.members)
 
     @cached_property
     def tail(self) -> Tail:
-        """The tail of the search time."""
+        """The asymptotic decay of the survival probability of the whole team."""
         return tail_of_kth([(member.searcher.tail, member.copies) for member in self.members], self.needed)
 
 
 class Search(TeamLayer):
-    """An `Experiment`, reduced: a team of like searchers, which also shows what it was made from."""
+    """A reduced `Experiment`: a team of identical searchers that also keeps the laws from which it was made."""
 
     hit: BaseLaw
     reset: BaseLaw | Timetable
@@ -83,9 +87,11 @@ def member_of(
     start: float = 0.0,
     needed: int = 1,
 ) -> Member:
-    """Like searchers, as members of a team. Those that keep in step act as one, whose attempt is the first of theirs.
+    """Return the team member that represents ``n_searchers`` identical searchers.
 
-    A shared clock keeps them in step. So do fixed cut-offs, while the delay is certain and nothing else sends one home.
+    Searchers that are always reset together act as one, whose attempt ends with the earliest of theirs: its survival
+    probability is S(t)**N. A shared clock synchronises searchers in this way. So do deterministic cut-offs, provided
+    that the delay is constant and that no outcome restarts a single searcher.
     """
     wait = delay if isinstance(delay, BaseLaw) else certain(delay)
     if n_searchers > 1 and clock == "shared" and (attempt.restarts or needed > 1):

@@ -18,7 +18,7 @@ from resetsearch.laws import BaseLaw, Values
 from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import FLAT, LIGHT, Tail
 from resetsearch.laws.values import are_whole
-from resetsearch.layers.timetable import UNREACHED, Gathered, Listing, Repeat, Row, chances_to_reach, gathering
+from resetsearch.layers.listing import UNREACHED, Listing, Repeat, Row, WeightedSum, reach_probabilities, weighted_sum
 
 #: The kinks and jumps that are declared. Later ones are slight beside their time, and a quadrature finds the rest.
 DECLARED = 4096
@@ -41,11 +41,11 @@ class _Finder:
 
     def __init__(self, listing: Listing, delay: float, values_of: Callable[[Row], Floats]) -> None:
         self._listing, self._delay, self._values_of = listing, delay, values_of
-        self._algebra, self._sums = gathering(values_of), dict[int, Gathered]()
+        self._algebra, self._sums = weighted_sum(values_of), dict[int, WeightedSum]()
         self._tables: dict[int, Floats] = {}
 
     def __call__(self, t: Floats) -> Place:
-        return Place(*self._within(self._listing.whole, t))
+        return Place(*self._within(self._listing.root, t))
 
     def _table(self, part: Row | Repeat) -> Floats:
         """Before each attempt of a row or part of a block, and at the end: the time, and a `Place`'s three sums."""
@@ -60,7 +60,7 @@ class _Finder:
                     np.array([size.log_error for size in sizes]),
                     np.array([self._algebra.fold(inner, self._sums).total for inner in part.parts]),
                 ]
-            reached = chances_to_reach(Row(steps[0], steps[1], steps[2]))
+            reached = reach_probabilities(Row(steps[0], steps[1], steps[2]))
             steps[3] = np.where(reached > 0, reached * steps[3], 0)
             # Long sums of times are taken in extended precision, so that a tie is still one after many attempts.
             sums = np.cumsum(np.pad(steps, [(0, 0), (1, 0)]), axis=1, dtype=np.longdouble)
@@ -75,7 +75,7 @@ class _Finder:
             turns = np.minimum(np.floor_divide(t, starts[-1]), part.repeats - 1)
             t = np.fmod(t, starts[-1]) if part.repeats == math.inf else np.maximum(t - turns * starts[-1], 0)
         index = np.searchsorted(starts, t, side="right") - 1
-        if part is not self._listing.whole:  # rounding must not carry a time out of a part that it lies in
+        if part is not self._listing.root:  # rounding must not carry a time out of a part that it lies in
             index = np.minimum(index, len(starts) - 2)
         place = np.zeros((len(Place._fields), len(t)))
         place[:3], place[3] = table[1:, index], t - starts[index]
@@ -112,7 +112,7 @@ class CutoffLaw(BaseLaw):
     def _first_breaks(self) -> Floats:
         own = self._hit.traits.breaks
         own = own[own < self._listing.cutoffs[-1]]
-        cutoffs = _first_cutoffs(self._listing.whole, max(DECLARED // (len(own) + 2), 1))
+        cutoffs = _first_cutoffs(self._listing.root, max(DECLARED // (len(own) + 2), 1))
         starts = np.append(0, np.cumsum(cutoffs + self._delay, dtype=np.longdouble)).astype(float)
         inside = (starts[:-1, None] + own)[own < cutoffs[:, None]]
         breaks = np.unique(np.concatenate([inside, starts[1:], starts[:-1] + cutoffs]))
@@ -154,7 +154,7 @@ class CutoffLaw(BaseLaw):
     @np.errstate(all="ignore")
     def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Under one period, the whole cycles are a quotient of logarithms, and the rest is the hit law's own time."""
-        size, period = self._listing.whole.size, float(self._listing.cutoffs[0])
+        size, period = self._listing.root.size, float(self._listing.cutoffs[0])
         if (
             self._way
             or size.number < math.inf
@@ -181,7 +181,7 @@ class CutoffLaw(BaseLaw):
     @cached_property
     def tail(self) -> Tail:
         """Geometric, if one block repeats for ever and can hit; else what the values show."""
-        size = self._listing.whole.size
+        size = self._listing.root.size
         if self._way is None and size.number == math.inf and self._listing.cutoffs[-1] < math.inf:
             return LIGHT if size.log_failure < 0 else FLAT
         if self._way is None and self._listing.cutoffs[-1] == math.inf:
@@ -201,7 +201,7 @@ def relative_error_of(listing: Listing) -> float:
     of the order of the whole, that gives the sum of e times the chance to pass the attempt. A rest that weighs more,
     as in a high moment, is allowed for by a factor of four.
     """
-    return 4 * gathering(lambda row: row.log_error * np.exp(row.log_failure)).fold(listing.whole, {}).total
+    return 4 * weighted_sum(lambda row: row.log_error * np.exp(row.log_failure)).fold(listing.root, {}).total
 
 
 def _first_cutoffs(part: Row | Repeat, count: int) -> Floats:

@@ -17,8 +17,8 @@ from resetsearch.laws import BaseLaw, certain, integrals
 from resetsearch.laws.blend import Blend, finite_part, thinned
 from resetsearch.laws.checked_transform import holds_off_the_axis
 from resetsearch.laws.derived import Earlier
+from resetsearch.layers.listing import periodic
 from resetsearch.layers.searcher import Repeating
-from resetsearch.layers.timetable import periodic
 from resetsearch.solver import moments, reset_counts, series
 from resetsearch.solver.atomic import AtomicLaw
 from resetsearch.solver.cutoff_law import CutoffLaw

@@ -8,8 +8,8 @@ import numpy as np
 
 from resetsearch.arrays import LOG_UNDERFLOW, OCTAVES, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, certain
+from resetsearch.layers.listing import Fold, Row
 from resetsearch.layers.searcher import Scheduled
-from resetsearch.layers.timetable import Algebra, Row
 from resetsearch.numerics import gridding
 from resetsearch.solver.cycles import Cycles, Stretch
 from resetsearch.solver.ripple import Ripple
@@ -45,7 +45,7 @@ class ScheduleCycles(Cycles):
             )
         self._laws = {cutoff: DiscreteLaw(np.array([cutoff])) for cutoff in cutoffs.tolist()}
         super().__init__(searcher, way, self._laws.get(float(self._listing.rows[0].cutoffs[0]), certain(math.inf)))
-        self.left_out = math.exp(self._listing.whole.size.log_failure)
+        self.left_out = math.exp(self._listing.root.size.log_failure)
 
     def _resets(self, window: float) -> list[BaseLaw]:
         """The cut-offs within the grid's reach, and then none, which stands for all the longer ones."""
@@ -60,7 +60,7 @@ class ScheduleCycles(Cycles):
                 rest = cycles[index.pop()].then(rest, s)
             return rest
 
-        return Algebra(of_row, lambda a, b: a.then(b, s), lambda once: once.for_ever(s)).fold(self._listing.whole, {})
+        return Fold(of_row, lambda a, b: a.then(b, s), lambda once: once.for_ever(s)).fold(self._listing.root, {})
 
     @cached_property
     def ripple(self) -> Ripple:

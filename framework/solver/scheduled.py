@@ -18,8 +18,8 @@ from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Floats, Noisy
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.laws.blend import finite_part
+from resetsearch.layers.listing import UNREACHED, Fold, Listing, Row
 from resetsearch.layers.searcher import Scheduled
-from resetsearch.layers.timetable import UNREACHED, Algebra, Listing, Row
 from resetsearch.numerics.running import RunningIntegral
 from resetsearch.solver import moments, reset_counts, series
 from resetsearch.solver.cutoff_law import CutoffLaw, relative_error_of
@@ -82,7 +82,7 @@ class OnSchedule(SingleProcess):
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         """Whole moments from the sum, and others from the law."""
-        if self._listing.whole.size.log_failure == 0 and not self._listing.is_truncated:
+        if self._listing.root.size.log_failure == 0 and not self._listing.is_truncated:
             yield self._without_hits
         elif self._listing.cutoffs[-1] == math.inf and self.attempt.law.tail.diverges(order):
             yield integrals.moment(self.attempt.law, order)
@@ -121,7 +121,7 @@ class OnSchedule(SingleProcess):
             index = np.searchsorted(cutoffs, row.cutoffs)
             return _in_a_row(_Sum(row.log_failure, through[index], ended_series[index]))
 
-        found = series.top_moment(Algebra(of_row, _then, _for_ever).fold(listing.whole, {}).ended)
+        found = series.top_moment(Fold(of_row, _then, _for_ever).fold(listing.root, {}).ended)
         error = found.error + order * self._relative_error * found.value + rest.error
         return Estimate(found.value, error).times(float(np.float64(scale / unit) ** order))
 
@@ -187,7 +187,7 @@ class OnSchedule(SingleProcess):
 
     def reset_counts(self) -> Iterator[Estimate]:
         """The sum of the chances to get past each attempt."""
-        if self._listing.whole.size.log_failure == 0 and not self._listing.is_truncated:
+        if self._listing.root.size.log_failure == 0 and not self._listing.is_truncated:
             yield self._without_hits
         else:
             count = self.searcher.sum_over_attempts(lambda row: np.exp(row.log_failure))
@@ -212,14 +212,14 @@ class OnSchedule(SingleProcess):
             ended = series.of_moments(np.outer(chance, first_only), np.outer(error, first_only))
             return _in_a_row(_Sum(row.log_failure, series.of_moments(ones, zeros), ended))
 
-        found = series.top_moment(Algebra(of_row, _then, _for_ever).fold(self._listing.whole, {}).ended)
+        found = series.top_moment(Fold(of_row, _then, _for_ever).fold(self._listing.root, {}).ended)
         error = found.error + self._relative_error * found.value + (self._unlisted and math.inf)
         return Estimate(found.value, error).over(self.probability_of(way))
 
     @property
     def _unlisted(self) -> float:
         """The chance to get past the attempts that are listed, if it is more than rounding."""
-        size = self._listing.whole.size
+        size = self._listing.root.size
         is_open = size.number < math.inf and size.log_failure > UNREACHED and not self.searcher.cannot_hit
         return math.exp(size.log_failure) if is_open and size.log_failure > 2 * math.log(EPSILON) else 0.0
 

@@ -312,7 +312,7 @@ class Solution:
     def _why_not_better(self, best: Estimate) -> str:
         """The place where a plugin's law is poorly known, if it is; for that is what a user can mend."""
         for searcher in self._layer.searchers:
-            if reason := searcher.doubt(min(best.relative, 1.0)):
+            if reason := searcher.explain_error(min(best.relative, 1.0)):
                 return reason
         return "refining did not reach more digits"
 

@@ -12,7 +12,7 @@ from resetsearch.laws.arrivals import arrival
 from resetsearch.laws.blend import GivenFinite, either, finite_part
 from resetsearch.laws.derived import excess_over
 from resetsearch.laws.order import Group, count_with_error, kth_of, without_one
-from resetsearch.layers.searcher import ROUGHLY, Repeating
+from resetsearch.layers.searcher import GUIDE_RTOL, Repeating
 from resetsearch.layers.team import TeamLayer
 from resetsearch.solver import moments
 from resetsearch.solver.atomic import AtomicLaw
@@ -114,7 +114,7 @@ class TeamProcess(OnLaws):
             hit, unreset = searcher.attempt.law.at(times), searcher.reset.at(times).survival
             spent = np.cumsum(np.diff(times, prepend=0) * hit.survival * unreset)
             begun = np.minimum(2 * times / spent, 1 / unreset)
-            over = np.minimum(hit.cdf + hit.error, (1 + ROUGHLY) / searcher.attempts) * begun
+            over = np.minimum(hit.cdf + hit.error, (1 + GUIDE_RTOL) / searcher.attempts) * begun
             log_survival += member.copies * np.log1p(-np.fmin(over, 1))
         return float(np.diff(times, prepend=0) @ np.exp(log_survival))
 

@@ -324,7 +324,7 @@ def test_a_tail_that_cancels(shape, truth):
 
 def test_a_warning_names_the_point_that_matters():
     geometry = plugin(Geometry, hit_probability=lambda t: 0.1 * (1 - special.erf(0.9 / np.sqrt(4 * t))))
-    with pytest.warns(AccuracyWarning, match=r"the hit law is known only to within \S+ at t = 0.007,"):
+    with pytest.warns(AccuracyWarning, match=r"first-passage distribution is known only to within \S+ at t = 0.007,"):
         mean(geometry, Deterministic(0.007))
 
 
