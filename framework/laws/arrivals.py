@@ -121,7 +121,7 @@ class _Arrival(BaseLaw):
     @cached_property
     def tail(self) -> Tail:
         """Light if the whole's is; else what the values show."""
-        return LIGHT if self._whole.tail.exponent == math.inf else self._tail_from_values()
+        return LIGHT if self._whole.tail.exponent == math.inf else self.tail_from_values()
 
     @cached_property
     def fades_out(self) -> bool:

@@ -222,4 +222,4 @@ class GivenFinite(BaseLaw):
     @cached_property
     def tail(self) -> Tail:
         """Light if the whole's is; else what the values show."""
-        return self._whole.tail if self._whole and self._whole.tail.exponent == math.inf else self._tail_from_values()
+        return self._whole.tail if self._whole and self._whole.tail.exponent == math.inf else self.tail_from_values()

@@ -111,9 +111,9 @@ class LawCore(ABC):
     @cached_property
     def tail(self) -> Tail:
         """How the survival falls at long times."""
-        return self._tail_from_values()
+        return self.tail_from_values()
 
-    def _tail_from_values(self) -> Tail:
+    def tail_from_values(self) -> Tail:
         return read_tail(self.scan.survival, self.scan.error, self.time_scale)
 
     @cached_property

@@ -1,1 +1,5 @@
-"""The exact solver. `process` declares its interface, and `renewal` holds the paper's formula."""
+"""The deterministic solver: search-time statistics from renewal theory, each with an estimate of its error.
+
+`process` declares the interface, `renewal` holds the formula for the mean, and `methods` lists the ways to find the
+whole distribution. `solution` is what users see.
+"""

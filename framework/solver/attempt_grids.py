@@ -1,4 +1,14 @@
-"""One attempt on a grid for each octave of time: how long it is alive, and when it hits."""
+"""The measures of one attempt, spread onto a uniform grid for each octave of time.
+
+With S and R the survival probabilities of an undisturbed attempt and of the reset time, and H the cdf of an exit
+channel, the measures are R S dt (the attempt is still running) and R(t-) dH (it ends in that channel). `cycles` needs
+their Laplace transforms, which an FFT gives once the measures lie on a grid, as in a non-uniform FFT.
+
+The grid of the octave j serves times up to its window 2**j, and extends to `gridding.REACH` windows. Its first half is
+the previous octave's grid, coarsened by a factor of two, so only the second half needs new values of the laws. That
+segment is sampled on a few wide Lobatto panels. Where a polynomial does not follow the measures, it is integrated
+adaptively on panels of two steps. The error of each row is the sum of the panels' quadrature errors.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,33 +24,41 @@ from resetsearch.numerics import gridding
 from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.quadrature import Masses, Sample, sample_panels, stieltjes
 
-#: The relative error of each sampled stretch: below that of the inversion which follows. On a grid of fewer steps
-#: than the second number, that is far larger.
-TOLERANCE, FINE, COARSE_TOLERANCE = 1e-11, 2**10, 1e-8
+#: The relative tolerance of each sampled segment, which is below the error of the inversion that follows.
+TOLERANCE = 1e-11
 
-#: The new half of a window's reach is cut into so many wide panels, each of which spans 6% of its time or less.
+#: A grid with fewer steps to a window than this is a coarse one, which serves only trials and first comparisons.
+FINE = 2**10
+
+#: The tolerance on a coarse grid, whose inversion has only about seven digits.
+COARSE_TOLERANCE = 1e-8
+
+#: The number of wide panels in the new half of a grid. Each then spans at most 6% of its own time.
 WIDE_PANELS = 16
 
-#: A fine panel is two steps wide, and has so many nodes. Their pattern then aliases to outside the band that is used.
-PANEL_STEPS, PANEL_POINTS = 2, 7
+#: The width of a fine panel, in grid steps. The pattern of its nodes then aliases to frequencies that are not used.
+PANEL_STEPS = 2
 
-#: The first panel is cut at so many octaves below its end, so that a law that is singular at 0 starts well resolved.
+#: The nodes of a fine panel. It is narrow, so few are enough.
+PANEL_POINTS = 7
+
+#: The first panel is split at this many octaves below its end, so that a law that is singular at 0 is well resolved.
 FIRST_OCTAVES = 40
 
-#: Octaves up to this many below the attempt's time scale each start afresh from 0. So no grid depends on which were
-#: asked for before it, and the chain of later ones is short.
+#: A grid at least this many octaves below the attempt's time scale is built from t = 0, and not from the previous one.
+#: No grid then depends on the order of the requests, and the chain of grids that build on each other is short.
 FRESH_BELOW = 5
 
 
 class Grids(NamedTuple):
-    """A row for each measure, in units of the window, with the absolute error of each row's sum."""
+    """One row of grid weights for each measure, in units of the window, and the absolute error of each row's sum."""
 
     rows: Floats
     errors: Floats
 
 
-class _Remembering(BaseLaw):
-    """A law that is asked several times for the same times, once for each integral."""
+class _CachedLaw(BaseLaw):
+    """A law that remembers its last values, because each measure's integral reads it at the same times."""
 
     def __init__(self, law: BaseLaw) -> None:
         self._law, self._seen = law, dict[int, tuple[Floats, Values]]()
@@ -52,13 +70,13 @@ class _Remembering(BaseLaw):
 
 
 class AttemptGrids:
-    """Maps an octave j to the grids whose window is 2**j: first R S dt, and then R(t-) dH for each of the ``ways``.
+    """Maps an octave j to the grids whose window is 2**j: first R S dt, then R(t-) dH for each of the ``channels``.
 
-    Each reuses the one before, coarsened, and adds the stretch that is new.
+    ``end`` is the law of an undisturbed attempt's duration, and ``resolution`` is the number of steps in a window.
     """
 
-    def __init__(self, end: BaseLaw, ways: Sequence[BaseLaw], reset: BaseLaw, resolution: int) -> None:
-        self._end, self._ways, self._reset, self._resolution = end, ways, reset, resolution
+    def __init__(self, end: BaseLaw, channels: Sequence[BaseLaw], reset: BaseLaw, resolution: int) -> None:
+        self._end, self._channels, self._reset, self._resolution = end, channels, reset, resolution
         self._duration, self._tolerance = Earlier(end, reset), TOLERANCE if resolution >= FINE else COARSE_TOLERANCE
         self._base = round(math.log2(self._duration.time_scale)) - FRESH_BELOW
         self._grids: dict[int, Grids] = {}
@@ -70,8 +88,8 @@ class AttemptGrids:
         while known not in self._grids and known > self._base:
             known -= 1
         missing = range(known + (known in self._grids), octave + 1)
-        units = np.array([0.5, *(1.0 for _ in self._ways)])  # the first row is a time, and the window has doubled
-        for later, new in zip(missing, self._stretches(missing), strict=True):
+        units = np.array([0.5, *(1.0 for _ in self._channels)])  # Row 0 is a time in windows, which have doubled.
+        for later, new in zip(missing, self._new_segments(missing), strict=True):
             if later > self._base:
                 past = self._grids[later - 1]
                 rows = gridding.coarsen(past.rows) * units[:, None]
@@ -80,8 +98,8 @@ class AttemptGrids:
             self._grids[later] = new
         return self._grids[octave]
 
-    def _stretches(self, octaves: range) -> Iterator[Grids]:
-        """What is new in each of these windows. The laws are read once for the wide panels of them all."""
+    def _new_segments(self, octaves: range) -> Iterator[Grids]:
+        """Yield the segment that is new in each of these octaves. One call of the laws serves all their wide panels."""
         last = int(gridding.REACH * self._resolution)
         steps, edges = last // 2 // WIDE_PANELS, []
         for octave in octaves:
@@ -90,25 +108,25 @@ class AttemptGrids:
             if first and self._duration.outline.at(times[:1]).log_survival[0] < LOG_UNDERFLOW:
                 break
             edges.append(times)
-        if edges:  # each stretch begins where the one before ends
+        if edges:  # Each segment begins where the previous one ends, so the edges form one array.
             samples, is_smooth = self._wide_panels(np.concatenate([edges[0][:1], *(times[1:] for times in edges)]))
             end = 0
             for octave, times in zip(octaves, edges, strict=False):
                 own = slice(end, end := end + len(times) - 1)
                 parts = [Sample(*(part[own] for part in sample)) for sample in samples]
-                yield self._stretch(2.0**octave, times, steps, parts, is_smooth[own])
+                yield self._segment(2.0**octave, times, steps, parts, is_smooth[own])
         for _ in octaves[len(edges) :]:
-            yield self._nothing()
+            yield self._zeros()
 
-    def _nothing(self) -> Grids:
-        count, size = 1 + len(self._ways), int(gridding.REACH * self._resolution) + 2 * gridding.MARGIN + 1
+    def _zeros(self) -> Grids:
+        count, size = 1 + len(self._channels), int(gridding.REACH * self._resolution) + 2 * gridding.MARGIN + 1
         return Grids(np.zeros((count, size)), np.zeros(count))
 
-    def _stretch(self, window: float, edges: Floats, steps: int, samples: list[Sample], is_smooth: Bools) -> Grids:
-        """The measures between these edges: by polynomials over the wide panels, and finely where those fail."""
-        resolution, (rows, errors) = self._resolution, self._nothing()
-        first, units = round(edges[0] / window * resolution), np.array([window, *(1.0 for _ in self._ways)])
-        # Between a few rough panels, the smooth ones are not worth a call of their own.
+    def _segment(self, window: float, edges: Floats, steps: int, samples: list[Sample], is_smooth: Bools) -> Grids:
+        """Spread the measures between these edges: from the wide panels where they are smooth, else from fine ones."""
+        resolution, (rows, errors) = self._resolution, self._zeros()
+        first, units = round(edges[0] / window * resolution), np.array([window, *(1.0 for _ in self._channels)])
+        # All panels from the first rough one to the last are integrated finely, since one call is cheaper than several.
         rough = np.flatnonzero(~is_smooth)
         if len(rough):
             start, end = rough[0], rough[-1] + 1
@@ -128,13 +146,19 @@ class AttemptGrids:
         return Grids(rows, errors / units)
 
     def _measures(self) -> list[tuple[Noisy, Noisy | None]]:
-        """Each row as f dg. The laws remember their values from one row to the next."""
-        end, reset = _Remembering(self._end), _Remembering(self._reset)
-        hits = [(reset.survival_with_error, (end if way is self._end else way).level) for way in self._ways]
+        """Return each measure f dg as the pair (f, g), where g = None stands for dt."""
+        end, reset = _CachedLaw(self._end), _CachedLaw(self._reset)
+        hits = [
+            (reset.survival_with_error, (end if channel is self._end else channel).level) for channel in self._channels
+        ]
         return [(Earlier(end, reset).survival_with_error, None), *hits]
 
     def _wide_panels(self, edges: Floats) -> tuple[list[Sample], Bools]:
-        """The panels' samples, and whether polynomials follow every measure there, down to its least value."""
+        """Return each measure's samples, and for each panel whether polynomials resolve all measures on it.
+
+        The interpolation error is compared with the smallest density on the panel, which keeps a tail's relative
+        accuracy.
+        """
         rule = lobatto(POINTS)
         samples = [sample_panels(f, g, edges[:-1], edges[1:], rule) for f, g in self._measures()]
         is_smooth = (edges[:-1] > 0) & (
@@ -147,6 +171,7 @@ class AttemptGrids:
         return samples, is_smooth
 
     def _integrate(self, edges: Floats) -> list[Masses]:
+        """Return each measure as point masses, from adaptive quadrature between these edges."""
         return [
             stieltjes(f, g, edges, tolerance=self._tolerance, points=PANEL_POINTS, left_limit=g is not None)
             for f, g in self._measures()

@@ -1,4 +1,4 @@
-"""Gives each kind of layer the process that solves it. A layer that is defined elsewhere registers its own."""
+"""Maps each kind of layer to the `Process` that solves it. A layer that is defined elsewhere registers its own."""
 
 from functools import singledispatch
 
@@ -10,24 +10,23 @@ from resetsearch.layers.team import Member, TeamLayer
 from resetsearch.solver.mixture import Mixture
 from resetsearch.solver.process import Process
 from resetsearch.solver.renewal import Renewal
-from resetsearch.solver.scheduled import OnSchedule
+from resetsearch.solver.scheduled import ScheduleProcess
 from resetsearch.solver.single import SingleProcess
 from resetsearch.solver.team import TeamProcess
 
 
 @singledispatch
 def process_of(layer: Layer, tolerance: float = integrals.TOLERANCE) -> Process:
-    """The process of a layer, whose integrals over time aim for this relative ``tolerance``."""
+    """Return the process of a layer, whose integrals over time aim for this relative ``tolerance``."""
     raise TypeError(f"the solver has no method for {type(layer).__name__}")
 
 
 @process_of.register
 def _of_team(layer: TeamLayer, tolerance: float = integrals.TOLERANCE) -> Process:
-    lones = [single_process_of(member, tolerance) for member in layer.members]
+    singles = [single_process_of(member, tolerance) for member in layer.members]
     first = layer.members[0]
-    return (
-        lones[0] if len(lones) == 1 and first.copies == 1 and not first.start else TeamProcess(layer, lones, tolerance)
-    )
+    is_alone = len(singles) == 1 and first.copies == 1 and not first.start
+    return singles[0] if is_alone else TeamProcess(layer, singles, tolerance)
 
 
 @process_of.register
@@ -36,8 +35,8 @@ def _of_mixture(layer: MixtureLayer, tolerance: float = integrals.TOLERANCE) -> 
 
 
 def single_process_of(member: Member, tolerance: float = integrals.TOLERANCE) -> SingleProcess:
-    """The process of one searcher of a member."""
+    """Return the process of one of the identical searchers of a team member."""
     if isinstance(member.searcher, Scheduled):
-        return OnSchedule(member.searcher, member.size, tolerance)
+        return ScheduleProcess(member.searcher, member.size, tolerance)
     assert isinstance(member.searcher, Repeating)
     return Renewal(member.searcher, member.size, tolerance)

@@ -1,14 +1,18 @@
-"""What the grid method is given: the measures of an attempt and of a delay, and how a search is made of them.
+"""The renewal equation in Laplace space, which turns the measures of one attempt into those of the whole search.
 
 A cycle is an attempt and, if that fails, the delay after it. Let a be the Laplace transform of the attempt's survival
-R S, h that of its hits R(t-) dH, and b that of the delay's survival. Failures then have the transform
-q = 1 - h - s a, and a whole cycle is alive with A = a + q b. If all cycles are alike, the search has
+probability R S, h that of its hits R(t-) dH, and b that of the delay's survival probability. Failures then have the
+transform q = 1 - h - s a, and a cycle's survival probability has A = a + q b. If all cycles are alike, the transforms
+of the search are
 
-    survival = A / (h + s A),    density = h / (h + s A),    resets = q / (h + s A).
+    survival = A / (h + s A),    density = h / (h + s A),    rate of resets = q / (h + s A).
 
-The textbook's denominator is 1 - q d, which loses all its digits where hits are rare. Here it is a sum whose terms are
-positive for s > 0. So a mean of 1e20 attempts is as easy as one of five. The difference q only multiplies b, where its
-absolute error is what counts.
+The usual denominator is 1 - q d, with d the delay's transform. It loses all its digits where hits are rare. The equal
+form h + s A is a sum of positive terms for s > 0, so a mean of 1e20 attempts is as accurate as one of five. The
+difference q only multiplies b, where its absolute error is what matters.
+
+Since positive terms are only added and divided, the relative errors of the measures add up (`Cycles.relative_error`).
+This module also gives the cheap bounds that tell `grid_law` where the law needs no inversion.
 """
 
 import math
@@ -27,211 +31,221 @@ from resetsearch.numerics import gridding
 from resetsearch.solver.attempt_grids import AttemptGrids, Grids
 from resetsearch.solver.ripple import Ripple
 
-#: Left of the origin h grows, and cancels against s A. Beyond this, that would cost more than two digits.
+#: For s < 0, h grows and cancels against s A. A larger h than this would cost more than two digits.
 LARGEST_HITS = 100
 
-#: An attempt counts as long from t / 2**k on, for each k below this. Past it the other term is exp(-4096) already.
-CUTS = 13
+#: The bound on the survival at t tries the thresholds c = t / 2**k for k below this number. For the last of them, the
+#: term for many short cycles can already be as small as exp(-4096).
+THRESHOLD_OCTAVES = 13
 
 
-class Stretch(NamedTuple):
-    """The transforms of some cycles in a row: their survival, all their hits, the hits that count, and their resets."""
+class Transforms(NamedTuple):
+    """The Laplace transforms of some consecutive cycles.
+
+    ``alive`` is that of their survival probability, ``hits`` that of all their hits, ``counted`` that of the hits in
+    the chosen exit channel, and ``resets`` that of their resets.
+    """
 
     alive: Any
     hits: Any
     counted: Any
     resets: Any
 
-    def then(self, following: "Stretch", s: Any) -> "Stretch":
-        """These cycles, and after them the following."""
-        through = 1 - self.hits - s * self.alive
-        return Stretch(*(own + through * later for own, later in zip(self, following, strict=True)))
+    def then(self, following: "Transforms", s: Any) -> "Transforms":
+        """Return the transforms of these cycles, followed by ``following`` if all of them fail."""
+        passed = 1 - self.hits - s * self.alive
+        return Transforms(*(own + passed * later for own, later in zip(self, following, strict=True)))
 
-    def for_ever(self, s: Any) -> "Stretch":
-        """These cycles again and again. At a real s past the pole, or where it cancels, this gives NaN."""
+    def for_ever(self, s: Any) -> "Transforms":
+        """Return the transforms of these cycles, repeated until a hit, by summing the geometric series.
+
+        At a real s beyond the pole, or where the denominator cancels, the result is NaN.
+        """
         last = self.hits + s * self.alive
         if not np.iscomplexobj(last):
             last = np.where((last > 0) & (self.hits < LARGEST_HITS), last, np.nan)
-        return Stretch(*(part / last for part in self))
+        return Transforms(*(part / last for part in self))
 
 
 class Cycles(ABC):
-    """The cycles of one searcher, of whose hits only those in one ``way`` count, or else all."""
+    """The cycles of one searcher. Only hits in the exit ``channel`` are counted, or all hits if that is None."""
 
-    #: The share of all searches whose later cycles are left out.
+    #: The probability that a search reaches cycles that are left out.
     left_out = 0.0
 
-    def __init__(self, searcher: SingleSearcher, way: BaseLaw | None, first_reset: BaseLaw) -> None:
+    def __init__(self, searcher: SingleSearcher, channel: BaseLaw | None, first_reset: BaseLaw) -> None:
         self.searcher, self.attempt, self.delay = searcher, searcher.attempt, searcher.delay
-        self.way, self.first_reset = way, first_reset
+        self.channel, self.first_reset = channel, first_reset
         self._grids: dict[tuple[BaseLaw | None, int], AttemptGrids] = {}
 
     @abstractmethod
     def _resets(self, window: float) -> list[BaseLaw]:
-        """The distinct reset laws that matter within a window."""
+        """Return the distinct reset laws that matter within a window."""
 
     @abstractmethod
-    def _search(self, cycles: list[Stretch], s: Any, window: float) -> Stretch:
-        """The whole search, from one cycle under each of `_resets`."""
-
-    @property
-    @abstractmethod
-    def most_attempts(self) -> Floats:
-        """A bound on the mean number of attempts that begin by each power of two."""
+    def _search(self, cycles: list[Transforms], s: Any, window: float) -> Transforms:
+        """Return the transforms of the whole search, from those of one cycle under each of `_resets`."""
 
     @property
     @abstractmethod
-    def most_log_survival(self) -> Floats:
-        """A bound on the log of the search's survival at each power of two."""
+    def attempts_bound(self) -> Floats:
+        """An upper bound on the mean number of attempts that have begun by each power of two."""
+
+    @property
+    @abstractmethod
+    def log_survival_bound(self) -> Floats:
+        """An upper bound on the log of the search's survival probability at each power of two."""
 
     @property
     @abstractmethod
     def ripple(self) -> Ripple:
-        """What regular resets leave that no grid can see."""
+        """The bound on oscillations from regular resets that are too fine for a grid."""
 
     @property
-    def chance_of_more_resets(self) -> Floats:
-        """A bound on the chance that a reset is still to come, at each power of two."""
-        return np.exp(self.most_log_survival)
+    def more_resets_bound(self) -> Floats:
+        """An upper bound on the probability that a reset is still to come, at each power of two."""
+        return np.exp(self.log_survival_bound)
 
     @property
-    def mostly_over(self) -> float:
-        """A time by which over half of all searches have ended."""
+    def median_bound(self) -> float:
+        """An upper bound on the median search time."""
         return math.inf
 
     def grids(self, octave: int, resolution: int) -> Grids:
-        """All the rows for this window: those of an attempt under each reset law, and then a random delay's."""
-        ways = [self.attempt.hit, self.way] if self.way else [self.attempt.hit]
-        wanted = [(reset, (self.attempt.law, ways, reset)) for reset in self._resets(2.0**octave)]
+        """Return all rows for this octave: those of an attempt under each reset law, and then that of a random delay."""
+        channels = [self.attempt.hit, self.channel] if self.channel else [self.attempt.hit]
+        wanted: list[tuple[BaseLaw | None, tuple[BaseLaw, list[BaseLaw], BaseLaw]]]
+        wanted = [(reset, (self.attempt.law, channels, reset)) for reset in self._resets(2.0**octave)]
+        if self.delay.period is None:  # A random delay is gridded as an attempt without hits or resets.
+            wanted.append((None, (self.delay, [], certain(math.inf))))
         parts = []
-        for key, laws in [*wanted, (None, (self.delay, [], certain(math.inf)))][
-            : len(wanted) + (self.delay.period is None)
-        ]:
+        for key, laws in wanted:
             if (key, resolution) not in self._grids:
                 self._grids[key, resolution] = AttemptGrids(*laws, resolution)
             parts.append(self._grids[key, resolution][octave])
         return parts[0] if len(parts) == 1 else Grids(*map(np.concatenate, zip(*parts, strict=True)))
 
     def relative_error(self, grids: Grids) -> float:
-        """The relative error of the search's rate of hits: the sum, over the kinds of measure, of theirs."""
-        count, sums = 3 if self.way else 2, np.stack([grids.errors, grids.rows.sum(axis=1)])
+        """Return the relative error of the search's rate of hits: the sum of those of each kind of measure."""
+        count, sums = 3 if self.channel else 2, np.stack([grids.errors, grids.rows.sum(axis=1)])
         attempts = len(grids.rows) // count * count
         errors, totals = np.hstack([sums[:, :attempts].reshape(2, -1, count).sum(axis=1), sums[:, attempts:]])
         return float((errors / np.maximum(totals, TINY)).sum())
 
-    def transforms(self, s: Any, rows: Any, window: float) -> Stretch:
-        """The search's transforms at s, in inverse windows, from those of the rows of `grids`."""
+    def transforms(self, s: Any, rows: Any, window: float) -> Transforms:
+        """Return the search's transforms from those of the rows of `grids`. The unit of s is 1 / ``window``."""
         if self.delay.period is None:
             rows, waiting = rows[:-1], rows[-1]
         else:
             delay = min(self.delay.period / window, gridding.REACH)
             waiting = -special.expm1(-s * delay) / s if delay else 0.0
-        cycles, count = [], 3 if self.way else 2
+        cycles, count = [], 3 if self.channel else 2
         for first in range(0, len(rows), count):
             alive, hits, counted = rows[first], rows[first + 1], rows[first + count - 1]
             failures = 1 - hits - s * alive
-            cycles.append(Stretch(alive + failures * waiting, hits, counted, failures))
+            cycles.append(Transforms(alive + failures * waiting, hits, counted, failures))
         return self._search(cycles, s, window)
 
     @cached_property
     @np.errstate(all="ignore")
     def outline(self) -> Outline:
-        """No attempt hits more often than an undisturbed one."""
-        hit = (self.way or self.attempt.hit).scan.cdf
-        most_cdf = np.minimum(np.where(hit > 0, hit * self.most_attempts, 0), 1)
-        return Outline(most_cdf, np.zeros(len(OCTAVES)) if self.way else self.most_log_survival)
+        """Upper bounds on the cdf and the survival. The cdf is at most H(t) times the mean number of attempts."""
+        hit = (self.channel or self.attempt.hit).scan.cdf
+        cdf_bound = np.minimum(np.where(hit > 0, hit * self.attempts_bound, 0), 1)
+        return Outline(cdf_bound, np.zeros(len(OCTAVES)) if self.channel else self.log_survival_bound)
 
     @cached_property
     def first_hits(self) -> Atoms:
-        """The hits of the first attempt at atoms, which are steps of the search's law."""
-        times, chances = (self.way or self.attempt.hit).atoms
-        return Atoms(times, chances * self.first_reset.at(before(times)).survival)
+        """The atoms of the first attempt's hits, which are jumps of the search's cdf."""
+        times, probabilities = (self.channel or self.attempt.hit).atoms
+        return Atoms(times, probabilities * self.first_reset.at(before(times)).survival)
 
     @cached_property
     def earliest_hit(self) -> float:
-        """The hit law's first break if no hit comes before it, and else 0. A grid would blur that edge."""
+        """The time before which no hit occurs, if that is a declared break, and else 0. A grid would blur it."""
         hit = self.attempt.hit
         first = hit.traits.breaks[:1]
         return float(first[0]) if len(first) and hit.at(before(first)).cdf[0] == 0 else 0.0
 
     @cached_property
     def instant_hit(self) -> float:
-        """The cdf at t = 0, where cycles that take no time give further chances."""
-        laws = self.way or self.attempt.hit, self.attempt.hit, self.attempt.law, self.first_reset, self.delay
+        """The cdf at t = 0, summed over any number of cycles that take no time."""
+        laws = self.channel or self.attempt.hit, self.attempt.hit, self.attempt.law, self.first_reset, self.delay
         counted, hit, end, reset, delay = (law.at(np.zeros(1)) for law in laws)
         again = (end.survival * reset.cdf + end.cdf - hit.cdf) * delay.cdf
         return float(counted.cdf[0] / (1 - again[0]))
 
 
 class RenewalCycles(Cycles):
-    """Cycles that are all alike. ``stop_probability`` is the chance that an attempt is not followed by another."""
+    """Identical cycles. ``stop_probability`` is the probability that an attempt is not followed by another."""
 
     searcher: Repeating
 
-    def __init__(self, searcher: Repeating, way: BaseLaw | None, stop_probability: float) -> None:
-        super().__init__(searcher, way, searcher.reset)
+    def __init__(self, searcher: Repeating, channel: BaseLaw | None, stop_probability: float) -> None:
+        super().__init__(searcher, channel, searcher.reset)
         self._stop_probability = stop_probability
 
     def _resets(self, window: float) -> list[BaseLaw]:
         return [self.first_reset]
 
-    def _search(self, cycles: list[Stretch], s: Any, window: float) -> Stretch:
+    def _search(self, cycles: list[Transforms], s: Any, window: float) -> Transforms:
         return cycles[0].for_ever(s)
 
     @cached_property
     def ripple(self) -> Ripple:
-        """That of the reset law."""
+        """The bound on the oscillations that this reset law leaves."""
         return Ripple(self.attempt.law, self.first_reset, self.delay, self._stop_probability)
 
     @cached_property
     @np.errstate(all="ignore")
-    def most_attempts(self) -> Floats:
-        """One over the chance that nothing sends the searcher home by then."""
+    def attempts_bound(self) -> Floats:
+        """One over the probability that an attempt is not restarted within each time."""
         failure = self.attempt.failure
         return 1 / (self.first_reset.scan.survival * (failure.scan.survival if failure else 1))
 
     @cached_property
-    def most_log_survival(self) -> Floats:
-        """See `_outlast`."""
-        return self._outlast(self.searcher.duration.outline.log_survival)
+    def log_survival_bound(self) -> Floats:
+        """The bound of `_log_outlast_bound`, from the survival probability of one attempt."""
+        return self._log_outlast_bound(self.searcher.duration.outline.log_survival)
 
     @cached_property
     @np.errstate(all="ignore")
-    def chance_of_more_resets(self) -> Floats:
-        """As for the survival, but only an attempt that will be reset counts as alive."""
+    def more_resets_bound(self) -> Floats:
+        """The bound of `_log_outlast_bound`, in which only attempts that will be reset count as running."""
         if self.attempt.restarts:
-            return np.exp(self.most_log_survival)
+            return np.exp(self.log_survival_bound)
         to_come = np.maximum(self.first_reset.scan.survival - self.first_reset.chance_of_never, 0)
-        return np.exp(self._outlast(self.attempt.law.scan.log_survival + np.log(to_come)))
+        return np.exp(self._log_outlast_bound(self.attempt.law.scan.log_survival + np.log(to_come)))
 
     @cached_property
     @np.errstate(all="ignore")
-    def mostly_over(self) -> float:
-        """Twice a bound on the mean, by Markov's inequality."""
+    def median_bound(self) -> float:
+        """Twice an upper bound on the mean, which bounds the median by Markov's inequality."""
         alive = self.searcher.duration.outline.survival + self.delay.outline.survival
-        return math.inf if self.way else float(2 * (alive @ OCTAVES) / self._stop_probability)
+        return math.inf if self.channel else float(2 * (alive @ OCTAVES) / self._stop_probability)
 
     @np.errstate(all="ignore")
-    def _outlast(self, log_alive: Floats) -> Floats:
-        """Bounds the log of the chance that a search outlasts t, if an attempt outlasts c with exp(``log_alive``).
+    def _log_outlast_bound(self, log_alive: Floats) -> Floats:
+        """Return a Chernoff bound on log P(T > t), if an attempt outlasts c with probability exp(``log_alive``).
 
-        Either some attempt or delay is longer than c, or very many short ones add up to t. With p the last chance:
+        Either some attempt or delay is longer than a threshold c, or very many short ones add up to t. Let p be the
+        probability that an attempt is the last.
 
-        - There are 1 / p cycles on average, so the first has a chance of at most (alive(c) + delayed(c)) / p.
-        - Cut both at c, which gives a cycle Z <= 2 c with a mean m. For r <= 1 / (2 c), exp(r Z) <= 1 + (e - 1) r Z.
-          If also (e - 1) r m <= p / 2, then the cut search T has E[exp(r T)] <= (p + p / 2) / (p - p / 2) = 3.
-          So by Markov's inequality the second has a chance of at most 3 exp(-r t).
+        - There are 1 / p cycles on average, so the first case has a probability of at most (alive(c) + delayed(c)) / p.
+        - Truncate attempts and delays at c, which gives a cycle Z <= 2 c with a mean m. For r <= 1 / (2 c), exp(r Z) <=
+          1 + (e - 1) r Z. If also (e - 1) r m <= p / 2, the truncated search time T has E[exp(r T)] <= (p + p / 2) / (p
+          - p / 2) = 3. By Markov's inequality, the second case then has a probability of at most 3 exp(-r t).
         """
         log_long = np.logaddexp(log_alive, self.delay.outline.log_survival)
         mean_cut = np.cumsum(np.exp(np.append(math.log(2), log_long[:-1])) * np.diff(OCTAVES, prepend=0))
         longest = OCTAVES + np.minimum(OCTAVES, math.inf if self.delay.period is None else self.delay.period)
         rate = np.minimum(1 / longest, self._stop_probability / (2 * (math.e - 1) * mean_cut))
-        log_chance = np.zeros(len(OCTAVES))
-        for shift in range(CUTS) if self._stop_probability > TINY else ():
+        log_reach = np.zeros(len(OCTAVES))
+        for shift in range(THRESHOLD_OCTAVES) if self._stop_probability > TINY else ():
             cut = slice(0, len(OCTAVES) - shift)
             one_long, many_short = (
                 log_long[cut] - math.log(self._stop_probability),
                 math.log(3) - rate[cut] * OCTAVES[shift:],
             )
-            log_chance[shift:] = np.minimum(log_chance[shift:], np.logaddexp(one_long, many_short))
-        return np.minimum.accumulate(log_chance)
+            log_reach[shift:] = np.minimum(log_reach[shift:], np.logaddexp(one_long, many_short))
+        return np.minimum.accumulate(log_reach)

@@ -1,10 +1,16 @@
-"""One searcher's law under any resets, by inverting its transform one octave of time at a time.
+"""One searcher's law under any resetting, by FFT inversion of its Laplace transform, one octave of time at a time.
 
-`cycles` gives the transform from measures on a grid. The error of a value is the sum of three parts:
+`cycles` gives the transform F(s) from measures on a grid. For the times in the window from 2**(j-1) to 2**j, the
+Bromwich integral
 
-1. blur: the largest difference nearby from the same inversion on a grid of twice the step (see `gridding.Curve`);
-2. inherited: the relative errors of the measures, which are quadratures of the plugins' laws;
-3. ripple: a bound on what regular resets leave that is too fine for both grids (see `ripple`).
+    f(t) = 1 / (2 pi i) * the integral of exp(s t) F(s) ds
+
+is summed by FFT along a vertical line. The line is shifted ("tilted") towards the saddle point of the integrand, where
+the terms do not cancel, so that a far tail keeps its relative accuracy. The error of a value has three parts:
+
+1. Smoothing: the largest difference nearby from the same inversion on a grid of twice the step (`gridding.Curve`).
+2. Inherited: the relative errors of the measures, which are quadratures of the plugins' laws.
+3. Ripple: a bound on oscillations from regular resets that are too fine for both grids (`ripple`).
 """
 
 import enum
@@ -22,32 +28,37 @@ from resetsearch.numerics import gridding
 from resetsearch.numerics.laplace import DAMPING
 from resetsearch.solver.cycles import Cycles
 
-#: Steps to an octave's window. Each is tried if the one before misses the tolerance.
+#: The numbers of grid steps in a window. Each is tried if the previous one misses the tolerance.
 RESOLUTIONS = (2**10, 2**12, 2**14, 2**16)
 
-#: A grid that gives a smooth law's integrals to about seven digits, which will do for a trial or a first comparison.
+#: A resolution that gives a smooth law's integrals to about seven digits, enough for a trial or a first comparison.
 COARSEST = 2**8
 
-#: The relative error at which a value is not worth refining.
-GOOD = 1e-10
+#: A value with this relative error is not refined, since it is ten times better than the tightest promise.
+ACCURATE = 1e-10
 
-#: A line moves toward a saddle in steps of this many inverse windows, each of which costs at most a factor e at the
-#: window's ends; and by no more than leaves exp(s t) within the range of a float.
-TILT_STEP, MAX_TILT = 4, 384
+#: The line moves in steps of this size, in units of 1 / window. Missing the saddle by a step costs at most a factor e
+#: at the ends of the window, and nearby times can share one inversion.
+TILT_STEP = 4
 
-#: The times, in windows, whose saddles are tried in turn, while a value's relative error exceeds `POOR`.
-#: One line serves a whole window, unless the law sets in or ends abruptly within it.
-AIMS = (0.75, 1.0, 0.5)
-POOR = 1e-8
+#: The largest tilt, which keeps exp(s t) within the range of a float.
+MAX_TILT = 384
 
-#: The same on the coarsest grid, whose blur no other line would lessen.
-POOR_IF_COARSE = 1e-3
+#: The times, in windows, whose saddle points are tried in turn. The first serves the whole window, unless the law sets
+#: in or ends abruptly within it.
+TARGET_TIMES = (0.75, 1.0, 0.5)
 
-#: A step this early in the window is too far from the times that are read to ring there.
+#: The next saddle point is tried while a value's relative error exceeds this, far more than a good line leaves.
+RETRY_ERROR = 1e-8
+
+#: `RETRY_ERROR` for the coarsest grid. Its smoothing error is larger, and no other line would reduce that.
+COARSE_RETRY_ERROR = 1e-3
+
+#: A jump before this fraction of the window is too far from the times that are read to cause Gibbs ringing there.
 EARLY_STEP = 1 / 8
 
-#: From this cdf on, 1 - cdf has lost a digit, and the survival is inverted itself.
-LATE = 0.9
+#: Above this cdf, 1 - cdf has lost a digit, so the survival probability is inverted directly.
+LATE_CDF = 0.9
 
 #: Before this time the first panels of a grid would underflow.
 FIRST_TIME = float(OCTAVES[60])
@@ -55,33 +66,36 @@ FIRST_TIME = float(OCTAVES[60])
 Inverted = Callable[[Floats], tuple[Floats, Floats]]
 
 
-class Side(enum.Enum):
-    """What is inverted."""
+class Quantity(enum.Enum):
+    """The function of time that is inverted."""
 
     CDF = enum.auto()
     SURVIVAL = enum.auto()
     RESETS = enum.auto()
 
 
-#: The real s at which each transform is tried for its saddle. None is 0, where the formulas are 0 / 0.
+#: The real s at which the saddle point of each transform is sought. They avoid s = 0, where the formulas are 0 / 0.
 _TILTS = {
-    side: tuple(sign * (1.0 + np.arange(0, MAX_TILT + 1, TILT_STEP)))
-    for side, sign in ((Side.CDF, 1), (Side.SURVIVAL, -1))
+    quantity: tuple(sign * (1.0 + np.arange(0, MAX_TILT + 1, TILT_STEP)))
+    for quantity, sign in ((Quantity.CDF, 1), (Quantity.SURVIVAL, -1))
 }
 
 
 class GridLaws:
-    """The laws of these cycles on ever finer grids. Each keeps the good values of the one before, or of ``exact``."""
+    """The law of these cycles on successively finer grids.
+
+    Each grid keeps the accurate values of the previous one, and the first keeps those of ``exact``.
+    """
 
     def __init__(self, cycles: Cycles, exact: BaseLaw | None, tolerance: float) -> None:
         self.cycles, self._exact, self._laws = cycles, exact, dict[int, "GridLaw"]()
-        self._resolutions = RESOLUTIONS if tolerance <= GOOD else (COARSEST, *RESOLUTIONS)
+        self._resolutions = RESOLUTIONS if tolerance <= ACCURATE else (COARSEST, *RESOLUTIONS)
 
     def __iter__(self) -> Iterator["GridLaw"]:
         return map(self.at_resolution, self._resolutions)
 
     def at_resolution(self, resolution: int) -> "GridLaw":
-        """The law with so many steps to a window."""
+        """Return the law on the grid with ``resolution`` steps in a window."""
         if resolution not in self._laws:
             coarser = self.at_resolution(resolution // 4) if resolution in RESOLUTIONS[1:] else self._exact
             self._laws[resolution] = GridLaw(self.cycles, resolution, coarser)
@@ -89,12 +103,12 @@ class GridLaws:
 
 
 class GridLaw(BaseLaw):
-    """The law of the search time, or of ending in the way that ``cycles`` counts."""
+    """The law of the search time on one grid, or the defective law of the exit channel that ``cycles`` counts."""
 
     def __init__(self, cycles: Cycles, resolution: int, coarser: BaseLaw | None) -> None:
         self._cycles, self._resolution, self._coarser = cycles, resolution, coarser
-        self._on_axis: dict[tuple[Side, int], Floats] = {}
-        self._curves: dict[tuple[Side, int, float], Inverted] = {}
+        self._on_axis: dict[tuple[Quantity, int], Floats] = {}
+        self._curves: dict[tuple[Quantity, int, float], Inverted] = {}
         known = cycles.attempt.law.traits
         self.traits = attrs.evolve(
             known, breaks=cycles.first_hits.times, is_stepped=False, is_blurred=True, is_whole=False
@@ -104,82 +118,86 @@ class GridLaw(BaseLaw):
         if self._coarser is None:
             return self._from_grids(t)
         values = Values(*(part.copy() for part in self._coarser.at(t)))
-        poor = np.flatnonzero(values.error > GOOD * values.smaller)
+        poor = np.flatnonzero(values.error > ACCURATE * values.smaller)
         finer = self._from_grids(t[poor])
-        # A finer grid may show an error that a coarser one could not see, so it always takes that one's place.
+        # A finer grid may reveal an error that a coarser grid could not see, so it always replaces the coarser one.
         better = (finer.error < values.error[poor]) | self._coarser.traits.is_blurred
         for part, new in zip(values, finer, strict=True):
             part[poor[better]] = new[better]
         return values
 
     def _from_grids(self, t: Floats) -> Values:
-        cycles, most = self._cycles, self.outline.at(t)
-        most_cdf, most_survival = np.where(t < cycles.earliest_hit, 0, most.cdf), most.survival
-        cdf = np.where(most_survival > 0, cycles.instant_hit, 1.0)
-        error = np.where((t > 0) & (t < FIRST_TIME), np.maximum(most_cdf - cdf, 0) * (cdf == 0), 0)
-        live = (most_cdf > 0) & (most_survival > 0) & (t >= FIRST_TIME)
-        early = live & (t < cycles.mostly_over)
+        """Invert the cdf at early times and the survival at late ones, except where the bounds settle the value."""
+        cycles, bounds = self._cycles, self.outline.at(t)
+        cdf_bound, survival_bound = np.where(t < cycles.earliest_hit, 0, bounds.cdf), bounds.survival
+        cdf = np.where(survival_bound > 0, cycles.instant_hit, 1.0)
+        error = np.where((t > 0) & (t < FIRST_TIME), np.maximum(cdf_bound - cdf, 0) * (cdf == 0), 0)
+        live = (cdf_bound > 0) & (survival_bound > 0) & (t >= FIRST_TIME)
+        early = live & (t < cycles.median_bound)
         cdf[live] = 1
-        cdf[early], error[early] = self._evaluate(Side.CDF, t[early])
+        cdf[early], error[early] = self._evaluate(Quantity.CDF, t[early])
         survival = 1 - cdf
-        late = live & (cdf > LATE) & (cycles.way is None)
-        survival[late], error[late] = self._evaluate(Side.SURVIVAL, t[late])
-        survival[late] = np.minimum(survival, most_survival)[late]
+        late = live & (cdf > LATE_CDF) & (cycles.channel is None)
+        survival[late], error[late] = self._evaluate(Quantity.SURVIVAL, t[late])
+        survival[late] = np.minimum(survival, survival_bound)[late]
         cdf[late] = 1 - survival[late]
         error += cycles.ripple.at(t, np.minimum(cdf, survival), self._resolution) + cycles.left_out * late
-        return Values(cdf, survival, np.minimum(error, np.minimum(most_cdf, most_survival)))
+        return Values(cdf, survival, np.minimum(error, np.minimum(cdf_bound, survival_bound)))
 
     def resets_by(self, t: Floats) -> Floats:
-        """The expected number of resets by positive times t. Octaves are blended, so that a step is smoothed alike."""
+        """Return the mean number of resets by positive times t.
+
+        Each value is blended from two octaves, so that the smoothing of a jump varies continuously with t.
+        """
         flat = t.ravel()
         with np.errstate(all="ignore"):
             weight = np.sin(np.pi / 2 * (np.log2(flat) - np.ceil(np.log2(flat)) + 1)) ** 2
-            own, following = (self._evaluate(Side.RESETS, flat, later)[0] for later in (0, 1))
+            own, following = (self._evaluate(Quantity.RESETS, flat, later)[0] for later in (0, 1))
         return np.asarray(own + weight * (following - own)).reshape(t.shape)
 
-    def _evaluate(self, side: Side, t: Floats, later: int = 0) -> tuple[Floats, Floats]:
-        """Values and errors at positive times, each from its own octave or a ``later`` one."""
+    def _evaluate(self, quantity: Quantity, t: Floats, later: int = 0) -> tuple[Floats, Floats]:
+        """Return values and errors at positive times, each from the grid ``later`` octaves after its own."""
         value, error = np.empty_like(t), np.empty_like(t)
         octaves = np.ceil(np.log2(t)).astype(int) + later
-        poor = POOR_IF_COARSE if self._resolution == COARSEST else POOR
+        poor = COARSE_RETRY_ERROR if self._resolution == COARSEST else RETRY_ERROR
         for octave in np.unique(octaves).tolist():
             unsettled = np.flatnonzero(octaves == octave)
-            for aim in AIMS:
-                tilt, curve = self._line(side, octave, aim)
-                found, doubt = curve(t[unsettled] / 2.0**octave)
-                better = (doubt < error[unsettled]) | (aim == AIMS[0])
-                value[unsettled[better]], error[unsettled[better]] = found[better], doubt[better]
+            for target in TARGET_TIMES:
+                tilt, curve = self._line(quantity, octave, target)
+                found, found_error = curve(t[unsettled] / 2.0**octave)
+                better = (found_error < error[unsettled]) | (target == TARGET_TIMES[0])
+                value[unsettled[better]], error[unsettled[better]] = found[better], found_error[better]
                 unsettled = unsettled[~(error[unsettled] <= poor * value[unsettled])]
-                if not len(unsettled) or (aim == AIMS[0] and abs(tilt) <= DAMPING):
+                if not len(unsettled) or (target == TARGET_TIMES[0] and abs(tilt) <= DAMPING):
                     break
         return value, error
 
-    def _line(self, side: Side, octave: int, aim: float) -> tuple[float, Inverted]:
-        """The tilt that suits the time ``aim``, and the function as inverted with it."""
-        key = side, octave, 0.0 if side is Side.RESETS else self._saddle(side, octave, aim)
+    def _line(self, quantity: Quantity, octave: int, target: float) -> tuple[float, Inverted]:
+        """Return the tilt that suits the time ``target``, and the function that the inversion along that line gives."""
+        key = quantity, octave, 0.0 if quantity is Quantity.RESETS else self._saddle(quantity, octave, target)
         if key not in self._curves:
             self._curves[key] = self._invert(*key)
         return key[2], self._curves[key]
 
-    def _saddle(self, side: Side, octave: int, aim: float) -> float:
-        """The real s at which exp(s aim) times the transform is least, and so cancels least in the inversion."""
-        if (side, octave) not in self._on_axis:
-            s = _TILTS[side]
+    def _saddle(self, quantity: Quantity, octave: int, target: float) -> float:
+        """Return the tilt near the real s that minimises exp(s target) F(s), where the inversion cancels least."""
+        if (quantity, octave) not in self._on_axis:
+            s = _TILTS[quantity]
             rows = gridding.real_transforms(self._cycles.grids(octave, self._resolution).rows, s)
             search = self._cycles.transforms(np.array(s), rows, 2.0**octave)
-            self._on_axis[side, octave] = np.log(search.alive if side is Side.SURVIVAL else search.counted)
-        # The height is convex as far as it is finite, and past a pole it means nothing.
-        heights = aim * np.array(_TILTS[side]) + self._on_axis[side, octave]
+            self._on_axis[quantity, octave] = np.log(search.alive if quantity is Quantity.SURVIVAL else search.counted)
+        # The log of the integrand is convex up to the first pole and meaningless after it, so take its first minimum.
+        heights = target * np.array(_TILTS[quantity]) + self._on_axis[quantity, octave]
         steps = int(np.argmin(np.append(np.isfinite(heights[1:]) & (heights[1:] < heights[:-1]), False)))
-        return float(TILT_STEP * (-steps if side is Side.SURVIVAL else steps))
+        return float(TILT_STEP * (-steps if quantity is Quantity.SURVIVAL else steps))
 
-    def _invert(self, side: Side, octave: int, tilt: float) -> Inverted:
-        """The cdf, the survival or the expected number of resets, as a function of t / 2**octave."""
+    def _invert(self, quantity: Quantity, octave: int, tilt: float) -> Inverted:
+        """Return the cdf, the survival or the mean number of resets, as a function of t / 2**octave."""
         window, grids = 2.0**octave, self._cycles.grids(octave, self._resolution)
-        # Hits of the first attempt at atoms are steps. They are taken out before inverting, and put back exactly.
-        times, chances = self._cycles.first_hits
-        near = (times > EARLY_STEP * window) & (times <= gridding.REACH * window) & (side is not Side.RESETS)
-        steps, jumps = times[near] / window, chances[near]
+        # Atoms of the first attempt are jumps, which would ring. They are subtracted here and added back exactly.
+        times, probabilities = self._cycles.first_hits
+        near = (times > EARLY_STEP * window) & (times <= gridding.REACH * window) & (quantity is not Quantity.RESETS)
+        steps, jumps = times[near] / window, probabilities[near]
         rows = np.vstack([grids.rows, gridding.spread(steps, jumps, self._resolution)]) if len(steps) else grids.rows
         abscissa = DAMPING + tilt if abs(DAMPING + tilt) > 1 else 1.0
 
@@ -187,34 +205,36 @@ class GridLaw(BaseLaw):
             s, spectra = gridding.transforms(rows, abscissa)
             search = self._cycles.transforms(s, spectra[: len(grids.rows)], window)
             stepped = spectra[-1] if len(steps) else 0
-            if side is Side.SURVIVAL:
+            if quantity is Quantity.SURVIVAL:
                 return np.asarray(search.alive - (jumps.sum() - stepped) / s)
-            return np.asarray((search.counted - stepped if side is Side.CDF else search.resets) / s)
+            return np.asarray((search.counted - stepped if quantity is Quantity.CDF else search.resets) / s)
 
         curve = gridding.Curve(transform(rows), transform(gridding.coarsen(rows)), abscissa)
         inherited = self._cycles.relative_error(grids)
-        exact = np.append(0, np.cumsum(jumps)) if side is Side.CDF else np.append(np.cumsum(jumps[::-1])[::-1], 0)
+        exact = (
+            np.append(0, np.cumsum(jumps)) if quantity is Quantity.CDF else np.append(np.cumsum(jumps[::-1])[::-1], 0)
+        )
 
         def inverted(t: Floats) -> tuple[Floats, Floats]:
-            value, blur = curve(t)
+            value, smoothing = curve(t)
             value = np.maximum(value + exact[np.searchsorted(steps, t, side="right")], 0)
-            # A relative error of the measures is one of the rate of hits, and exp(-rate t) has it rate t times over.
-            decays = -np.log(np.clip(value, TINY, 1)) if side is Side.SURVIVAL else 0
-            return value, blur + inherited * value * (1 + decays)
+            # The measures' relative error e is that of the rate k of hits, so exp(-k t) has the relative error e k t.
+            decays = -np.log(np.clip(value, TINY, 1)) if quantity is Quantity.SURVIVAL else 0
+            return value, smoothing + inherited * value * (1 + decays)
 
         return inverted
 
     @cached_property
     def outline(self) -> Outline:
-        """The bounds that the cycles give."""
+        """The upper bounds that the cycles give, which need no inversion."""
         return self._cycles.outline
 
     @cached_property
     def tail(self) -> Tail:
-        """That of one long attempt or delay."""
-        return FLAT if self._cycles.way else self._cycles.searcher.tail
+        """The tail of a single long attempt or delay."""
+        return FLAT if self._cycles.channel else self._cycles.searcher.tail
 
     @cached_property
     def fades_out(self) -> bool:
-        """Any number of attempts may fail, if one can."""
+        """Whether the support is unbounded, which it is as soon as one attempt can fail."""
         return self._cycles.searcher.attempts > 1 or self._cycles.attempt.law.fades_out

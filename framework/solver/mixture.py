@@ -1,4 +1,11 @@
-"""A search in which something is drawn once: each quantity is the average of the members'."""
+"""A search with quenched disorder: a value x is drawn once, so each quantity is an average over the members.
+
+    E[f(T)] = the integral of E[f(T) | x] dP(x).
+
+The integral is a sum for a discrete distribution, and an adaptive quadrature otherwise. Its error is that of the
+quadrature plus the average of the members' errors. Conditioning on an outcome weights each member with its splitting
+probability, by Bayes' rule.
+"""
 
 import itertools
 import math
@@ -17,17 +24,23 @@ from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.numerics.averaging import Listed
 from resetsearch.solver.process import DEFAULT_RTOL, SMOOTH_RTOL, Process, refined
 
-#: The tolerance of the average, and then of each member: together well within the promise for a mixture.
-AVERAGE, MEMBER = SMOOTH_RTOL / 10, SMOOTH_RTOL / 3
+#: The tolerance of the quadrature over the drawn value, a tenth of the error promised for a mixture.
+AVERAGE_RTOL = SMOOTH_RTOL / 10
 
-#: The levels of the members' laws that are tried. A finer grid for each of hundreds would take minutes.
+#: The tolerance of each member. Together with `AVERAGE_RTOL` it stays well within the promised error.
+MEMBER_RTOL = SMOOTH_RTOL / 3
+
+#: The number of refinements of the members' laws that are tried. A finer grid for hundreds of them would take minutes.
 LEVELS = 3
 
 Quantity = Callable[[Process], Iterator[Estimate]]
 
 
 class Mixture(Process):
-    """``process_of`` solves a member. With an ``outcome`` in ``condition``, only the searches that end so count."""
+    """The process of a mixture, whose members are solved by ``process_of``.
+
+    If ``condition`` holds an outcome, the process is conditioned on it.
+    """
 
     def __init__(
         self, layer: MixtureLayer, process_of: Callable[[Layer], Process], condition: tuple[Hashable, ...] = ()
@@ -36,17 +49,18 @@ class Mixture(Process):
         self._members: dict[Any, tuple[Process, Estimate]] = {}
 
     def _member(self, value: Any) -> tuple[Process, Estimate]:
-        """The member's process on the condition, and the chance of the condition."""
+        """Return the member's process under the condition, and its probability to meet the condition."""
         if value not in self._members:
             layer = self._layer.member(value)
-            process, chance = self._process_of(layer), Estimate(1.0)
+            process, probability = self._process_of(layer), Estimate(1.0)
             for outcome in self._condition:
-                chance = _chance(process, outcome) if outcome in layer.outcomes else Estimate(0.0)
-                process = process.given(outcome) if chance.value > 0 else process
-            self._members[value] = process, chance
+                probability = _probability(process, outcome) if outcome in layer.outcomes else Estimate(0.0)
+                process = process.given(outcome) if probability.value > 0 else process
+            self._members[value] = process, probability
         return self._members[value]
 
     def _average(self, estimate: Callable[[Any], Estimate], *, at_most_one: bool = False) -> Estimate:
+        """Return the average of ``estimate(value)`` over the drawn value. ``at_most_one`` marks a probability."""
         known: dict[Any, tuple[Floats, Floats]] = {}
 
         def integrand(value: Any) -> tuple[Floats, Floats]:
@@ -55,48 +69,52 @@ class Mixture(Process):
                 known[value] = np.array([found.value]), np.array([found.error])
             return known[value]
 
-        average = self._layer.spread.average(integrand, AVERAGE, at_most_one=at_most_one)
+        average = self._layer.spread.average(integrand, AVERAGE_RTOL, at_most_one=at_most_one)
         return Estimate(float(average.values[0]), float(average.errors[0]))
 
-    def _total_chance(self) -> Estimate:
+    def _total_probability(self) -> Estimate:
         return self._average(lambda value: self._member(value)[1], at_most_one=True)
 
     def _averages(self, quantity: Quantity, *, at_most_one: bool = False) -> Iterator[Estimate]:
-        """The average of the members' first estimates, and then of their refined ones."""
-        for allowed in (math.inf, DEFAULT_RTOL / 10, MEMBER):
+        """Yield the average of the members' first estimates, and then of estimates refined to tighter tolerances."""
+        for allowed in (math.inf, DEFAULT_RTOL / 10, MEMBER_RTOL):
 
             def weighted(value: Any, allowed: float = allowed) -> Estimate:
-                process, chance = self._member(value)
-                if chance.value == 0:
-                    return chance
+                process, probability = self._member(value)
+                if probability.value == 0:
+                    return probability
                 found = refined(quantity(process), lambda error: error <= allowed)
-                return found.times_estimate(chance) if self._condition else found
+                return found.times_estimate(probability) if self._condition else found
 
             total = self._average(weighted, at_most_one=at_most_one)
-            yield total.over(self._total_chance()) if self._condition else total
+            yield total.over(self._total_probability()) if self._condition else total
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        """The average."""
+        """Yield the average of the members' moments."""
         return self._averages(lambda member: member.moments(order, unit))
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        """The average: the members may differ in their number of searchers."""
+        """Yield the average of the members' costs. Their numbers of searchers may differ, so ``mean`` is no help."""
         return self._averages(lambda member: member.costs(_mean(member)))
 
     def reset_counts(self) -> Iterator[Estimate]:
-        """The average."""
+        """Yield the average of the members' mean numbers of resets."""
         return self._averages(lambda member: member.reset_counts())
 
     def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
-        """The average."""
-        yield Estimate(1.0) if self._condition else Mixture(self._layer, self._process_of, (outcome,))._total_chance()
+        """Yield the average of the members' splitting probabilities."""
+        yield (
+            Estimate(1.0)
+            if self._condition
+            else Mixture(self._layer, self._process_of, (outcome,))._total_probability()
+        )
 
-    def probabilities_before(self, death: BaseLaw) -> Iterator[Estimate]:
-        """The average."""
-        return self._averages(lambda member: member.probabilities_before(death), at_most_one=True)
+    def probabilities_before(self, lifetime: BaseLaw) -> Iterator[Estimate]:
+        """Yield the average of the members' probabilities to end within the lifetime."""
+        return self._averages(lambda member: member.probabilities_before(lifetime), at_most_one=True)
 
     def variances(self, mean: float) -> Iterator[Estimate]:
-        """Each member's own variance, plus the square of its mean's distance from the whole's."""
+        """Yield the law of total variance: the average of each member's variance plus its squared shift of the mean."""
 
         def about_mean(member: Process) -> Iterator[Estimate]:
             own = _mean(member)
@@ -109,20 +127,20 @@ class Mixture(Process):
         return self._averages(about_mean)
 
     def given(self, outcome: Hashable) -> Process:
-        """Each member counts with its chance of the outcome."""
+        """Return the mixture in which each member is weighted with its probability of this outcome."""
         return self if self._condition else Mixture(self._layer, self._process_of, (outcome,))
 
     def laws(self) -> Iterator[BaseLaw]:
-        """The average of the members' laws."""
+        """Yield the average of the members' laws, at each level of refinement."""
         spread = self._layer.spread
         for level in range(LEVELS):
             known: dict[Any, BaseLaw] = {}
 
             def law_of(value: Any, level: int = level, known: dict[Any, BaseLaw] = known) -> BaseLaw:
                 if value not in known:
-                    process, chance = self._member(value)
-                    *_, law = itertools.islice(process.laws(), level + 1) if chance.value else [certain(math.inf)]
-                    known[value] = thinned(law, chance) if self._condition and chance.value else law
+                    process, probability = self._member(value)
+                    *_, law = itertools.islice(process.laws(), level + 1) if probability.value else [certain(math.inf)]
+                    known[value] = thinned(law, probability) if self._condition and probability.value else law
                 return known[value]
 
             law: BaseLaw
@@ -130,31 +148,32 @@ class Mixture(Process):
                 values, weights = spread.likely()
                 law = Blend([law_of(value) for value in values], [Estimate(weight) for weight in weights.tolist()])
             else:
-                law = Averaged(law_of, spread, AVERAGE)
-            yield _Conditioned(law, self._total_chance()) if self._condition else law
+                law = Averaged(law_of, spread, AVERAGE_RTOL)
+            yield _Conditioned(law, self._total_probability()) if self._condition else law
 
     def promised_error(self) -> float:
-        """That for a mixture, unless a typical member's is looser."""
+        """Return the error promised for a mixture, or that of a typical member if it is larger."""
         return max(
             SMOOTH_RTOL, *(self._member(value)[0].promised_error() for value in self._layer.spread.typical(TYPICAL))
         )
 
 
 class _Conditioned(GivenFinite):
-    """An average over its total. It locates times through the average, which has no cheap outline."""
+    """A defective average law, normalised. Its quantiles come from the average's, as it has no cheap bounds."""
 
-    def __init__(self, law: BaseLaw, chance: Estimate) -> None:
-        super().__init__(law, chance)
+    def __init__(self, law: BaseLaw, probability: Estimate) -> None:
+        super().__init__(law, probability)
+        self._average, self._total = law, probability.value
         self.time_scale, self.fades_out = law.time_scale, True
 
-    def locate(self, chance: Floats, upper: Any, tolerance: float = DEFAULT_RTOL**2) -> Floats:
-        below = np.where(upper, 1 - chance, chance) * self._chance.value
-        return self._law.locate(below, np.zeros(len(below), dtype=bool), tolerance)
+    def locate(self, probability: Floats, upper: Any, tolerance: float = DEFAULT_RTOL**2) -> Floats:
+        below = np.where(upper, 1 - probability, probability) * self._total
+        return self._average.locate(below, np.zeros(len(below), dtype=bool), tolerance)
 
 
 def _mean(process: Process) -> Estimate:
-    return refined(process.moments(1, 1), lambda error: error <= MEMBER)
+    return refined(process.moments(1, 1), lambda error: error <= MEMBER_RTOL)
 
 
-def _chance(process: Process, outcome: Hashable) -> Estimate:
+def _probability(process: Process, outcome: Hashable) -> Estimate:
     return refined(process.outcome_probabilities(outcome), lambda error: error <= DEFAULT_RTOL / 10)

@@ -1,4 +1,14 @@
-"""One searcher's law under resets at a constant rate, where the renewal equation can be solved for the transform."""
+"""One searcher's law under Poisson resetting, by numerical inversion of its closed-form Laplace transform.
+
+Let r be the rate, F the transform of the time at which an undisturbed attempt ends, and H that of its hits, both
+evaluated at s + r. Without a delay, the renewal equation gives the search time the transform
+
+    1 / (1 + excess),    excess = s / (s + r) * (1 - F) / H.
+
+If the search is conditioned on an exit channel with the transform H_c and the splitting probability c, this is
+multiplied by H_c / (c H). The errors of F and H are propagated to first order, and `InvertedLaw` adds the error of the
+inversion.
+"""
 
 import math
 from functools import cached_property
@@ -13,28 +23,26 @@ from resetsearch.laws.tail import Tail
 from resetsearch.laws.transforms import InvertedLaw
 from resetsearch.layers.searcher import Repeating
 
-#: 1 / H overflows where log H is below -709, so whatever lies below this is carried apart.
+#: 1 / H overflows where log H is below -709, so the part of log H below this value is carried separately.
 LEAST_LOG = -600
 
 
 class PoissonLaw(InvertedLaw):
-    """Resets at the rate r, which may be 0, without a delay.
+    """The law of the search time at the resetting ``rate``, which may be 0.
 
-    With F the transform of an attempt's end and H that of its hit, both at s + r, the search time has the transform
-
-        1 / (1 + excess),   excess = s / (s + r) * (1 - F) / H.
-
-    Given that it ends in one ``way``, which has the ``chance`` c, that is multiplied by (that way's H) / (c H).
+    With a ``channel``, it is conditioned on ending there, which has the given ``probability``.
     """
 
     is_consistent = True
 
-    def __init__(self, searcher: Repeating, rate: float, way: BaseLaw | None, chance: Estimate) -> None:
-        self._searcher, self._rate, self._way, self._chance = searcher, rate, way, chance
-        super().__init__(self._renewed)
+    def __init__(self, searcher: Repeating, rate: float, channel: BaseLaw | None, probability: Estimate) -> None:
+        self._searcher, self._rate, self._channel, self._probability = searcher, rate, channel, probability
+        super().__init__(self._search_transform)
 
     @np.errstate(all="ignore")
-    def _renewed(self, s: Complexes) -> tuple[Complexes, Floats]:
+    def _search_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
+        """Return the log of the search time's transform, and the absolute error of that log."""
+
         def transform(law: BaseLaw) -> tuple[Complexes, Floats]:
             assert law.log_transform is not None
             return law.log_transform(s + self._rate)
@@ -52,19 +60,19 @@ class PoissonLaw(InvertedLaw):
         excess = s / (s + self._rate) * odds_against
         logs = deficit - special.log1p(excess)
         error = np.abs(excess / (1 + excess)) * (odds_error + 4 * EPSILON)
-        if self._way is None:
+        if self._channel is None:
             return logs, error
-        log_way, way_error = transform(self._way)
-        logs += log_way - log_hit - math.log(self._chance.value)
-        return logs, error + way_error + hit_error + self._chance.relative
+        log_channel, channel_error = transform(self._channel)
+        logs += log_channel - log_hit - math.log(self._probability.value)
+        return logs, error + channel_error + hit_error + self._probability.relative
 
     @cached_property
     def tail(self) -> Tail:
-        """That of one long attempt; but a condition on the outcome may make it lighter."""
+        """The tail of a single long attempt. A condition may lighten it, so it is then read from the values."""
         tail = self._searcher.tail
-        return tail if self._way is None or tail.exponent == math.inf else self._tail_from_values()
+        return tail if self._channel is None or tail.exponent == math.inf else self.tail_from_values()
 
     @cached_property
     def fades_out(self) -> bool:
-        """Any number of attempts may fail."""
+        """True, since any number of attempts may fail and the support is unbounded."""
         return True

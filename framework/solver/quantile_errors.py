@@ -1,4 +1,4 @@
-"""The errors of a law's quantiles, from those of its values."""
+"""The errors of quantiles, by propagating the error of the cdf through its inverse."""
 
 import math
 
@@ -9,15 +9,22 @@ from resetsearch.laws import BaseLaw
 from resetsearch.solver.process import DEFAULT_RTOL, TIGHT_RTOL
 
 
-def quantile_errors(law: BaseLaw, chances: Floats, times: Floats) -> Floats:
-    """How far each time moves if its chance is moved by the law's error nearby."""
+def quantile_errors(law: BaseLaw, probabilities: Floats, times: Floats) -> Floats:
+    """Return how far each quantile moves when its probability is shifted by the error of the cdf nearby.
+
+    The cdf is read at the times t (1 - DEFAULT_RTOL) and t (1 + DEFAULT_RTOL). If it differs from the wanted
+    probability by more than its error at both, the quantile is within the promised error, and 0 is returned.
+    """
     inner, errors = np.flatnonzero((times > 0) & (times < math.inf)), np.zeros(len(times))
-    near, rests = law.at(times[inner, None] * np.array([1 - DEFAULT_RTOL, 1 + DEFAULT_RTOL])), 1 - chances[inner, None]
-    is_late = rests < 0.5
-    gaps = np.abs(np.where(is_late, near.survival - rests, near.cdf - chances[inner, None]))
-    # A chance that is just the height of a step is not in doubt by a rounding.
-    doubtful = ((near.error > gaps) & (near.error > TIGHT_RTOL * near.smaller)).any(axis=1)
-    if doubtful.any():
-        which, shift = inner[doubtful], near.error[doubtful].max(axis=1) * np.array([[-1], [1]])
-        errors[which] = np.abs(law.quantile(np.clip(chances[which] + shift, 0, 1)) - times[which]).max(axis=0)
+    near, complements = (
+        law.at(times[inner, None] * np.array([1 - DEFAULT_RTOL, 1 + DEFAULT_RTOL])),
+        1 - probabilities[inner, None],
+    )
+    is_late = complements < 0.5
+    gaps = np.abs(np.where(is_late, near.survival - complements, near.cdf - probabilities[inner, None]))
+    # A probability may equal the height of a step of the cdf. Mere rounding error must not make that one uncertain.
+    is_uncertain = ((near.error > gaps) & (near.error > TIGHT_RTOL * near.smaller)).any(axis=1)
+    if is_uncertain.any():
+        which, shift = inner[is_uncertain], near.error[is_uncertain].max(axis=1) * np.array([[-1], [1]])
+        errors[which] = np.abs(law.quantile(np.clip(probabilities[which] + shift, 0, 1)) - times[which]).max(axis=0)
     return errors

@@ -1,8 +1,20 @@
-"""One searcher whose attempts are all alike: they repeat until one of them hits.
+"""One searcher under renewal resetting: independent, identical attempts repeat until one of them hits.
 
-An undisturbed attempt has the survival S, and ends the search by t with the chance H(t). The reset law has the
-survival R. Then an attempt lasts as long as R S, hits with the chance p = integral of R(t-) dH, and is followed by
-another with the chance q: it is reset, or ends in a way that sends the searcher home.
+Without resetting, an attempt is still running at time t with the survival probability S(t), and has ended the search
+with the probability H(t). The reset time has the survival probability R(t). An attempt therefore
+
+    lasts on average          the integral of R S dt,
+    hits with probability     p = the integral of R(t-) dH,
+
+and is followed by another with the probability q, because it is reset or ends in an exit channel that restarts.
+Conditioning on the first attempt gives the renewal equation for the search time T,
+
+    T = Y if the attempt hits,    T = Y + delay + T' if it fails,
+
+where Y is the attempt's duration and T' is an independent copy of T. Its expectation gives the mean first-passage time
+(MFPT), and its powers give the higher integer moments. The whole distribution comes from `methods`.
+
+Each integral carries the error of its adaptive quadrature and of the laws in it, and `Estimate` propagates these.
 """
 
 import math
@@ -13,21 +25,16 @@ import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import EPSILON, OCTAVES, TINY, Complexes, Floats
-from resetsearch.laws import BaseLaw, certain, integrals
-from resetsearch.laws.blend import Blend, finite_part, thinned
-from resetsearch.laws.checked_transform import holds_off_the_axis
-from resetsearch.laws.derived import Earlier
-from resetsearch.layers.listing import periodic
+from resetsearch.laws import BaseLaw, integrals
+from resetsearch.laws.blend import Blend, finite_part
 from resetsearch.layers.searcher import Repeating
-from resetsearch.solver import moments, reset_counts, series
+from resetsearch.solver import methods, moments, series
 from resetsearch.solver.atomic import AtomicLaw
-from resetsearch.solver.cutoff_law import CutoffLaw
 from resetsearch.solver.cycles import RenewalCycles
-from resetsearch.solver.discrete_time import WholeLaw, WholeRenewal, whole_renewal
+from resetsearch.solver.discrete_time import DiscreteRenewal, discrete_renewal
 from resetsearch.solver.grid_law import GridLaws
-from resetsearch.solver.poisson_law import PoissonLaw
 from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, SMOOTH_RTOL, TIGHT_RTOL
-from resetsearch.solver.single import SingleProcess, with_last_repeated
+from resetsearch.solver.single import SingleProcess
 
 
 class Renewal(SingleProcess):
@@ -46,27 +53,27 @@ class Renewal(SingleProcess):
 
     @cached_property
     def mean(self) -> Estimate:
-        """The renewal formula: mean = (integral of R S dt + q * mean delay) / p."""
-        duration, p = self.mean_duration, self.hit_chance
+        """The MFPT by the renewal formula: (integral of R S dt + q * mean delay) / p."""
+        duration, p = self.mean_duration, self.hit_probability
         if duration.value == math.inf:
             return duration
         if p.value < TINY:
-            return self._without_hits
+            return self._mean_without_hits
         if self.delay.period != 0:
             delay = Estimate(self.delay.period) if self.delay.period else integrals.moment(self.delay, 1)
-            duration = duration.plus(self.reset_chance.times_estimate(delay))
+            duration = duration.plus(self.reset_probability.times_estimate(delay))
         return duration.over(p)
 
     @cached_property
-    def hit_chance(self) -> Estimate:
-        """The chance p that an attempt hits."""
+    def hit_probability(self) -> Estimate:
+        """The probability p that an attempt hits."""
         return self.probability_first(self.attempt.hit)
 
     @cached_property
-    def reset_chance(self) -> Estimate:
-        """The chance q that an attempt is followed by another."""
-        if chances := self._by_transform(self.attempt.hit):
-            return chances[1]
+    def reset_probability(self) -> Estimate:
+        """The probability q that an attempt is followed by another."""
+        if probabilities := self._split_by_transform(self.attempt.hit):
+            return probabilities[1]
         failure = self.attempt.failure
         is_never = self.reset.period == math.inf
         reset = Estimate(0.0) if is_never else integrals.chance_first(self.reset, self.attempt.law, wins_ties=False)
@@ -74,42 +81,51 @@ class Renewal(SingleProcess):
 
     @cached_property
     def stop_probability(self) -> Estimate:
-        """The chance 1 - q that an attempt is the last: it hits, or it goes on for ever."""
-        return self.hit_chance.plus(Estimate(self.searcher.endless_probability))
+        """The probability 1 - q that an attempt is the last, because it hits or goes on for ever."""
+        return self.hit_probability.plus(Estimate(self.searcher.endless_probability))
 
     @cached_property
     def mean_duration(self) -> Estimate:
-        """The mean duration of one attempt, E[min(H, R)]."""
-        if self.reset.rate and (chances := self._by_transform(self.attempt.law)):
-            return chances[1].times(1 / self.reset.rate)
-        if (chance := self.reset.chance_per_step) and (chances := self._by_transform(self.attempt.law)):
-            return chances[1].times((1 - chance) / chance)
+        """The mean duration of one attempt, which is the integral of R S dt.
+
+        With F the attempt's Laplace transform, this is (1 - F(r)) / r under Poisson resetting at the rate r. Under
+        geometric resetting with the probability c per step, the factor 1 / r becomes (1 - c) / c.
+        """
+        if self.reset.rate and (probabilities := self._split_by_transform(self.attempt.law)):
+            return probabilities[1].times(1 / self.reset.rate)
+        if (probability := self.reset.chance_per_step) and (
+            probabilities := self._split_by_transform(self.attempt.law)
+        ):
+            return probabilities[1].times((1 - probability) / probability)
         if self.reset.period == math.inf and (mean := integrals.mean_by_transform(self.attempt.law)):
             return mean
         return integrals.moment(self.searcher.duration, 1, tolerance=self.tolerance)
 
-    def probability_first(self, way: BaseLaw) -> Estimate:
-        """The chance that an attempt ends in this way before its reset. The left limit makes a tie a hit."""
-        if chances := self._by_transform(way):
-            return chances[0]
-        if self.reset.period == math.inf and isinstance(way, Blend):
-            return finite_part(way)[1]  # which may need none of the law's values
+    def probability_first(self, channel: BaseLaw) -> Estimate:
+        """Return the probability that an attempt ends in this exit channel before its reset, or at the same time."""
+        if probabilities := self._split_by_transform(channel):
+            return probabilities[0]
+        if self.reset.period == math.inf and isinstance(channel, Blend):
+            return finite_part(channel)[1]  # A blend knows its total without evaluating the law.
         if self.reset.period is not None:
-            values = way.at(np.array([self.reset.period]))
+            values = channel.at(np.array([self.reset.period]))
             return Estimate(float(values.cdf[0]), float(values.error[0]))
-        return integrals.chance_first(way, self.reset, wins_ties=True, tolerance=self.tolerance)
+        return integrals.chance_first(channel, self.reset, wins_ties=True, tolerance=self.tolerance)
 
-    def _by_transform(self, way: BaseLaw) -> tuple[Estimate, Estimate] | None:
-        """Under a constant rate r, a time with the transform F comes first with the chance F(r), and else 1 - F(r)."""
-        if self.searcher.rate is None or way.log_transform is None:
+    def _split_by_transform(self, channel: BaseLaw) -> tuple[Estimate, Estimate] | None:
+        """Return the probabilities F(r) and 1 - F(r) that a channel does and does not precede a Poisson reset.
+
+        F is the channel's Laplace transform. The result is None if there is no such rate r or no transform.
+        """
+        if self.searcher.rate is None or channel.log_transform is None:
             return None
-        if way not in self._transforms:
-            self._transforms[way] = way.log_transform(np.array([self.searcher.rate + 0j]))
-        logs, errors = self._transforms[way]
+        if channel not in self._transforms:
+            self._transforms[channel] = channel.log_transform(np.array([self.searcher.rate + 0j]))
+        logs, errors = self._transforms[channel]
         log = min(float(logs[0].real), 0.0)
         first, later = math.exp(log), -math.expm1(log)
         error = first * float(errors[0]) if first else 0.0
-        if error > first:  # the formula overflows here, but the law's values may be known
+        if error > first:  # The transform has no correct digit at this rate, but a quadrature may succeed.
             return None
         return Estimate(first, error + 4 * EPSILON * first), Estimate(later, error + 4 * EPSILON * later)
 
@@ -118,66 +134,51 @@ class Renewal(SingleProcess):
     @cached_property
     def resets(self) -> Estimate:
         """The mean number of resets: q / (1 - q)."""
-        if self.reset_chance.value == 0:
-            return self.reset_chance
+        if self.reset_probability.value == 0:
+            return self.reset_probability
         return (
-            self._without_hits if self.stop_probability.value < TINY else self.reset_chance.over(self.stop_probability)
+            self._mean_without_hits
+            if self.stop_probability.value < TINY
+            else self.reset_probability.over(self.stop_probability)
         )
 
     def reset_counts(self) -> Iterator[Estimate]:
-        """It needs no refining."""
+        """Yield the mean number of resets, which needs no refinement."""
         yield self.resets
 
-    def resets_given(self, way: BaseLaw) -> Estimate:
-        """How the last attempt ends says nothing of those before it."""
+    def resets_given(self, channel: BaseLaw) -> Estimate:
+        """Return the mean number of resets, which is independent of how the last attempt ends."""
         return self.resets
 
-    def probability_of(self, way: BaseLaw) -> Estimate:
-        """The way's share of the last attempts."""
+    def probability_of(self, channel: BaseLaw) -> Estimate:
+        """Return the splitting probability of an exit channel, which is its share of the last attempts."""
         if self.stop_probability.value < TINY:
             return Estimate(0.0, 0.0 if self.searcher.cannot_hit else 1.0)
-        if way is self.attempt.hit and not self.searcher.endless_probability:
+        if channel is self.attempt.hit and not self.searcher.endless_probability:
             return Estimate(1.0)
-        return self.probability_first(way).over(self.stop_probability)
+        return self.probability_first(channel).over(self.stop_probability)
 
     def resets_before(self, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:
-        """By the method that the law of the search time has."""
-        if self.resets.value == 0:
-            yield self.resets
-        elif self.reset.rate and self.delay.period == 0 and not self.attempt.restarts:
-            # At a constant rate they are that rate times the time under way.
-            stopped = (Earlier(*pair) for pair in zip(deadlines, with_last_repeated(self.laws()), strict=False))
-            yield from (mean.times(self.reset.rate) for mean in moments.integrated(stopped, 1, 1, self.tolerance))
-        elif isinstance(exact := self._exact_law(None), CutoffLaw):
-            yield from (reset_counts.at_cutoffs(exact, deadline) for deadline in deadlines)
-        elif isinstance(exact, WholeLaw) and (steps := self._whole_steps):
-            when = WholeLaw(steps, steps.failures)
-            yield from (
-                self.resets.times_estimate(integrals.chance_first(when, law, wins_ties=False)) for law in deadlines
-            )
-        else:
-            deadlines = with_last_repeated(deadlines)
-            if isinstance(exact, AtomicLaw):
-                yield exact.resets_before(next(deadlines))
-            yield from reset_counts.on_grids(self._grids(None), deadlines, self.resets)
+        """Yield the mean number of resets before the hit or an independent deadline, whichever is first."""
+        yield from methods.count_method(self).counts(self, deadlines)
 
     # Higher moments.
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        """Whole moments come from the same renewal argument as the mean, and others from the law."""
+        """Yield E[(T / unit)**order]: from the renewal equation for integer orders, and otherwise from the law."""
         if order == 1:
             yield self.mean.times(1 / unit)
-        elif self.hit_chance.value < TINY and self.reset.period != math.inf:
-            yield self._without_hits
-        elif series.is_whole(order) and self.reset_chance.value > 0:
-            yield self._whole_moment(int(order), unit)
+        elif self.hit_probability.value < TINY and self.reset.period != math.inf:
+            yield self._mean_without_hits
+        elif series.is_whole(order) and self.reset_probability.value > 0:
+            yield self._integer_moment(int(order), unit)
         elif order == 2 and (variance := self._known_variance):
             yield variance.plus(self.mean.times_estimate(self.mean)).times(1 / unit).times(1 / unit)
         else:
             yield from moments.integrated(self.laws(), order, unit, self.tolerance)
 
     def variances(self, mean: float) -> Iterator[Estimate]:
-        """The hit law's own, if it knows it and nothing resets."""
+        """Yield the relative variance. Without resetting, a first-passage law may know its own variance."""
         variance = self._known_variance
         return iter([variance.times(1 / mean).times(1 / mean)]) if variance else super().variances(mean)
 
@@ -188,116 +189,112 @@ class Renewal(SingleProcess):
         )
 
     @np.errstate(all="ignore")
-    def _whole_moment(self, order: int, unit: float) -> Estimate:
+    def _integer_moment(self, order: int, unit: float) -> Estimate:
+        """Return E[(T / unit)**order]. Times are first measured in means, so that their powers do not overflow."""
         if self.searcher.tail.diverges(order):
             return integrals.moment(min(self.searcher.duration, self.delay, key=lambda law: law.tail), order)
         mean = self.mean.value
         if mean in (0, math.inf):
             return self.mean
         durations = [integrals.moment(self.searcher.duration, k, mean) for k in range(1, order + 1)]
-        # At the top order, attempts that hit and those that do not count only as a sum, which is the duration's.
+        # At the highest order only the sum over hits and failures enters the result, and that sum is the moment of the
+        # duration. So all of it is booked under the hits, which saves an integral.
         failed = [*self._failed_moments(order - 1, mean), Estimate(0.0)]
         hits = [
             Estimate(max(whole.value - part.value, 0.0), whole.error + part.error)
             for whole, part in zip(durations, failed[1:], strict=True)
         ]
-        return self._renewed([self.hit_chance, *hits], failed, mean).times(float(np.float64(mean / unit) ** order))
+        return self._solve_renewal([self.hit_probability, *hits], failed, mean).times(
+            float(np.float64(mean / unit) ** order)
+        )
 
-    def moment_of(self, way: BaseLaw, order: int, unit: float) -> Estimate:
-        """As for all searches, but with only this way for the last attempt."""
+    def moment_of(self, channel: BaseLaw, order: int, unit: float) -> Estimate:
+        """Return E[(T / unit)**order; the search ends in this channel], from the renewal equation."""
         if self.reset.period == math.inf:
-            law, chance = finite_part(way)
-            hits = [chance, *(chance.times_estimate(integrals.moment(law, k, unit)) for k in range(1, order + 1))]
+            law, probability = finite_part(channel)
+            hits = [
+                probability,
+                *(probability.times_estimate(integrals.moment(law, k, unit)) for k in range(1, order + 1)),
+            ]
         else:
             hits = [
-                self.probability_first(way),
-                *(_weighted(way, self.reset, k, unit, left_limit=True) for k in range(1, order + 1)),
+                self.probability_first(channel),
+                *(_moment_if_first(channel, self.reset, k, unit, left_limit=True) for k in range(1, order + 1)),
             ]
-        if self.reset_chance.value == 0 or DIVERGENT in hits:
+        if self.reset_probability.value == 0 or DIVERGENT in hits:
             return hits[-1]
         if self.delay.tail.diverges(order):
             return integrals.moment(self.delay, order)
-        return self._renewed(hits, self._failed_moments(order, unit), unit)
+        return self._solve_renewal(hits, self._failed_moments(order, unit), unit)
 
-    def _renewed(self, hits: list[Estimate], failed: list[Estimate], unit: float) -> Estimate:
-        """T = Y if the attempt, of duration Y, hits; and T = Y + delay + T' if it fails, with T' like T."""
+    def _solve_renewal(self, hits: list[Estimate], failed: list[Estimate], unit: float) -> Estimate:
+        """Return the highest moment of T from the moments of Y over the attempts that hit and those that fail.
+
+        In terms of moment generating functions, the renewal equation reads G = hits + failed * delay * G.
+        """
         cycle = series.product(series.of_estimates(failed), series.of_law(self.delay, len(hits) - 1, unit))
         return series.top_moment(series.repeated(series.of_estimates(hits), cycle, self.stop_probability))
 
     def _failed_moments(self, order: int, unit: float) -> list[Estimate]:
-        """E[(Y / unit)**k] for k up to ``order``, counted over the attempts that are followed by another."""
-        found, failure = [self.reset_chance], self.attempt.failure
+        """Return E[(Y / unit)**k; the attempt fails] for each k from 0 to ``order``."""
+        found, failure = [self.reset_probability], self.attempt.failure
         for k in range(1, order + 1):
-            reset = _weighted(self.reset, self.attempt.law, k, unit, left_limit=False)
-            found.append(reset.plus(_weighted(failure, self.reset, k, unit, left_limit=True)) if failure else reset)
+            reset = _moment_if_first(self.reset, self.attempt.law, k, unit, left_limit=False)
+            found.append(
+                reset.plus(_moment_if_first(failure, self.reset, k, unit, left_limit=True)) if failure else reset
+            )
         return found
 
-    # The whole law.
+    # The whole distribution.
 
-    def laws(self, way: BaseLaw | None = None) -> Iterator[BaseLaw]:
-        """By a formula where the laws offer one, and then on ever finer grids, which serve any laws."""
-        way = None if way is self.attempt.hit else way
-        exact = self._exact_law(way)
-        if exact is not None and not (isinstance(exact, AtomicLaw) and exact.unlisted > DEFAULT_RTOL):
+    def laws(self, channel: BaseLaw | None = None) -> Iterator[BaseLaw]:
+        """Yield the law from the first method that applies, and then the law on successively finer grids."""
+        channel = None if channel is self.attempt.hit else channel
+        exact = self.exact_law(channel)
+        is_incomplete = isinstance(exact, AtomicLaw) and exact.unlisted > DEFAULT_RTOL
+        if exact is not None and not is_incomplete:
             yield exact
-        if exact is None or self.reset.period is None or self.attempt.restarts:
-            yield from self._grids(way) if self._may_repeat else ()
+        # A grid blurs the kinks that sharp restart leaves, so it cannot improve on an exact law there.
+        is_final = exact is not None and self.reset.period is not None and not self.attempt.restarts
+        if not is_final and self.may_repeat:
+            yield from self.grids(channel)
 
     @property
-    def _may_repeat(self) -> bool:
+    def may_repeat(self) -> bool:
+        """Whether an attempt can be followed by another, and the search can still end."""
         return self.stop_probability.value > TINY and (self.reset.period != math.inf or bool(self.attempt.restarts))
 
-    def _exact_law(self, way: BaseLaw | None) -> BaseLaw | None:
-        if way not in self._exact_laws:
-            self._exact_laws[way] = self._find_exact_law(way)
-        return self._exact_laws[way]
-
-    def _find_exact_law(self, way: BaseLaw | None) -> BaseLaw | None:
-        attempt, reset, delay = self.attempt, self.reset, self.delay.period
-        if reset.period == math.inf and not attempt.restarts:
-            return way or attempt.law
-        if reset.period is not None and delay is not None and not attempt.restarts:
-            return CutoffLaw(periodic(reset.period, attempt), attempt.law, delay, way)
-        if not self._may_repeat:
-            return certain(math.inf)
-        if attempt.law.traits.is_stepped and attempt.law.period == 0 and not attempt.restarts:
-            return way or attempt.law
-        rate = 0.0 if reset.period == math.inf else reset.rate
-        transforms = [law.log_transform for law in (attempt.law, attempt.hit, way or attempt.hit)]
-        has_formula = rate is not None and delay == 0 and not len(attempt.law.traits.breaks)
-        if has_formula and all(transform and holds_off_the_axis(transform) for transform in transforms):
-            chance = self.probability_of(way) if way else Estimate(1.0)
-            law = PoissonLaw(self.searcher, rate or 0.0, way, chance) if chance.value > 0 else certain(math.inf)
-            return thinned(law, chance) if way else law
-        if steps := self._whole_steps:
-            chances = steps.ending(way or attempt.hit)
-            if not chances.any():
-                return certain(math.inf)
-            return thinned(WholeLaw(steps, chances), self.probability_of(way)) if way else WholeLaw(steps, chances)
-        if delay is not None and attempt.law.is_discrete and reset.is_discrete:
-            return AtomicLaw(self.searcher, delay, way)
-        return None
+    def exact_law(self, channel: BaseLaw | None) -> BaseLaw | None:
+        """Return the law from the first of `methods.LAW_METHODS` that applies, or None if only the grids serve."""
+        if channel not in self._exact_laws:
+            self._exact_laws[channel] = methods.law_method(self, channel).law(self, channel)
+        return self._exact_laws[channel]
 
     @cached_property
-    def _whole_steps(self) -> WholeRenewal | None:
-        return whole_renewal(self.searcher, self.stop_probability)
+    def recursion(self) -> DiscreteRenewal | None:
+        """The renewal recursion, if the search runs in discrete time and its attempts are not too long."""
+        return discrete_renewal(self.searcher, self.stop_probability)
 
-    def _grids(self, way: BaseLaw | None) -> GridLaws:
-        if way not in self._grid_laws:
-            cycles = RenewalCycles(self.searcher, way, self.stop_probability.value)
-            self._grid_laws[way] = GridLaws(cycles, self._exact_law(way), self.tolerance)
-        return self._grid_laws[way]
+    def grids(self, channel: BaseLaw | None) -> GridLaws:
+        """Return the law on successively finer grids. They keep any value that the exact law knows better."""
+        if channel not in self._grid_laws:
+            cycles = RenewalCycles(self.searcher, channel, self.stop_probability.value)
+            self._grid_laws[channel] = GridLaws(cycles, self.exact_law(channel), self.tolerance)
+        return self._grid_laws[channel]
 
     def promised_error(self) -> float:
-        """By how smooth the two laws are."""
+        """Return the relative error promised for the mean, which depends on how smooth the laws are."""
         is_simple = self.reset.rate is not None or self.reset.period is not None
         if not self._has_smooth_hits or not (is_simple or integrals.is_smooth(self.reset)):
             return ROUGH_RTOL
         return TIGHT_RTOL if is_simple and self.delay.period is not None else SMOOTH_RTOL
 
 
-def _weighted(law: BaseLaw, rival: BaseLaw, order: int, unit: float, *, left_limit: bool) -> Estimate:
-    """E[(T / unit)**order], counted where the time T from ``law`` comes before one from ``rival``."""
+def _moment_if_first(law: BaseLaw, rival: BaseLaw, order: int, unit: float, *, left_limit: bool) -> Estimate:
+    """Return E[(T / unit)**order; T comes first], where T has the ``law`` and competes with the ``rival``.
+
+    With ``left_limit``, T also wins a tie.
+    """
 
     def integrand(t: Floats) -> tuple[Floats, Floats]:
         survival, error = rival.survival_with_error(t)

@@ -1,7 +1,10 @@
-"""The resets of one searcher before the others end the search.
+"""The mean number of resets of one searcher before the other searchers end the search.
 
-If the searcher alone would undergo M(t) resets by t, and the others end the search at an independent deadline with the
-cdf G, the mean number is the integral of M dG.
+Let M(t) be the renewal function: the mean number of resets by the time t of the searcher alone. If the others end the
+search at an independent deadline with the cdf G, the mean number of resets is the Stieltjes integral of M dG.
+
+Under deterministic cut-offs M is exact, and the error is that of the quadrature. Otherwise M comes from a grid, and the
+error is estimated from the change between grids, with Richardson extrapolation where that converges faster.
 """
 
 import itertools
@@ -17,18 +20,30 @@ from resetsearch.numerics.quadrature import stieltjes
 from resetsearch.solver.cutoff_law import CutoffLaw
 from resetsearch.solver.grid_law import COARSEST, FIRST_TIME, RESOLUTIONS, GridLaw, GridLaws
 
-#: The quadrature's tolerance, a thousandth of the promise, and its budget: each new octave costs two inversions.
-TOLERANCE, MAX_PANELS = 1e-8, 4000
+#: The tolerance of the quadrature, a thousandth of the promised error.
+TOLERANCE = 1e-8
 
-#: Octaves that can hold fewer resets than this are left out, and no more than so many are taken.
-NEGLIGIBLE, MAX_OCTAVES = 1e-13, 400
+#: The most panels of the quadrature. They are limited because each new octave of time costs two Laplace inversions.
+MAX_PANELS = 4000
 
-#: An inversion leaves this relative and this absolute noise in M. The count is granted a hundred times each.
-RELATIVE_NOISE, ABSOLUTE_NOISE = 1e-11, 1e-13
+#: Octaves of time that can contribute fewer resets than this are left out, since an inversion cannot resolve them.
+NEGLIGIBLE = 1e-13
+
+#: The most octaves that are integrated, counted back from the last. They span 120 decades, and bound the work.
+MAX_OCTAVES = 400
+
+#: The relative rounding error that an inversion leaves in M.
+RELATIVE_ROUNDING = 1e-11
+
+#: The absolute rounding error that an inversion leaves in M, which dominates at early times.
+ABSOLUTE_ROUNDING = 1e-13
+
+#: The error of the count includes this multiple of both rounding errors, since they may add up over the octaves.
+SAFETY = 100
 
 
 def at_cutoffs(law: CutoffLaw, deadline: BaseLaw) -> Estimate:
-    """Under fixed cut-offs, M is a staircase that is known exactly."""
+    """Return the integral of M dG under deterministic cut-offs, where M is a staircase that is known exactly."""
     sketch = law.resets_by(OCTAVES)[0]
     found = integrals.expectation(law.resets_by, sketch, deadline, law.traits.breaks, tolerance=TOLERANCE)
     never = deadline.chance_of_never
@@ -38,19 +53,19 @@ def at_cutoffs(law: CutoffLaw, deadline: BaseLaw) -> Estimate:
 
 
 def on_grids(laws: GridLaws, deadlines: Iterator[BaseLaw], alone: Estimate) -> Iterator[Estimate]:
-    """Ever better estimates from M on grids, each judged by its change from the grid before. ``alone`` is M(inf)."""
+    """Yield the integral of M dG on successively finer grids. ``alone`` is M(inf), the count without a deadline."""
     deadline = next(deadlines)
-    # Smoothing cannot tell a reset at the very moment of another's hit from one just before it.
+    # A grid cannot tell a reset at the moment of another searcher's hit from one just before, so ties count as error.
     resets = laws.cycles.first_reset.atoms.probabilities.max(initial=0)
     ties = resets and resets * float(np.sum(deadline.atoms.probabilities) if len(laws.cycles.first_hits.times) else 0)
     counts = [_on_grid(laws, laws.at_resolution(COARSEST), deadline, alone.value)]
     for resolution in RESOLUTIONS[:-1]:
         counts.append(_on_grid(laws, laws.at_resolution(resolution), deadline, alone.value))
-        floor = ties + 100 * RELATIVE_NOISE * counts[-1] + min(100 * ABSOLUTE_NOISE, alone.value)
+        floor = ties + SAFETY * RELATIVE_ROUNDING * counts[-1] + min(SAFETY * ABSOLUTE_ROUNDING, alone.value)
         found = [Estimate(counts[-1], abs(counts[-1] - counts[-2]) + floor)]
-        if (
-            len(counts) > 2
-        ):  # where resets have atoms the error falls as the step, so a third of the last change is left
+        if len(counts) > 2:
+            # Where the reset law has atoms, the error is proportional to the step, which falls fourfold with each
+            # grid. Richardson extrapolation then adds a third of the last change.
             earlier, later = (b + (b - a) / 3 for a, b in itertools.pairwise(counts[-3:]))
             found.append(Estimate(max(later, 0.0), abs(later - earlier) + floor))
         yield min(found, key=lambda estimate: estimate.error)
@@ -59,13 +74,15 @@ def on_grids(laws: GridLaws, deadlines: Iterator[BaseLaw], alone: Estimate) -> I
 
 @np.errstate(all="ignore")
 def _on_grid(laws: GridLaws, law: GridLaw, deadline: BaseLaw, alone: float) -> float:
+    """Return the integral of M dG on one grid, over the octaves that can contribute to it."""
+
     def resets_by(t: Floats) -> tuple[Floats, Floats]:
         count = law.resets_by(t)
-        return count, RELATIVE_NOISE * count + ABSOLUTE_NOISE
+        return count, RELATIVE_ROUNDING * count + ABSOLUTE_ROUNDING
 
-    most, cycles = deadline.outline, laws.cycles
-    early = np.nan_to_num((most.cdf - most.cdf[0]) * (cycles.most_attempts - 1), nan=math.inf)
-    late = most.survival * cycles.chance_of_more_resets * min(alone, FOREVER)
+    bounds, cycles = deadline.outline, laws.cycles
+    early = np.nan_to_num((bounds.cdf - bounds.cdf[0]) * (cycles.attempts_bound - 1), nan=math.inf)
+    late = bounds.survival * cycles.more_resets_bound * min(alone, FOREVER)
     lowest = int(np.searchsorted(OCTAVES, FIRST_TIME)) + 4
     last = int(np.clip(np.argmax(np.append(late < NEGLIGIBLE, True)), lowest + 1, len(OCTAVES) - 3))
     first = min(max(int(np.argmax(early > NEGLIGIBLE)) - 1, last - MAX_OCTAVES, lowest), last - 1)
@@ -75,4 +92,4 @@ def _on_grid(laws: GridLaws, law: GridLaw, deadline: BaseLaw, alone: float) -> f
     )
     (head, rest), there = law.resets_by(edges[[0, -1]]), deadline.at(np.array([0, edges[0], edges[-1]]))
     count = body.total + float(head * (there.cdf[1] - there.cdf[0]) + rest * there.survival[2])
-    return min(max(count, 0.0), alone)  # the others can only cut a search short
+    return min(max(count, 0.0), alone)  # The other searchers can only shorten a search.

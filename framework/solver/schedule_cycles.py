@@ -1,4 +1,13 @@
-"""The cycles of a searcher on a schedule, for the grid method: where a delay or a failure makes their times random."""
+"""The cycles of a schedule, for `grid_law`, where a random delay or a failure makes the reset times random.
+
+Each distinct cut-off has a cycle of its own. With X_k any transform of the cycle k, and g_k the transform of passing
+through that cycle without a hit, the search has the transform
+
+    X_0 + g_0 (X_1 + g_1 (X_2 + ...)),
+
+in which a block that repeats is summed by doubling, or as a geometric series. The probability to reach the attempts
+that are left out is added to the error.
+"""
 
 import math
 from functools import cached_property
@@ -11,29 +20,32 @@ from resetsearch.laws import BaseLaw, DiscreteLaw, certain
 from resetsearch.layers.listing import Fold, Row
 from resetsearch.layers.searcher import Scheduled
 from resetsearch.numerics import gridding
-from resetsearch.solver.cycles import Cycles, Stretch
+from resetsearch.solver.cycles import Cycles, Transforms
 from resetsearch.solver.ripple import Ripple
 
-#: Attempts are left out once the log of the chance to reach them is below this: 1e-20.
-LEFT_OUT = -46.0
+#: Attempts are left out once the log of the probability to reach them is below this. It is 1e-20, far below rounding.
+LOG_LEFT_OUT = -46.0
 
-#: Each distinct cut-off needs grids of its own, some 30 ms; and each listed attempt a product for every inversion.
-MAX_CUTOFFS, MAX_ATTEMPTS = 600, 4000
+#: The most distinct cut-offs. Each needs grids of its own, which take some 30 ms.
+MAX_CUTOFFS = 600
 
-#: The steps of the listing that are tried for a bound on the survival.
-BOUNDS = 200
+#: The most listed attempts. Each costs a product of transforms in every inversion.
+MAX_ATTEMPTS = 4000
+
+#: The number of steps of the listing, spaced geometrically, at which a bound on the survival probability is tried.
+BOUND_TRIALS = 200
 
 
 class ScheduleCycles(Cycles):
-    """Each distinct cut-off has a cycle of its own, and the search is these in the schedule's order."""
+    """The cycles of a schedule, one for each distinct cut-off, joined in the schedule's order."""
 
     searcher: Scheduled
 
-    def __init__(self, searcher: Scheduled, way: BaseLaw | None) -> None:
-        whole = searcher.listing
-        self._listing = whole.first(int(np.argmax(np.append(whole.steps[0], -np.inf) < LEFT_OUT)))
+    def __init__(self, searcher: Scheduled, channel: BaseLaw | None) -> None:
+        listing = searcher.listing
+        self._listing = listing.first(int(np.argmax(np.append(listing.steps[0], -np.inf) < LOG_LEFT_OUT)))
         listed = sum(len(row.cutoffs) for row in self._listing.rows)
-        # A cut-off that no attempt lasts until is as good as none.
+        # A cut-off that no attempt survives to has no effect, and needs no grid of its own.
         cutoffs = self._listing.cutoffs
         cutoffs = cutoffs[searcher.attempt.law.outline.at(cutoffs).log_survival > LOG_UNDERFLOW]
         if len(cutoffs) > MAX_CUTOFFS or listed > MAX_ATTEMPTS:
@@ -44,18 +56,18 @@ class ScheduleCycles(Cycles):
                 "and simulate() gives the distribution"
             )
         self._laws = {cutoff: DiscreteLaw(np.array([cutoff])) for cutoff in cutoffs.tolist()}
-        super().__init__(searcher, way, self._laws.get(float(self._listing.rows[0].cutoffs[0]), certain(math.inf)))
+        super().__init__(searcher, channel, self._laws.get(float(self._listing.rows[0].cutoffs[0]), certain(math.inf)))
         self.left_out = math.exp(self._listing.root.size.log_failure)
 
     def _resets(self, window: float) -> list[BaseLaw]:
-        """The cut-offs within the grid's reach, and then none, which stands for all the longer ones."""
+        """Return the cut-offs that lie on the grid, and then "never", which represents all the longer ones."""
         within: list[BaseLaw] = [law for cutoff, law in self._laws.items() if cutoff <= gridding.REACH * window]
         return within if len(within) == len(self._listing.cutoffs) else [*within, certain(math.inf)]
 
-    def _search(self, cycles: list[Stretch], s: Any, window: float) -> Stretch:
-        def of_row(row: Row) -> Stretch:
+    def _search(self, cycles: list[Transforms], s: Any, window: float) -> Transforms:
+        def of_row(row: Row) -> Transforms:
             index = np.minimum(np.searchsorted(self._listing.cutoffs, row.cutoffs), len(cycles) - 1).tolist()
-            rest: Stretch = cycles[index.pop()]
+            rest: Transforms = cycles[index.pop()]
             while index:
                 rest = cycles[index.pop()].then(rest, s)
             return rest
@@ -64,37 +76,39 @@ class ScheduleCycles(Cycles):
 
     @cached_property
     def ripple(self) -> Ripple:
-        """As if the cut-offs were drawn at random, which leaves the same lattice."""
+        """The ripple of cut-offs drawn at random from the schedule, which lie on the same lattice."""
         cutoffs = DiscreteLaw(np.concatenate([row.cutoffs for row in self._listing.rows]))
         return Ripple(self.attempt.law, cutoffs, self.delay, 1 / self.searcher.attempts)
 
     @cached_property
-    def most_attempts(self) -> Floats:
-        """The mean number of all attempts, or more."""
+    def attempts_bound(self) -> Floats:
+        """The mean number of attempts in a whole search, plus one as a margin."""
         return np.full(len(OCTAVES), 1 + self.searcher.attempts)
 
     @cached_property
     @np.errstate(all="ignore")
-    def most_log_survival(self) -> Floats:
-        """A search outlasts t only if it passes its first n attempts, or if those or their delays take over t / 2.
+    def log_survival_bound(self) -> Floats:
+        """An upper bound on log P(T > t), from a union bound that is minimised over n.
 
-        For that, one of them must take over t / (2 n), and the attempts' cut-offs must add up to t / 2.
+        A search outlasts t only if its first n attempts all fail, or if those attempts or their delays take more than t
+        / 2. In the second case one of them takes more than t / (2 n), and attempts can do so only if their cut-offs add
+        up to t / 2.
         """
-        log_chance, span, number = (column[1:] for column in self.searcher.listing.steps)
-        if number[-1] == math.inf:  # the last block repeats for ever, so it is tried for ever more turns
+        log_reach, span, number = (column[1:] for column in self.searcher.listing.steps)
+        if number[-1] == math.inf:  # The last block repeats for ever, so n runs over growing numbers of its passes.
             once, turns = self.searcher.listing.parts[-1].once, 2.0 ** np.arange(0, 1000, 0.5).clip(0, 999)  # type: ignore[union-attr]
-            before = [column[-2] if len(column) > 1 else 0.0 for column in (log_chance, span, number)]
-            log_chance, span, number = (
+            before = [column[-2] if len(column) > 1 else 0.0 for column in (log_reach, span, number)]
+            log_reach, span, number = (
                 np.append(column[:-1], start + np.ceil(turns) * step)
                 for column, start, step in zip(
-                    (log_chance, span, number), before, (once.log_failure, once.span, once.number), strict=True
+                    (log_reach, span, number), before, (once.log_failure, once.span, once.number), strict=True
                 )
             )
-        useful = min(int(np.searchsorted(-log_chance, 1000)) + 1, len(span))
+        useful = min(int(np.searchsorted(-log_reach, 1000)) + 1, len(span))
         bound = np.zeros(len(OCTAVES))
-        for step in np.unique(np.geomspace(1, useful, BOUNDS).astype(int)) - 1:
+        for step in np.unique(np.geomspace(1, useful, BOUND_TRIALS).astype(int)) - 1:
             each = OCTAVES / (2 * number[step])
             attempt = np.where(span[step] > OCTAVES / 2, self.attempt.law.outline.at(each).log_survival, -np.inf)
             one_long = math.log(number[step]) + np.logaddexp(attempt, self.delay.outline.at(each).log_survival)
-            bound = np.minimum(bound, np.logaddexp(log_chance[step], one_long))
+            bound = np.minimum(bound, np.logaddexp(log_reach[step], one_long))
         return np.minimum.accumulate(bound)

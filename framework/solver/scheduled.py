@@ -1,10 +1,11 @@
-"""One searcher on a schedule: a sum over the attempts, each weighted with the chance to reach it.
+"""One searcher on a restart schedule, for which each quantity is a weighted sum over the attempts.
 
-With c_k the cut-offs, W_k the chance to reach the attempt k, and S the survival of an undisturbed attempt,
+With c_k the cut-offs, W_k the probability to reach the attempt k, and S the survival probability without resetting,
 
-    mean = sum over k of W_k (integral of S from 0 to c_k) + W_(k+1) * mean delay.
+    mean = the sum over k of W_k (integral of S from 0 to c_k) + W_(k+1) * mean delay.
 
-Higher moments follow in the same way from `series`.
+Higher integer moments follow in the same way from the power series of `series`. The error has three parts: that of the
+integrals, that of the W_k, and a geometric extrapolation of any terms that were left out.
 """
 
 import math
@@ -28,51 +29,56 @@ from resetsearch.solver.process import ROUGH_RTOL, TIGHT_RTOL
 from resetsearch.solver.schedule_cycles import ScheduleCycles
 from resetsearch.solver.single import SingleProcess, with_last_repeated
 
-#: Attempts are left out once the log of the most that each can add is this far below the greatest: 1e-26.
-NEGLIGIBLE = 60.0
+#: Terms are left out once their log is this far below that of the largest. At 1e-26, even a million are negligible.
+LOG_NEGLIGIBLE = 60.0
 
-#: A power of a time, in units of the typical one, may reach the exponential of this.
+#: The largest log of a power of a time, in units of the typical time. It leaves room below overflow, at 709.
 LARGEST_LOG = 650.0
 
-#: Terms whose log falls by less than this over the last quarter of the list do not fall at all, but for rounding.
-NO_FALL = 1e-6
+#: If the log of the terms falls by less than this over the last quarter of the list, the fall is only rounding.
+MIN_DECAY = 1e-6
 
 
-class _Sum(NamedTuple):
-    """Of some attempts in a row: the log of the chance to pass all, the series of the time given that, and the series
-    of the time counted over the searches that end in them. Each may have a leading axis for several such rows."""
+class _Series(NamedTuple):
+    """The moment series of some consecutive attempts. Each field may have a leading axis for several such runs.
+
+    ``log_failure`` is the log of the probability that all of them fail. ``through`` is the series of their total time,
+    given that they all fail. ``ended`` is the series of the time, counted over the searches that end in them.
+    """
 
     log_failure: Floats
     through: Floats
     ended: Floats
 
 
-def _then(first: _Sum, second: _Sum) -> _Sum:
+def _then(first: _Series, second: _Series) -> _Series:
+    """Return the series of the attempts of ``first``, followed by those of ``second``."""
     reached = np.exp(first.log_failure)[..., None, None]
     later = np.where(reached > 0, reached * series.product(first.through, second.ended), 0)
-    return _Sum(
+    return _Series(
         first.log_failure + second.log_failure, series.product(first.through, second.through), first.ended + later
     )
 
 
-def _for_ever(once: _Sum) -> _Sum:
+def _for_ever(once: _Series) -> _Series:
+    """Return the series of the attempts of ``once``, repeated until one of them ends the search."""
     stop_probability = Estimate(-math.expm1(float(once.log_failure)))
     ended = series.repeated(once.ended, np.exp(once.log_failure) * once.through, stop_probability)
-    return _Sum(np.array(-np.inf), once.through, ended)
+    return _Series(np.array(-np.inf), once.through, ended)
 
 
-def _in_a_row(attempts: _Sum) -> _Sum:
-    """The attempts along the leading axis, joined in pairs until one is left."""
+def _joined(attempts: _Series) -> _Series:
+    """Join the attempts along the leading axis in order. Pairwise joining needs only log2(n) array operations."""
     while (count := len(attempts.log_failure)) > 1:
-        pairs = _then(*(_Sum(*(part[start : count // 2 * 2 : 2] for part in attempts)) for start in (0, 1)))
-        attempts = _Sum(
+        pairs = _then(*(_Series(*(part[start : count // 2 * 2 : 2] for part in attempts)) for start in (0, 1)))
+        attempts = _Series(
             *(np.concatenate([new, old[count // 2 * 2 :]]) for new, old in zip(pairs, attempts, strict=True))
         )
-    return _Sum(*(part[0] for part in attempts))
+    return _Series(*(part[0] for part in attempts))
 
 
-class OnSchedule(SingleProcess):
-    """The search time of one searcher on a schedule, or of several that keep in step."""
+class ScheduleProcess(SingleProcess):
+    """The search time of one searcher on a schedule, or of several that are reset together."""
 
     searcher: Scheduled
 
@@ -81,45 +87,47 @@ class OnSchedule(SingleProcess):
         self._listing, self._laws = searcher.listing, dict[BaseLaw | None, CutoffLaw | GridLaws]()
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        """Whole moments from the sum, and others from the law."""
+        """Yield E[(T / unit)**order]: from the sum over attempts for integer orders, and otherwise from the law."""
         if self._listing.root.size.log_failure == 0 and not self._listing.is_truncated:
-            yield self._without_hits
+            yield self._mean_without_hits
         elif self._listing.cutoffs[-1] == math.inf and self.attempt.law.tail.diverges(order):
             yield integrals.moment(self.attempt.law, order)
         elif series.is_whole(order):
-            yield self._summed(None, int(order), unit)
+            yield self._integer_moment(None, int(order), unit)
         else:
             yield from moments.integrated(self.laws(), order, unit, self.tolerance)
 
-    def moment_of(self, way: BaseLaw, order: int, unit: float) -> Estimate:
-        """The same sum, with only this way for the last attempt."""
-        return self._summed(way, order, unit)
+    def moment_of(self, channel: BaseLaw, order: int, unit: float) -> Estimate:
+        """Return E[(T / unit)**order; the search ends in this channel]."""
+        return self._integer_moment(channel, order, unit)
 
     @np.errstate(all="ignore")
-    def _summed(self, way: BaseLaw | None, order: int, unit: float) -> Estimate:
+    def _integer_moment(self, channel: BaseLaw | None, order: int, unit: float) -> Estimate:
+        """Build the series of one attempt for each distinct cut-off, and fold them over the schedule."""
         if self.delay.tail.diverges(order) and self._listing.rows[0].log_failure[0] > -math.inf:
             return integrals.moment(self.delay, order)
-        listing, scale, rest = self._what_matters(order)
+        listing, scale, rest = self._truncated(order)
         if rest.value == math.inf:
             return rest
         cutoffs = listing.cutoffs
         failed = self._failed_moments(cutoffs, order, scale)
-        if way is None:
+        if channel is None:
             ended = self._durations(cutoffs, order, scale)
-            # At the top order, attempts that hit and those that do not count only as a sum, which is the duration's.
+            # At the highest order only the sum over hits and failures enters the result, and that sum is the moment of
+            # the duration. So all of it is booked under the attempts that end the search.
             failed[:, :, -1] = 0
             ended[0], ended[1] = np.maximum(ended[0] - failed[0], 0), ended[1] + failed[1]
         else:
-            ended = _partial_moments(way, cutoffs, order, scale)
-        ended[:, :, 0] = (way or self.attempt.hit).cdf_with_error(cutoffs)
+            ended = _partial_moments(channel, cutoffs, order, scale)
+        ended[:, :, 0] = (channel or self.attempt.hit).cdf_with_error(cutoffs)
         failed = failed / np.where(failed[0, :, :1] > 0, failed[0, :, :1], 1)
         failed[0, :, 0], failed[1, :, 0] = 1, 0
         through = series.product(series.of_moments(*failed), series.of_law(self.delay, order, scale))
         ended_series = series.of_moments(*ended)
 
-        def of_row(row: Row) -> _Sum:
+        def of_row(row: Row) -> _Series:
             index = np.searchsorted(cutoffs, row.cutoffs)
-            return _in_a_row(_Sum(row.log_failure, through[index], ended_series[index]))
+            return _joined(_Series(row.log_failure, through[index], ended_series[index]))
 
         found = series.top_moment(Fold(of_row, _then, _for_ever).fold(listing.root, {}).ended)
         error = found.error + order * self._relative_error * found.value + rest.error
@@ -127,47 +135,49 @@ class OnSchedule(SingleProcess):
 
     @cached_property
     def _relative_error(self) -> float:
-        """Of the chances to reach the attempts, and of adding them up."""
+        """The relative error of the probabilities W_k, and of the rounding in a sum over them."""
         return relative_error_of(self._listing) + EPSILON * (16 + len(self._listing.parts))
 
-    def _what_matters(self, order: int) -> tuple[Listing, float, Estimate]:
-        """The attempts that matter for a moment, a typical time, and what the others add in units of that time.
+    def _truncated(self, order: int) -> tuple[Listing, float, Estimate]:
+        """Return the attempts that matter for a moment, a typical time, and the remainder in units of that time.
 
-        Each step of the listing adds at most the chance to reach it, times the time at its end to the power.
+        A step of the listing adds at most the probability to reach it, times the time at its end to the power
+        ``order``. The remainder has the value 0 and an error, or the value ``inf`` if the moment diverges or is out of
+        reach.
         """
         listing = self._listing
-        log_chance, span, number = listing.steps
+        log_reach, span, number = listing.steps
         times = span + (self.searcher.typical_delay and number * self.searcher.typical_delay)
-        typical = times[max(int(np.searchsorted(-log_chance, math.log(2))), 1) :][:1].min(initial=times[-1])
-        if times[-1] == math.inf:  # the last attempt or block sums up all that follows
+        typical = times[max(int(np.searchsorted(-log_reach, math.log(2))), 1) :][:1].min(initial=times[-1])
+        if times[-1] == math.inf:  # The last attempt or block is endless, so nothing is left out.
             scale = typical if typical < math.inf else min(self.searcher.cycle * self.searcher.attempts, FOREVER)
             return (
                 listing,
                 float(min(scale, self.attempt.law.time_scale * self.searcher.attempts + self.searcher.cycle)),
                 Estimate(0.0),
             )
-        terms = np.append(log_chance[:-1], log_chance[-1]) + order * np.log(np.append(times[1:], times[-1]) / typical)
-        count = int(np.flatnonzero(terms > terms.max() - NEGLIGIBLE)[-1]) + 1
+        terms = np.append(log_reach[:-1], log_reach[-1]) + order * np.log(np.append(times[1:], times[-1]) / typical)
+        count = int(np.flatnonzero(terms > terms.max() - LOG_NEGLIGIBLE)[-1]) + 1
         count = min(count, int(np.searchsorted(times[1:], typical * math.exp(LARGEST_LOG / order))))
         if count >= len(terms) - 1 and listing.is_truncated:
             diverges = self.attempt.law.chance_of_never * listing.growth**order >= 1
             return listing, float(typical), DIVERGENT if diverges else Estimate(0.0, math.inf)
-        if count < len(terms) and terms[count:].max() <= terms.max() - NEGLIGIBLE:
+        if count < len(terms) and terms[count:].max() <= terms.max() - LOG_NEGLIGIBLE:
             return listing.first(count), float(typical), Estimate(0.0)
-        # The terms still matter where the floats end. They go on as they do over the last quarter.
+        # The terms still matter where the times overflow. Extrapolate their decay over the last quarter geometrically.
         count = min(count, len(terms) - 1)
         back = max(count // 4, 1)
-        fall = terms[count - 1 - back] - terms[count - 1]
-        if fall <= NO_FALL:
-            return listing, float(typical), DIVERGENT if log_chance[count - 1] < 0 else OUT_OF_REACH
+        decay = terms[count - 1 - back] - terms[count - 1]
+        if decay <= MIN_DECAY:
+            return listing, float(typical), DIVERGENT if log_reach[count - 1] < 0 else OUT_OF_REACH
         return (
             listing.first(count),
             float(typical),
-            Estimate(0.0, math.exp(terms[count - 1]) / -math.expm1(-fall / back)),
+            Estimate(0.0, math.exp(terms[count - 1]) / -math.expm1(-decay / back)),
         )
 
     def _durations(self, cutoffs: Floats, order: int, unit: float) -> Floats:
-        """E[(min(T, c) / unit)**k], the integral of S d(t / unit)**k up to each c: values and errors, by c and k."""
+        """Return E[(min(T, c) / unit)**k], the integral of S d(t / unit)**k, indexed by [value or error, c, k]."""
         law, found = self.attempt.law, np.zeros((2, len(cutoffs), order + 1))
         for k in range(1, order + 1):
             found[:, :, k] = RunningIntegral(law.survival_with_error, _power(k, unit), _edges(law, cutoffs)).up_to(
@@ -178,7 +188,7 @@ class OnSchedule(SingleProcess):
         return found
 
     def _failed_moments(self, cutoffs: Floats, order: int, unit: float) -> Floats:
-        """E[(Y / unit)**k], counted over the attempts that are cut off at each c or fail before it."""
+        """Return E[(Y / unit)**k; the attempt fails] for its duration Y, indexed by [value or error, cut-off, k]."""
         finite = np.where(cutoffs < math.inf, cutoffs, -1)
         powers = np.where(finite[:, None] > 0, (finite[:, None] / unit) ** np.arange(order + 1), 0)
         found = np.array(self.attempt.law.survival_with_error(finite))[:, :, None] * powers
@@ -186,69 +196,71 @@ class OnSchedule(SingleProcess):
         return found + _partial_moments(failure, cutoffs, order, unit) if failure else found
 
     def reset_counts(self) -> Iterator[Estimate]:
-        """The sum of the chances to get past each attempt."""
+        """Yield the mean number of resets, which is the sum of the probabilities to get past each attempt."""
         if self._listing.root.size.log_failure == 0 and not self._listing.is_truncated:
-            yield self._without_hits
+            yield self._mean_without_hits
         else:
             count = self.searcher.sum_over_attempts(lambda row: np.exp(row.log_failure))
             yield Estimate(count, self._relative_error * count + (self._unlisted and math.inf))
 
-    def probability_of(self, way: BaseLaw) -> Estimate:
-        """The sum of the chances to reach each attempt and to end so in it."""
-        if way is self.attempt.hit and not self._unlisted and self.searcher.tail.exponent > 0:
+    def probability_of(self, channel: BaseLaw) -> Estimate:
+        """Return the splitting probability: the sum of W_k times the channel's cdf at c_k."""
+        if channel is self.attempt.hit and not self._unlisted and self.searcher.tail.exponent > 0:
             return Estimate(1.0)
-        chance = self.searcher.sum_over_attempts(lambda row: way.at(row.cutoffs).cdf)
-        error = self.searcher.sum_over_attempts(lambda row: way.at(row.cutoffs).error)
-        return Estimate(min(chance, 1.0), error + self._relative_error * chance + self._unlisted)
+        probability = self.searcher.sum_over_attempts(lambda row: channel.at(row.cutoffs).cdf)
+        error = self.searcher.sum_over_attempts(lambda row: channel.at(row.cutoffs).error)
+        return Estimate(min(probability, 1.0), error + self._relative_error * probability + self._unlisted)
 
     @np.errstate(all="ignore")
-    def resets_given(self, way: BaseLaw) -> Estimate:
-        """The first moment of a time that is 1 for each attempt that fails, and 0 for the last."""
+    def resets_given(self, channel: BaseLaw) -> Estimate:
+        """Return the conditional mean number of resets, as the mean of a time that is 1 for each failed attempt."""
 
-        def of_row(row: Row) -> _Sum:
-            chance, error = way.cdf_with_error(row.cutoffs)
-            ones, zeros = np.ones((len(chance), 2)), np.zeros((len(chance), 2))
+        def of_row(row: Row) -> _Series:
+            probability, error = channel.cdf_with_error(row.cutoffs)
+            ones, zeros = np.ones((len(probability), 2)), np.zeros((len(probability), 2))
             first_only = np.array([1.0, 0])
-            ended = series.of_moments(np.outer(chance, first_only), np.outer(error, first_only))
-            return _in_a_row(_Sum(row.log_failure, series.of_moments(ones, zeros), ended))
+            ended = series.of_moments(np.outer(probability, first_only), np.outer(error, first_only))
+            return _joined(_Series(row.log_failure, series.of_moments(ones, zeros), ended))
 
         found = series.top_moment(Fold(of_row, _then, _for_ever).fold(self._listing.root, {}).ended)
         error = found.error + self._relative_error * found.value + (self._unlisted and math.inf)
-        return Estimate(found.value, error).over(self.probability_of(way))
+        return Estimate(found.value, error).over(self.probability_of(channel))
 
     @property
     def _unlisted(self) -> float:
-        """The chance to get past the attempts that are listed, if it is more than rounding."""
+        """The probability to get past all listed attempts, or 0 if it is negligible."""
         size = self._listing.root.size
         is_open = size.number < math.inf and size.log_failure > UNREACHED and not self.searcher.cannot_hit
         return math.exp(size.log_failure) if is_open and size.log_failure > 2 * math.log(EPSILON) else 0.0
 
-    def laws(self, way: BaseLaw | None = None) -> Iterator[BaseLaw]:
-        """In closed form where the times of the resets are known beforehand, and else on grids."""
-        found = self._law(None if way is self.attempt.hit else way)
+    def laws(self, channel: BaseLaw | None = None) -> Iterator[BaseLaw]:
+        """Yield the law in closed form if the reset times are known in advance, and otherwise from the grids."""
+        found = self._law(None if channel is self.attempt.hit else channel)
         return iter([found] if isinstance(found, CutoffLaw) else found)
 
-    def _law(self, way: BaseLaw | None) -> CutoffLaw | GridLaws:
-        if way not in self._laws:
+    def _law(self, channel: BaseLaw | None) -> CutoffLaw | GridLaws:
+        if channel not in self._laws:
             if self.delay.period is None or self.attempt.restarts:
-                self._laws[way] = GridLaws(ScheduleCycles(self.searcher, way), None, self.tolerance)
+                self._laws[channel] = GridLaws(ScheduleCycles(self.searcher, channel), None, self.tolerance)
             else:
-                self._laws[way] = CutoffLaw(self._listing, self.attempt.law, self.delay.period, way)
-        return self._laws[way]
+                self._laws[channel] = CutoffLaw(self._listing, self.attempt.law, self.delay.period, channel)
+        return self._laws[channel]
 
     def resets_before(self, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:
-        """By the method that the law of the search time has."""
+        """Yield the mean number of resets before the hit or an independent deadline, whichever is first."""
         law = self._law(None)
         if isinstance(law, CutoffLaw):
             return (reset_counts.at_cutoffs(law, deadline) for deadline in deadlines)
         return reset_counts.on_grids(law, with_last_repeated(deadlines), next(self.reset_counts()))
 
     def promised_error(self) -> float:
-        """As under deterministic resets."""
+        """Return the relative error promised for the mean, which is the same as under sharp restart."""
         return TIGHT_RTOL if self._has_smooth_hits and self.delay.period is not None else ROUGH_RTOL
 
 
 def _power(order: int, unit: float) -> Noisy:
+    """Return the function (t / unit)**order, with its rounding error."""
+
     def power(t: Floats) -> tuple[Floats, Floats]:
         values = (np.maximum(t, 0) / unit) ** order
         return values, EPSILON * values
@@ -257,20 +269,20 @@ def _power(order: int, unit: float) -> Noisy:
 
 
 def _edges(law: BaseLaw, cutoffs: Floats) -> Floats:
-    """Octaves from where the law, or else the shortest cut-off, begins to matter, up to the longest finite cut-off."""
+    """Return panel edges: octaves from where the law or the first cut-off matters, to the last finite cut-off."""
     last = cutoffs[cutoffs < math.inf].max(initial=law.time_scale)
     first = min(OCTAVES[np.argmax(law.outline.cdf > EPSILON)], cutoffs[0], last)
     edges = np.union1d([first, last], OCTAVES[(OCTAVES > first) & (OCTAVES < last)])
     return integrals.with_breaks(np.append(0, edges), law.traits.breaks)
 
 
-def _partial_moments(way: BaseLaw, cutoffs: Floats, order: int, unit: float) -> Floats:
-    """E[(T / unit)**k], counted where the time T of this way is at most each c: values and errors, by c and k."""
+def _partial_moments(channel: BaseLaw, cutoffs: Floats, order: int, unit: float) -> Floats:
+    """Return E[(T / unit)**k; T <= c] for the time T of this channel, indexed by [value or error, c, k]."""
     found = np.zeros((2, len(cutoffs), order + 1))
-    found[:, :, 0] = way.cdf_with_error(cutoffs)
+    found[:, :, 0] = channel.cdf_with_error(cutoffs)
     for k in range(1, order + 1):
-        found[:, :, k] = RunningIntegral(_power(k, unit), way.level, _edges(way, cutoffs)).up_to(cutoffs)
+        found[:, :, k] = RunningIntegral(_power(k, unit), channel.level, _edges(channel, cutoffs)).up_to(cutoffs)
         if cutoffs[-1] == math.inf:
-            law, chance = finite_part(way)
-            found[:, -1, k] = chance.times_estimate(integrals.moment(law, k, unit))
+            law, probability = finite_part(channel)
+            found[:, -1, k] = probability.times_estimate(integrals.moment(law, k, unit))
     return found

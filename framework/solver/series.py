@@ -1,7 +1,8 @@
-"""Moments as power series, in which adding independent times is multiplying.
+"""Moments as truncated power series of the moment generating function, so that adding independent times is a product.
 
-A series holds E[T**k; some event] / k! for k = 0 up to an order, along its last axis. The axis before has two rows:
-the values, and upper bounds on them. All terms are positive, so arithmetic on the bounds gives bounds.
+A series holds E[T**k; some event] / k! for k from 0 up to an order, along its last axis. The axis before it has two
+rows: the values, and upper bounds on them. All terms are positive, so the same arithmetic on the bounds gives a bound
+on the result. The error of a moment is the distance to its bound, plus rounding.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,8 @@ from resetsearch.accuracy import OUT_OF_REACH, Estimate
 from resetsearch.arrays import EPSILON, Floats
 from resetsearch.laws import BaseLaw, integrals
 
-#: Whole moments up to this order come from series, whose cost grows with its square.
+#: Integer moments up to this order come from series, whose cost grows as the square of the order.
 MAX_ORDER = 64
-
-VALUE, UPPER = 0, 1
 
 
 def is_whole(order: float) -> bool:
@@ -25,24 +24,24 @@ def is_whole(order: float) -> bool:
 
 
 def of_moments(values: Floats, errors: Floats) -> Floats:
-    """The series of these moments of the orders 0, 1, ..., which lie along the last axis."""
+    """Return the series of the moments of order 0, 1, ..., which lie along the last axis of both arrays."""
     return np.asarray(np.stack([values, values + errors], axis=-2) / special.factorial(np.arange(values.shape[-1])))
 
 
 def of_estimates(moments: Sequence[Estimate]) -> Floats:
-    """The series of these moments of the orders 0, 1, ..."""
+    """Return the series of the moments of order 0, 1, ..., given as estimates."""
     return of_moments(*np.array(moments).T)
 
 
 def of_law(law: BaseLaw, order: int, unit: float) -> Floats:
-    """The series of a time with this law, counted in ``unit``."""
+    """Return the series of a time with this law, measured in ``unit``."""
     if law.period is not None:
         return of_moments(np.float64(law.period / unit) ** np.arange(order + 1), np.zeros(order + 1))
     return of_estimates([Estimate(1.0), *(integrals.moment(law, k, unit) for k in range(1, order + 1))])
 
 
 def product(first: Floats, second: Floats) -> Floats:
-    """The series of the sum of two independent times."""
+    """Return the series of the sum of two independent times, which is the Cauchy product."""
     result = first[..., :1] * second
     for k in range(1, first.shape[-1]):
         result[..., k:] += first[..., k : k + 1] * second[..., :-k]
@@ -50,7 +49,11 @@ def product(first: Floats, second: Floats) -> Floats:
 
 
 def repeated(last: Floats, cycle: Floats, stop_probability: Estimate) -> Floats:
-    """Any number of cycles and then the last: the solution of G = last + cycle G, where cycle[0] = 1 - last_chance."""
+    """Return the series G of any number of failed cycles and a last attempt, which solves G = last + cycle G.
+
+    The constant term of ``cycle`` is 1 - ``stop_probability``. The latter is passed separately, since the subtraction
+    would lose its digits where hits are rare.
+    """
     result, divisor = np.zeros_like(last), np.array([stop_probability.value, stop_probability.lower])
     for k in range(last.shape[-1]):
         result[:, k] = (last[:, k] + (cycle[:, k:0:-1] * result[:, :k]).sum(axis=1)) / divisor
@@ -58,7 +61,7 @@ def repeated(last: Floats, cycle: Floats, stop_probability: Estimate) -> Floats:
 
 
 def top_moment(series: Floats) -> Estimate:
-    """The moment of the series' highest order."""
+    """Return the moment of the series' highest order, with its error."""
     order = series.shape[-1] - 1
     value, upper = (series[:, -1] * special.factorial(order)).tolist()
     if not np.isfinite(value):

@@ -1,4 +1,8 @@
-"""What the two kinds of single searcher share: what a team asks of them, and their law given an outcome."""
+"""The base class of the processes of one searcher, and such a process conditioned on its outcome.
+
+An exit channel is given by its defective law: the probability that an undisturbed attempt has ended in it by the time
+t.
+"""
 
 import itertools
 from abc import abstractmethod
@@ -16,55 +20,55 @@ from resetsearch.solver.process import DEFAULT_RTOL, TIGHT_RTOL, Process
 
 
 class SingleProcess(Process):
-    """One searcher, which stands for ``size`` that are reset together."""
+    """The process of one searcher, which represents ``size`` physical searchers that are reset together."""
 
     def __init__(self, searcher: SingleSearcher, size: int, tolerance: float) -> None:
         self.searcher, self.attempt, self.delay = searcher, searcher.attempt, searcher.delay
         self.size, self.tolerance = size, tolerance
 
     @abstractmethod
-    def laws(self, way: BaseLaw | None = None) -> Iterator[BaseLaw]:
-        """The law of T; or that of ending in one of the attempt's ways, whose total is below 1."""
+    def laws(self, channel: BaseLaw | None = None) -> Iterator[BaseLaw]:
+        """Yield the law of T, or the defective law of ending in one exit channel."""
 
     @abstractmethod
-    def probability_of(self, way: BaseLaw) -> Estimate:
-        """The chance that the search ends in one of the attempt's ways."""
+    def probability_of(self, channel: BaseLaw) -> Estimate:
+        """Return the splitting probability of an exit channel."""
 
     @abstractmethod
-    def moment_of(self, way: BaseLaw, order: int, unit: float) -> Estimate:
-        """E[(T / unit)**order], counted over the searches that end in this way."""
+    def moment_of(self, channel: BaseLaw, order: int, unit: float) -> Estimate:
+        """Return E[(T / unit)**order; the search ends in this channel]."""
 
     @abstractmethod
-    def resets_given(self, way: BaseLaw) -> Estimate:
-        """The mean number of resets in the searches that end in this way."""
+    def resets_given(self, channel: BaseLaw) -> Estimate:
+        """Return the mean number of resets, given that the search ends in this channel."""
 
     @abstractmethod
     def resets_before(self, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:
-        """The mean number of resets before an independent time, for ever finer laws of that time."""
+        """Yield the mean number of resets before an independent deadline, for successively finer laws of it."""
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        """Every searcher is under way throughout."""
+        """Yield ``size`` times the mean, since all the searchers are active throughout."""
         yield mean.times(self.size)
 
-    def way_of(self, outcome: Hashable) -> BaseLaw:
-        """The attempt's law of ending with this outcome."""
+    def channel_of(self, outcome: Hashable) -> BaseLaw:
+        """Return the exit channel that has this outcome."""
         return self.attempt.hit if len(self.attempt.outcomes) == 1 else self.attempt.laws[outcome]
 
     def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
-        """Exact."""
-        yield self.probability_of(self.way_of(outcome)) if outcome in self.attempt.outcomes else Estimate(0.0)
+        """Yield the splitting probability, which needs no refinement."""
+        yield self.probability_of(self.channel_of(outcome)) if outcome in self.attempt.outcomes else Estimate(0.0)
 
     def given(self, outcome: Hashable) -> Process:
-        """Itself, if the search always ends so."""
-        way = self.way_of(outcome)
-        is_sure = way is self.attempt.hit and self.probability_of(way).value == 1
-        # A chance of 1e-30 never to end does not show beside 1, but makes the mean infinite.
-        is_sure = is_sure and (self.searcher.tail.exponent > 0 or not way.chance_of_never)
-        return self if is_sure else _SingleGiven(self, way)
+        """Return the process conditioned on this outcome, which is this process if the outcome is certain."""
+        channel = self.channel_of(outcome)
+        is_sure = channel is self.attempt.hit and self.probability_of(channel).value == 1
+        # A probability of 1e-30 never to end is lost in rounding beside 1, but it makes the mean infinite.
+        is_sure = is_sure and (self.searcher.tail.exponent > 0 or not channel.chance_of_never)
+        return self if is_sure else _SingleGiven(self, channel)
 
     @property
-    def _without_hits(self) -> Estimate:
-        """A mean where the chance to hit is 0, or may only have underflowed."""
+    def _mean_without_hits(self) -> Estimate:
+        """The value of a mean when the probability of a hit is 0: divergent, or unknown if it only underflowed."""
         return DIVERGENT if self.searcher.cannot_hit else OUT_OF_REACH
 
     @property
@@ -74,33 +78,39 @@ class SingleProcess(Process):
             return not traits.is_blurred and not len(traits.breaks)
         try:
             return not traits.is_blurred and integrals.is_smooth(self.attempt.law)
-        except NotAnalyticError:  # all that is known of it is a formula for real s, whose digits may be few
+        except NotAnalyticError:  # Only a transform for real s is known, which may have few correct digits.
             return False
 
 
 class _SingleGiven(Process):
-    """One searcher, given that its search ends in one ``way``."""
+    """One searcher, conditioned on ending in one exit channel: each quantity over the splitting probability."""
 
-    def __init__(self, whole: SingleProcess, way: BaseLaw) -> None:
-        self._whole, self._way, self._chance = whole, way, whole.probability_of(way)
+    def __init__(self, unconditioned: SingleProcess, channel: BaseLaw) -> None:
+        self._unconditioned, self._channel, self._probability = (
+            unconditioned,
+            channel,
+            unconditioned.probability_of(channel),
+        )
 
     def laws(self) -> Iterator[BaseLaw]:
-        for part, whole in zip(self._whole.laws(self._way), with_last_repeated(self._whole.laws()), strict=False):
-            keeps_digits = isinstance(part, Blend) or part is self._way or part.traits.is_stepped
-            yield finite_part(part)[0] if keeps_digits else GivenFinite(part, self._chance, whole)
+        for part, unconditioned in zip(
+            self._unconditioned.laws(self._channel), with_last_repeated(self._unconditioned.laws()), strict=False
+        ):
+            keeps_digits = isinstance(part, Blend) or part is self._channel or part.traits.is_stepped
+            yield finite_part(part)[0] if keeps_digits else GivenFinite(part, self._probability, unconditioned)
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         if series.is_whole(order):
             with np.errstate(all="ignore"):
-                found = self._whole.moment_of(self._way, int(order), unit).over(self._chance)
+                found = self._unconditioned.moment_of(self._channel, int(order), unit).over(self._probability)
             yield found
-        yield from moments.integrated(self.laws(), order, unit, self._whole.tolerance)
+        yield from moments.integrated(self.laws(), order, unit, self._unconditioned.tolerance)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        return self._whole.costs(mean)
+        return self._unconditioned.costs(mean)
 
     def reset_counts(self) -> Iterator[Estimate]:
-        yield self._whole.resets_given(self._way)
+        yield self._unconditioned.resets_given(self._channel)
 
     def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
         yield Estimate(1.0)
@@ -113,7 +123,7 @@ class _SingleGiven(Process):
 
 
 def with_last_repeated(laws: Iterator[BaseLaw]) -> Iterator[BaseLaw]:
-    """The laws, and then the finest for ever."""
+    """Yield the laws, and then the last of them without end."""
     for law in laws:
         yield law
     yield from itertools.repeat(law)

@@ -1,4 +1,18 @@
-"""The mean's derivative by the rate of Poisson resets, at rate 0 (Appendix B of the paper, for any hit law)."""
+"""The derivative of the mean search time with respect to the Poisson resetting rate, at the rate 0.
+
+A negative slope means that a little resetting helps. This is Appendix B of the paper, for any first-passage law. Let S
+be the survival probability without resetting. To first order in the rate there is at most one reset, at some time u, so
+one searcher's survival probability changes by -t S(t) + C(t), where
+
+    C(t) = the integral over u from 0 to t of S(u) S(t - u - delay),
+
+and S is 1 at negative times. For N independent searchers,
+
+    slope = N * the integral of S(t)**(N - 1) (C(t) - t S(t)) dt.
+
+Both integrals are adaptive quadratures, or sums if the law is discrete. The error is that of the two quadratures, plus
+a bound on the tail that is left out.
+"""
 
 import math
 from functools import cache
@@ -13,35 +27,40 @@ from resetsearch.laws.precision import ROUNDING
 from resetsearch.numerics.panels import POINTS
 from resetsearch.numerics.quadrature import stieltjes
 
-#: The outer integral's tolerance, and its budget of panels: each of its nodes is an integral of its own.
+#: The tolerance of the outer integral. It is tight because the slope is a difference that vanishes at the onset.
 TOLERANCE = 1e-10
+
+#: The most panels of the outer integral. They are limited because each node needs an inner integral.
 MAX_PANELS = 400
 
-#: With more breaks than this, their sums are too many to follow.
+#: C has a kink at each sum of two breaks of S. With more breaks than this, the sums are too many to be panel edges.
 MAX_BREAKS = 24
 
-#: The atoms of a discrete law are summed in pairs up to this many.
+#: The most atoms of a discrete law that are summed in pairs, which makes an array of four million.
 MAX_PAIRED = 2000
 
-#: Octaves that add less than this share are left out. The bounds of those past the last fall by a percent or more
-#: from each to the next, unless the slope all but diverges, so they add up to at most so many times the first.
-NEGLIGIBLE, LEFT_OUT = 1e-13, 64
+#: Octaves whose bound is below this fraction of the largest are left out, since they are far below the tolerance.
+NEGLIGIBLE = 1e-13
 
-#: The first panel holds all that lies this many octaves below the peak, where the integrand is C(t) = t.
+#: The omitted octaves add up to at most this multiple of the first of them. Their bounds fall by some 2% or more from
+#: one to the next, unless the slope nearly diverges.
+TAIL_FACTOR = 64
+
+#: One panel covers all times more than this many octaves below the integrand's peak, where C(t) is nearly t.
 BELOW_PEAK = 24
 
-#: With more edges than this, each panel is narrow and gets five nodes.
+#: With more edges than this, the panels are narrow, and five nodes in each are enough.
 MANY_EDGES = 200
 
-#: The inner integral's first panel ends this far below the time scale; it is refined if that is too coarse.
+#: The inner integral's first panel ends at this fraction of the time scale. Adaptivity splits it if necessary.
 FIRST_PANEL = 2.0**-8
 
 
 class Slope:
-    """Maps a real number of searchers to the slope, in units of the squared time `unit`.
+    """Maps a real number N of searchers to the slope, in units of the square of the time ``unit``.
 
-    To first order in the rate, one searcher's survival changes by -t S(t) + C(t), where C(t) is the integral of
-    S(u) S(t - u - delay) over the moment u of the single reset. N searchers weigh that by N S(t)**(N - 1).
+    With a ``shared`` clock the searchers act as one. The slope is then m (m + delay) - E[T**2] / 2, where T is the
+    earliest of their first-passage times and m is its mean.
     """
 
     def __init__(self, hit: BaseLaw, *, shared: bool, delay: float) -> None:
@@ -49,7 +68,7 @@ class Slope:
         self._convolution = cache(self._convolve)
 
     def __call__(self, n: float) -> Estimate:
-        """The slope; ``-inf`` where it or the mean diverges."""
+        """Return the slope for n searchers. It is ``-inf`` if the second moment without resetting diverges."""
         first_hit = least_of(self._hit, n)
         square = integrals.moment(first_hit, 2, self.unit)
         if square.value == math.inf:
@@ -63,7 +82,7 @@ class Slope:
 
     @np.errstate(all="ignore")
     def _restarted(self, n: float, first_hit: BaseLaw) -> Estimate:
-        """The integral of S**(N - 1) C."""
+        """Return the integral of S**(N - 1) C dt."""
         hit, delay = self._hit, self._delay
 
         def integrand(t: Floats) -> tuple[Floats, Floats]:
@@ -84,11 +103,15 @@ class Slope:
         edges = integrals.with_breaks(edges, np.append(marks, marks[:, None] + marks + delay))
         points = 5 if len(edges) > MANY_EDGES else POINTS
         body = stieltjes(integrand, None, edges, tolerance=TOLERANCE, points=points, max_panels=MAX_PANELS)
-        return Estimate(body.total / self.unit, body.error / self.unit + LEFT_OUT * float(bounds[last]))
+        return Estimate(body.total / self.unit, body.error / self.unit + TAIL_FACTOR * float(bounds[last]))
 
     def _restarted_at_atoms(self, n: float) -> Estimate:
-        """The same, by parts: with V'' = S**(N - 1), it is V(0) + E[V(T + T' + delay) - V(T + delay) - V(T)]."""
-        times, chances = self._hit.atoms
+        """Return the integral of S**(N - 1) C dt for a discrete law, by integrating twice by parts.
+
+        Let V'' = S**(N - 1), with V = V' = 0 at infinity, and let T and T' be independent first-passage times. The
+        integral is then V(0) + E[V(T + T' + delay) - V(T + delay) - V(T)].
+        """
+        times, probabilities = self._hit.atoms
         edges, delay = np.append(0, times) / self.unit, self._delay / self.unit
         second = np.append(least_of(self._hit, n - 1).at(np.append(0, times[:-1])).survival, 0)
         widths = np.append(np.diff(edges), 0)
@@ -100,19 +123,23 @@ class Slope:
             return np.asarray(values[i] - (x - edges[i]) * (first[i] - (x - edges[i]) * second[i] / 2))
 
         def paired(groups: int) -> float:
-            """Neighbouring atoms are merged at their mean, if there are too many pairs."""
+            """Return E[V(T + T' + delay)], with neighbouring atoms merged at their mean into at most ``groups``."""
             starts = np.unique(np.linspace(0, len(times) - 1, groups).astype(int))
-            weights = np.add.reduceat(chances, starts)
-            centres = np.add.reduceat(chances * edges[1:], starts) / weights
+            weights = np.add.reduceat(probabilities, starts)
+            centres = np.add.reduceat(probabilities * edges[1:], starts) / weights
             return float(weights @ v(np.add.outer(centres, centres) + delay) @ weights)
 
         pairs = paired(MAX_PAIRED)
         error = abs(pairs - paired(MAX_PAIRED // 2)) if len(times) > MAX_PAIRED else 0.0
-        singles = chances @ (v(edges[1:] + delay) + v(edges[1:]))
+        singles = probabilities @ (v(edges[1:] + delay) + v(edges[1:]))
         return Estimate(float(values[0] + pairs - singles), error + ROUNDING * values[0])
 
     def _convolve(self, t: float) -> tuple[float, float]:
-        """C(t) and its error. It is symmetric about the middle, but for the part where the delay still runs."""
+        """Return C(t) and its error.
+
+        For u up to t - delay the integrand is symmetric about the midpoint, so half is integrated. For later u the
+        delay is still running at t, and the integrand is S(u).
+        """
         hit, span = self._hit, max(t - self._delay, 0.0)
 
         def product(u: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The exact answers for one model, held to the promise about their accuracy."""
+"""`Solution`, the solver's public face. It refines each answer to the promised accuracy, or else warns."""
 
 import itertools
 import math
@@ -19,25 +19,26 @@ from resetsearch.solver.choice import process_of
 from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, TIGHT_RTOL, Process, refined
 from resetsearch.solver.quantile_errors import quantile_errors
 
-#: The tolerance of a rough solution's integral over time. On a smooth law its true error is about the square.
-TRIAL = 1e-7
+#: The tolerance of a rough solution's integrals over time. On a smooth law the true error is about its square.
+TRIAL_RTOL = 1e-7
 
 #: Below this squared coefficient of variation, E[T**2] - mean**2 loses three digits, so the variance is integrated.
 NARROW = 1e-3
 
-#: An error below this counts as none: the value has underflowed, or all but.
+#: An absolute error below this is ignored, because the value itself is at or near underflow.
 UNDERFLOWED = 1e-290
 
-#: A table of a law takes about as long as this many of its values.
+#: Tabulating a law takes about as long as evaluating it at this many times, so fewer are evaluated directly.
 FEW_TIMES = 400
 
 Pointwise = Callable[[BaseLaw, Floats], tuple[Floats, Floats]]
 
 
 class Solution:
-    """The law of the search time T, as `Model.solve` gives it. Each quantity is computed when it is first asked for.
+    """The distribution of the search time T, the first-passage time under resetting, as `Model.solve` gives it.
 
-    One that diverges is ``inf``, and one that misses its promised accuracy comes with an `AccuracyWarning`.
+    Each quantity is computed when it is first asked for. A quantity that diverges is ``inf``, and one that misses its
+    promised accuracy comes with an `AccuracyWarning`.
 
     Examples
     --------
@@ -49,9 +50,9 @@ class Solution:
     """
 
     def __init__(self, layer: Layer, *, rough: bool = False) -> None:
-        """A ``rough`` one refines nothing and never warns, which suits the trial points of an optimisation."""
+        """Solve ``layer``. A ``rough`` solution neither refines nor warns, which suits trials in an optimisation."""
         self._layer, self._rough = layer, rough
-        self._process: Process = process_of(layer, TRIAL if rough else integrals.TOLERANCE)
+        self._process: Process = process_of(layer, TRIAL_RTOL if rough else integrals.TOLERANCE)
         self._condition: tuple[Hashable, ...] = ()
 
     def __repr__(self) -> str:
@@ -67,14 +68,14 @@ class Solution:
     @cached_property
     def _cost(self) -> Estimate:
         mean = self._mean
-        # Where the cost is no worse known than the mean, the mean's own warning has said all.
+        # If the cost is about as accurate as the mean, a second warning would add nothing to the mean's.
         allowed = max(DEFAULT_RTOL, 2 * mean.relative)
         found = refined(self._process.costs(mean), lambda error: self._rough or error <= allowed)
         return found if found.relative <= allowed else self._settle("cost", [found])
 
     @property
     def mean(self) -> float:
-        """The mean search time; ``inf`` if it diverges."""
+        """The mean search time, or mean first-passage time (MFPT); ``inf`` if it diverges."""
         return self._mean.value
 
     @property
@@ -84,7 +85,7 @@ class Solution:
 
     @property
     def cost(self) -> float:
-        """The mean time that all searchers together are under way: their number times the mean, if none starts late."""
+        """The mean total time for which the searchers are active: their number times the mean, if none starts late."""
         return self._cost.value
 
     @property
@@ -109,7 +110,7 @@ class Solution:
         first = next(variances)
         if first.value >= NARROW:
             return math.sqrt(self._settle("variance", itertools.chain([first], variances)).value)
-        # A time that is certain leaves only the square of the mean's own error.
+        # For a deterministic time, the integral gives only the square of the mean's error, which is reported as 0.
         floor = self._mean.relative**2
         narrow = (Estimate(0.0) if found.value <= floor else found for found in self._process.variances(self.mean))
         return math.sqrt(self._settle("variance", narrow).value)
@@ -139,20 +140,20 @@ class Solution:
 
     @property
     def outcomes(self) -> dict[Any, float]:
-        """For each outcome, the chance that the search ends so. They add up to less than 1 if it may never end."""
+        """The splitting probability of each outcome. They add up to less than 1 if the search may never end."""
         return dict(self._outcomes)
 
     @cached_property
     def _outcomes(self) -> dict[Hashable, float]:
         return {
             outcome: self._settle(
-                f"chance of {outcome!r}", self._process.outcome_probabilities(outcome), bound="a guess"
+                f"probability of {outcome!r}", self._process.outcome_probabilities(outcome), bound="a guess"
             ).value
             for outcome in self._condition or self._layer.outcomes
         }
 
     def given(self, outcome: Hashable) -> "Solution":
-        """The solution for the searches that end in one way.
+        """The solution conditioned on one outcome, such as the end of an interval at which the search finishes.
 
         Parameters
         ----------
@@ -168,13 +169,13 @@ class Solution:
         if outcome not in known:
             raise ValueError(f"no search ends with the outcome {outcome!r}: the outcomes are {list(known)}")
         if next(self._process.outcome_probabilities(outcome)).value == 0:
-            raise ValueError(f"the outcome {outcome!r} has the chance 0, or one too small for a float")
+            raise ValueError(f"the outcome {outcome!r} has the probability 0, or one too small for a float")
         solution = self._unsolved_copy()
         solution._process, solution._condition = self._process.given(outcome), (outcome,)
         return solution
 
     def survival(self, t: ArrayLike) -> Any:
-        """The chance that the search lasts longer than t.
+        """The survival probability: the probability that the search lasts longer than t.
 
         Parameters
         ----------
@@ -189,7 +190,7 @@ class Solution:
         return self._at_times("survival", "an upper bound", t, lambda law, t: law.survival_with_error(self._tied(t)))
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The chance that the search is over by t.
+        """The cumulative distribution function: the probability that the search is over by t.
 
         Parameters
         ----------
@@ -204,7 +205,7 @@ class Solution:
         return self._at_times("cdf", "a lower bound", t, lambda law, t: law.cdf_with_error(self._tied(t)))
 
     def pdf(self, t: ArrayLike) -> Any:
-        """The density of the search time. At a jump it is the value just after.
+        """The probability density of the search time. At a jump it is the value just after.
 
         Where the search time has atoms, as it has on measured data, this is the density of the continuous part alone:
         it integrates to less than 1, and the atoms show as steps of `cdf`.
@@ -229,12 +230,12 @@ class Solution:
         return self._at_times("pdf", "a lower bound", t, density)
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The least time by which the search is over with the chance q; ``inf`` if there is none.
+        """The least time by which the search is over with the probability q; ``inf`` if there is none.
 
         Parameters
         ----------
         q
-            A chance from 0 to 1, or an array of them.
+            A probability from 0 to 1, or an array of them.
 
         Examples
         --------
@@ -242,16 +243,16 @@ class Solution:
         1.09905
         """
 
-        def located(law: BaseLaw, chances: Floats) -> tuple[Floats, Floats]:
-            times = law.quantile(chances)
-            return times, np.zeros(len(times)) if self._rough else quantile_errors(law, chances, times)
+        def located(law: BaseLaw, probabilities: Floats) -> tuple[Floats, Floats]:
+            times = law.quantile(probabilities)
+            return times, np.zeros(len(times)) if self._rough else quantile_errors(law, probabilities, times)
 
         times = self._pointwise("quantile", checks.chances("q", q), located, argument="q")
         self._note_times("quantile", "an upper bound", times)
         return like(times, q)
 
     def probability_before(self, lifetime: object) -> float:
-        r"""The chance :math:`P(T \le L)` to find a mortal target alive.
+        r"""The probability :math:`P(T \le L)` to find a mortal target alive.
 
         Parameters
         ----------
@@ -263,11 +264,13 @@ class Solution:
         >>> round(Experiment(Line(), NoReset()).solve().probability_before(stats.expon()), 6)
         0.367879
         """
-        death = as_law(lifetime, "lifetime")
-        if not death.traits.is_continuous:
-            self._note_deadlines(death.atoms.times)
-            death = death.stretched(1 + SAME_TIME) if self._has_atoms else death
-        return self._settle("probability", self._process.probabilities_before(death), bound="a lower bound").value
+        lifetime_law = as_law(lifetime, "lifetime")
+        if not lifetime_law.traits.is_continuous:
+            self._note_deadlines(lifetime_law.atoms.times)
+            lifetime_law = lifetime_law.stretched(1 + SAME_TIME) if self._has_atoms else lifetime_law
+        return self._settle(
+            "probability", self._process.probabilities_before(lifetime_law), bound="a lower bound"
+        ).value
 
     def _unsolved_copy(self) -> "Solution":
         """Return a solution of the same layer and kind, of which nothing has been computed yet."""
@@ -281,11 +284,11 @@ class Solution:
         return any(len(searcher.attempt.law.atoms.times) for searcher in self._layer.searchers)
 
     def _tied(self, t: Floats) -> Floats:
-        """A hit at a sum of times, such as 3 * 0.1, counts at the time 0.3 that was meant."""
+        """Move the times up by a few roundings if the law has atoms, so that a hit at 3 * 0.1 counts at t = 0.3."""
         return past_ties(t) if self._has_atoms else t
 
     def _is_promised(self, relative_error: float) -> bool:
-        """Whether the mean's error is within the promise, which is asked for only where it decides."""
+        """Whether the mean's error is within the promise. That is costly to find, so it is found only if needed."""
         if relative_error <= TIGHT_RTOL or relative_error > (DEFAULT_RTOL if self._condition else ROUGH_RTOL):
             return relative_error <= TIGHT_RTOL
         return relative_error <= self._process.promised_error()
@@ -297,20 +300,23 @@ class Solution:
         is_good: Callable[[float], bool] = lambda error: error <= DEFAULT_RTOL,
         bound: str = "an upper bound",
     ) -> Estimate:
-        """The first of these estimates that is good enough, or else the best, with a warning."""
+        """Return the first estimate that is accurate enough, or else the best one with a warning.
+
+        ``bound`` says what the result is if it depends on times after the end of right-censored data.
+        """
         if self._rough:
             return next(iter(estimates))
         best = refined(estimates, is_good)
         if best.value == math.inf and best.error:
             warn(f"the {name} is given as inf, but may be finite: it is too large for a float, or its tail is unclear")
         elif not is_good(best.relative):
-            warn(f"the {name} is {best.value:.9g} only to within {best.error:.2g}: {self._why_not_better(best)}")
+            warn(f"the {name} is {best.value:.9g} only to within {best.error:.2g}: {self._explain_error(best)}")
         if (end := self._layer.end_of_data(at_all=best.value == math.inf)) < math.inf:
             warn(data_warning(name, bound, end))
         return best
 
-    def _why_not_better(self, best: Estimate) -> str:
-        """The place where a plugin's law is poorly known, if it is; for that is what a user can mend."""
+    def _explain_error(self, best: Estimate) -> str:
+        """Say why a result misses its accuracy. An inaccurate plugin is named, since the user can mend that."""
         for searcher in self._layer.searchers:
             if reason := searcher.explain_error(min(best.relative, 1.0)):
                 return reason
@@ -324,7 +330,7 @@ class Solution:
         return like(values, t)
 
     def _pointwise(self, name: str, x: Floats, function: Pointwise, argument: str = "t") -> Floats:
-        """A function of the law at each x, refined where its relative error exceeds the promise."""
+        """Return a function of the law at each x, from finer laws wherever its error exceeds the promise."""
         values, errors = np.zeros(len(x)), np.full(len(x), np.inf)
         unsettled = np.arange(len(x))
         for tries, law in enumerate(self._process.laws()):
@@ -336,7 +342,7 @@ class Solution:
             if self._rough or stuck or not len(unsettled):
                 break
         if len(unsettled) and not self._rough:
-            # A value that is lost in its error far out in a tail matters less than a large one with few digits.
+            # The largest absolute error is reported, since a tiny value far out in a tail matters less.
             worst = unsettled[np.argmax(np.nan_to_num(errors[unsettled], nan=np.inf, posinf=np.inf))]
             warn(
                 f"the {name} has fewer than five digits at {len(unsettled)} of {len(x)} points, and the largest error "
@@ -345,6 +351,7 @@ class Solution:
         return values
 
     def _note_times(self, name: str, bound: str, times: Floats) -> None:
+        """Record the times of a rough solution. Otherwise warn if any of them lies after the end of the data."""
         if self._rough:
             self._note_deadlines(times)
         elif (times > past_ties(end := self._layer.end_of_data())).any():

@@ -1,4 +1,10 @@
-"""Searchers with clocks of their own: the search time is the k-th earliest of theirs."""
+"""Searchers with independent clocks, whose search time is an order statistic: the k-th earliest of their times.
+
+For N identical searchers with the survival probability Q, and k = 1, the team survives with the probability Q**N. In
+general it survives while fewer than k have hit, which `laws.order` sums from binomial terms. Moments are integrals of
+the team's survival probability. The errors of the members' laws are propagated into it, and the quadrature adds its
+own.
+"""
 
 import itertools
 import math
@@ -19,93 +25,96 @@ from resetsearch.solver.atomic import AtomicLaw
 from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, Process
 from resetsearch.solver.single import SingleProcess
 
-#: Counting the arrivals of three or more unlike members takes work that grows as the square of this.
+#: The largest k for a team of unlike members. Counting their arrivals takes work that grows as the square of k.
 MAX_NEEDED = 1000
 
-#: Multiples of the hit law's time scale at which the survival is bounded: in thirds of an octave, up to 1e15.
-BOUNDED_AT = np.exp2(np.arange(-20, 50, 1 / 3))
+#: The times, in units of the first-passage time scale, at which `mean_lower_bound` bounds the survival probability.
+#: Thirds of an octave keep the bound within some 25% of its limit, and the range reaches 1e15.
+BOUND_TIMES = np.exp2(np.arange(-20, 50, 1 / 3))
 
 
-def side_by_side(*sequences: Iterator[object]) -> Iterator[tuple]:  # type: ignore[type-arg]
-    """Each sequence's first item, then each one's second, and so on. One that has ended keeps its last."""
+def zip_refinements(*sequences: Iterator[object]) -> Iterator[tuple]:  # type: ignore[type-arg]
+    """Zip the sequences until the longest ends. A sequence that has ended repeats its last item."""
     latest: tuple[object, ...] = ()
     for items in itertools.zip_longest(*sequences):
         latest = tuple(latest[i] if item is None else item for i, item in enumerate(items))
         yield latest
 
 
-class OnLaws(Process):
-    """A team, or a team given an outcome: its moments and costs are integrals over its law."""
+class LawIntegrals(Process):
+    """A process whose moments and costs are integrals over its law: a team, with or without a condition."""
 
     def __init__(self, layer: TeamLayer, tolerance: float) -> None:
         self._layer, self._tolerance = layer, tolerance
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        """The integral of the survival."""
+        """Yield the moment as an integral of the survival probability, for each refinement of the law."""
         return moments.integrated(self.laws(), order, unit, self._tolerance)
 
     def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        """A searcher that sets out at b is under way for max(T - b, 0)."""
+        """Yield the mean total active time. A searcher that sets out at the time b is active for max(T - b, 0)."""
         sizes: dict[float, int] = {}
         for member in self._layer.members:
             sizes[member.start] = sizes.get(member.start, 0) + member.copies * member.size
         times = [self._time_after(start) if start and mean.value < math.inf else iter([mean]) for start in sizes]
-        for parts in side_by_side(*times):
+        for parts in zip_refinements(*times):
             yield _added([part.times(size) for part, size in zip(parts, sizes.values(), strict=True)])
 
     def _time_after(self, start: float) -> Iterator[Estimate]:
+        """Yield E[max(T - start, 0)]."""
         return moments.integrated((excess_over(law, start) for law in self.laws()), 1, 1, self._tolerance)
 
 
-class TeamProcess(OnLaws):
-    """The search time of a team. ``lones`` has the process of one searcher of each member."""
+class TeamProcess(LawIntegrals):
+    """The search time of a team. ``singles`` holds the process of one searcher of each member."""
 
-    def __init__(self, layer: TeamLayer, lones: Sequence[SingleProcess], tolerance: float) -> None:
+    def __init__(self, layer: TeamLayer, singles: Sequence[SingleProcess], tolerance: float) -> None:
         super().__init__(layer, tolerance)
-        self._lones, self._members, self._needed = lones, layer.members, layer.needed
+        self._singles, self._members, self._needed = singles, layer.members, layer.needed
         spare = sum(member.copies for member in layer.members) - layer.needed
-        if len(lones) > 1 and min(layer.needed, spare) > MAX_NEEDED:
+        if len(singles) > 1 and min(layer.needed, spare) > MAX_NEEDED:
             raise ValueError(
                 f"a team of several members is solved where needed is within {MAX_NEEDED} of 1 or of the number of "
                 f"searchers, got {layer.needed}: simulate() has no such limit, nor has a team of one member"
             )
 
     def _groups(self) -> Iterator[list[Group]]:
-        """Ever finer laws of each member's time, from the start of the search."""
-        for laws in side_by_side(*(lone.laws() for lone in self._lones)):
+        """Yield successively finer laws of each member's time, measured from the start of the search."""
+        for laws in zip_refinements(*(single.laws() for single in self._singles)):
             yield [Group(law.shifted(m.start), m.copies) for law, m in zip(laws, self._members, strict=True)]
 
     def _deadline(self, groups: list[Group], index: int) -> BaseLaw:
-        """The law of the time at which the others end the search, on the clock of one searcher of this member."""
+        """Return the law of the time at which the others end the search, from the start of a searcher of ``index``."""
         others = without_one(groups, index)
         if sum(group.size for group in others) < self._needed:
             return certain(math.inf)
         return excess_over(kth_of(others, self._needed), self._members[index].start)
 
     def laws(self) -> Iterator[BaseLaw]:
-        """An order statistic of the members' laws."""
+        """Yield the law of the k-th order statistic of the searchers' times."""
         return (kth_of(groups, self._needed) for groups in self._groups())
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        """The integral of the survival, with the error of any attempts that a member's law left out."""
+        """Yield the moment, with the added error of any attempts that a member's enumerated law left out."""
         for found, groups in zip(super().moments(order, unit), self._groups(), strict=True):
-            if found.value == math.inf and any(self._is_out_of_reach(lone) for lone in self._lones):
+            if found.value == math.inf and any(self._is_out_of_reach(single) for single in self._singles):
                 yield OUT_OF_REACH
                 return
             unlisted = 0.0
-            for index, lone in enumerate(self._lones):
-                if groups[index].law.traits.is_stepped and isinstance(law := next(lone.laws()), AtomicLaw):
+            for index, single in enumerate(self._singles):
+                if groups[index].law.traits.is_stepped and isinstance(law := next(single.laws()), AtomicLaw):
                     unlisted += groups[index].size * law.unlisted_moment(order, unit, self._deadline(groups, index))
             yield found.plus(Estimate(0.0, unlisted))
 
     @np.errstate(all="ignore")
     def mean_lower_bound(self) -> float:
-        """The mean is at least t times the survival at t, and that is bounded through each searcher's attempts by t.
+        """Return a lower bound on the mean, as a lower Riemann sum of a lower bound on the survival probability.
 
-        If an attempt takes Y, then at most 2 t / E[min(Y, t)] begin by t on average, by Wald's identity; and at most
-        1 / R(t). Each hits with the chance p, and within t with at most H(t).
+        If an attempt takes the time Y, then on average at most 2 t / E[min(Y, t)] attempts begin by t, by Wald's
+        identity, and also at most 1 / R(t). Each hits by t with a probability of at most min(p, H(t)). The product of
+        the two bounds one searcher's cdf.
         """
-        times = self._layer.searchers[0].attempt.law.time_scale * BOUNDED_AT
+        times = self._layer.searchers[0].attempt.law.time_scale * BOUND_TIMES
         log_survival = np.zeros(len(times))
         for member in self._members:
             searcher = member.searcher
@@ -119,40 +128,41 @@ class TeamProcess(OnLaws):
         return float(np.diff(times, prepend=0) @ np.exp(log_survival))
 
     @staticmethod
-    def _is_out_of_reach(lone: SingleProcess) -> bool:
-        return lone.searcher.attempts == math.inf and not lone.searcher.cannot_hit
+    def _is_out_of_reach(single: SingleProcess) -> bool:
+        """Whether the searcher can hit, but with a probability that underflows."""
+        return single.searcher.attempts == math.inf and not single.searcher.cannot_hit
 
     def reset_counts(self) -> Iterator[Estimate]:
-        """Each searcher's resets before the others end the search, averaged over all."""
+        """Yield the mean number of resets before the search ends, averaged over all searchers."""
 
         def counts(index: int) -> Iterator[Estimate]:
-            lone = self._lones[index]
+            single = self._singles[index]
             others = self._members[:index] + self._members[index + 1 :]
             able = sum(m.copies for m in others if m.searcher.attempts < math.inf)
-            able += (self._members[index].copies - 1) * (lone.searcher.attempts < math.inf)
-            if able < self._needed:  # the others cannot end the search
-                return lone.reset_counts()
-            return lone.resets_before(self._deadline(groups, index) for groups in self._groups())
+            able += (self._members[index].copies - 1) * (single.searcher.attempts < math.inf)
+            if able < self._needed:  # The other searchers cannot end the search by themselves.
+                return single.reset_counts()
+            return single.resets_before(self._deadline(groups, index) for groups in self._groups())
 
         shares = [member.copies * member.size / self._layer.n_searchers for member in self._members]
-        for parts in side_by_side(*map(counts, range(len(shares)))):
+        for parts in zip_refinements(*map(counts, range(len(shares)))):
             yield _added([part.times(share) for part, share in zip(parts, shares, strict=True)])
 
     def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
-        """The total of `ways`. With only one outcome, it is the chance that enough searchers ever hit."""
+        """Yield the splitting probability. For a sole outcome, it is the probability that k searchers ever hit."""
         if len(self._layer.outcomes) > 1:
-            yield from (finite_part(law)[1] for law in self.ways(outcome))
+            yield from (finite_part(law)[1] for law in self.outcome_laws(outcome))
             return
-        ends = [lone.probability_of(lone.attempt.hit) for lone in self._lones]
+        ends = [single.probability_of(single.attempt.hit) for single in self._singles]
         values = [Values(np.array([end.value]), np.array([1 - end.value]), np.array([end.error])) for end in ends]
         count, error = count_with_error([member.copies for member in self._members], values, self._needed)
         yield Estimate(float(count.enough[0]), float(error.enough[0]) * (outcome in self._layer.outcomes))
 
-    def ways(self, outcome: Hashable) -> Iterator[BaseLaw]:
-        """The law, with a total below 1, that the last needed hit has this outcome."""
-        able = [index for index, lone in enumerate(self._lones) if outcome in lone.attempt.outcomes]
-        ways = (self._lones[index].laws(self._lones[index].way_of(outcome)) for index in able)
-        for groups, *laws in side_by_side(self._groups(), *ways):
+    def outcome_laws(self, outcome: Hashable) -> Iterator[BaseLaw]:
+        """Yield the defective law of the search time, counted where the k-th hit has this outcome."""
+        able = [index for index, single in enumerate(self._singles) if outcome in single.attempt.outcomes]
+        channels = (self._singles[index].laws(self._singles[index].channel_of(outcome)) for index in able)
+        for groups, *laws in zip_refinements(self._groups(), *channels):
             parts = [
                 arrival(groups, self._needed, index, law.shifted(self._members[index].start))
                 for index, law in zip(able, laws, strict=True)
@@ -160,22 +170,27 @@ class TeamProcess(OnLaws):
             yield either(parts)
 
     def given(self, outcome: Hashable) -> Process:
-        """Itself, if the search always ends so."""
+        """Return the process conditioned on this outcome, which is this process if the outcome is certain."""
         if len(self._layer.outcomes) > 1:
-            return _TeamGiven(self._layer, self._tolerance, lambda: (finite_part(law)[0] for law in self.ways(outcome)))
-        chance = next(self.outcome_probabilities(outcome))
-        if chance.value == 1:
+            return _TeamGiven(
+                self._layer, self._tolerance, lambda: (finite_part(law)[0] for law in self.outcome_laws(outcome))
+            )
+        probability = next(self.outcome_probabilities(outcome))
+        if probability.value == 1:
             return self
-        return _TeamGiven(self._layer, self._tolerance, lambda: (GivenFinite(law, chance) for law in self.laws()))
+        return _TeamGiven(self._layer, self._tolerance, lambda: (GivenFinite(law, probability) for law in self.laws()))
 
     def promised_error(self) -> float:
-        """The loosest of the members'. A delay, a late start or a cut-off puts kinks into the team's law."""
+        """Return the largest of the members' promised errors, or the rough one if the team's law has kinks.
+
+        A delay, a late start or an outcome that restarts causes such kinks.
+        """
         has_kinks = any(m.start or m.searcher.delay.period != 0 or m.searcher.attempt.restarts for m in self._members)
-        return ROUGH_RTOL if has_kinks else max(lone.promised_error() for lone in self._lones)
+        return ROUGH_RTOL if has_kinks else max(single.promised_error() for single in self._singles)
 
 
-class _TeamGiven(OnLaws):
-    """A team, given an outcome."""
+class _TeamGiven(LawIntegrals):
+    """A team conditioned on an outcome. It keeps the laws from ``find_laws``, which are costly to make."""
 
     def __init__(self, layer: TeamLayer, tolerance: float, find_laws: Callable[[], Iterator[BaseLaw]]) -> None:
         super().__init__(layer, tolerance)
@@ -183,11 +198,10 @@ class _TeamGiven(OnLaws):
 
     def laws(self) -> Iterator[BaseLaw]:
         for level in itertools.count():
-            self._seen += (
-                itertools.islice(self._unseen, level + 1 - len(self._seen)) if level >= len(self._seen) else ()
-            )
-            if level >= len(self._seen):
-                return
+            if level == len(self._seen):
+                if (law := next(self._unseen, None)) is None:
+                    return
+                self._seen.append(law)
             yield self._seen[level]
 
     def reset_counts(self) -> Iterator[Estimate]:
