@@ -114,6 +114,7 @@ class LawCore(ABC):
         return self.tail_from_values()
 
     def tail_from_values(self) -> Tail:
+        """Return the tail as the survival probability shows it, for a subclass that has no formula for it."""
         return read_tail(self.scan.survival, self.scan.error, self.time_scale)
 
     @cached_property

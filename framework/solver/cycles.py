@@ -112,7 +112,7 @@ class Cycles(ABC):
         return math.inf
 
     def grids(self, octave: int, resolution: int) -> Grids:
-        """Return all rows for this octave: those of an attempt under each reset law, and then that of a random delay."""
+        """Return all rows for this octave: those of an attempt under each reset law, then that of a random delay."""
         channels = [self.attempt.hit, self.channel] if self.channel else [self.attempt.hit]
         wanted: list[tuple[BaseLaw | None, tuple[BaseLaw, list[BaseLaw], BaseLaw]]]
         wanted = [(reset, (self.attempt.law, channels, reset)) for reset in self._resets(2.0**octave)]

@@ -36,7 +36,8 @@ LAWS = {
     "grid inversion": (MEMORYLESS, CustomDistribution(stats.gamma(2)), MEMORYLESS_CDF),
 }
 
-#: For each method: the mean number of resets before the hit or t = 2.1. Erlang resets have the rate (1 - exp(-2 t)) / 2.
+#: For each method: the mean number of resets before the hit or t = 2.1.
+#: Erlang resets have the rate (1 - exp(-2 t)) / 2.
 COUNTS = {
     "no resetting": (MEMORYLESS, NoReset(), 0.0),
     "rate times duration": (MEMORYLESS, Poisson(2), -2 * math.expm1(-2.1)),
