@@ -1,4 +1,7 @@
-"""Laws of time: all that the solver and the engine know of a plugin. `base.BaseLaw` says what a law offers."""
+"""Probability distributions of times, called laws, which are all that the solver and the engine know of a plugin.
+
+`base.BaseLaw` defines the interface, and `given.Law` is the public constructor.
+"""
 
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.closed_form import ClosedForm, Exponential

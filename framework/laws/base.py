@@ -48,27 +48,27 @@ class BaseLaw(LawCore):
         cls.is_consistent = vars(cls).get("is_consistent", False)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The chance that the time is at most t."""
+        """The probability that the time is at most t."""
         return self._read(t, "cdf")
 
     def survival(self, t: ArrayLike) -> Any:
-        """The chance that the time exceeds t."""
+        """The probability that the time exceeds t."""
         return self._read(t, "survival")
 
     def quantile(self, q: ArrayLike) -> Any:
         """The least time at which the cdf reaches q, or ``inf`` if it never does."""
-        chance = checks.chances("q", q)
-        upper = chance > 0.5
-        # A q that is the rounded height of a step must land on that step. Near 1, q itself is off by half a float.
-        slack = SAME_TIME * ((chance < 1) & (len(self.traits.breaks) > 0))
-        rest = (1 - chance) * (1 + slack) + (slack > 0) * EPSILON / 2
+        probability = checks.chances("q", q)
+        upper = probability > 0.5
+        # A q that is the rounded height of a step must land on that step. Near 1, q has the error EPSILON / 2.
+        tie_tolerance = SAME_TIME * ((probability < 1) & (len(self.traits.breaks) > 0))
+        survival = (1 - probability) * (1 + tie_tolerance) + (tie_tolerance > 0) * EPSILON / 2
         times = self.locate(
-            np.where(upper, rest, chance * (1 - slack)),
+            np.where(upper, survival, probability * (1 - tie_tolerance)),
             upper,
             GRID_QUANTILE_TOLERANCE if self.traits.is_blurred else QUANTILE_TOLERANCE,
         )
-        if (chance == 1).any() and self.fades_out:
-            times[chance == 1] = np.inf
+        if (probability == 1).any() and self.fades_out:
+            times[probability == 1] = np.inf
         return like(times, q)
 
     def stretched(self, factor: float) -> "BaseLaw":
@@ -86,6 +86,7 @@ class BaseLaw(LawCore):
         return self
 
     def _read(self, t: ArrayLike, side: str) -> Any:
+        """The cdf or the survival for a public call, recorded so that a law built on it inherits its error."""
         times = checks.floats("t", t)
         values = self.at(times)
         is_past_data = bool((times > self.traits.known_until).any())
@@ -94,14 +95,18 @@ class BaseLaw(LawCore):
 
 
 class Retimed(BaseLaw):
-    """The law of forward(T), where T has the law ``original``. A subclass gives its clock; here it is unchanged.
+    """The law of forward(T), where T has the law ``original`` and `forward` is an increasing change of time.
 
-    All that the original knows of itself is passed on.
+    In this class the change is the identity. A subclass overrides `forward`, `backward` and `of`. The traits,
+    quantiles, atoms and tail of the original are carried over, and ``clock`` holds the parameters of the change for
+    `identity`.
     """
 
-    #: forward(t) grows as t to this power; and, if that is 1, `backward` has this slope.
+    #: The exponent p with which forward(t) grows as t**p at long times.
     _power = 1.0
-    _pace = 1.0
+
+    #: The derivative of `backward`, which multiplies the density. It applies only to a linear change of time.
+    _backward_slope = 1.0
 
     def __init__(self, original: BaseLaw, *clock: float) -> None:
         self.original, self.traits = original, original.traits.retimed(self.forward)
@@ -109,75 +114,77 @@ class Retimed(BaseLaw):
             self.identity = (type(self).__name__, clock, *original.identity)
 
     def forward(self, t: Floats) -> Floats:
-        """The original's times on this clock."""
+        """Map times of the original law to times of this law."""
         return t
 
     def backward(self, t: Floats) -> Floats:
-        """This clock's times on the original's."""
+        """Map times of this law to times of the original law: the inverse of `forward`."""
         return t
 
     def of(self, original: BaseLaw) -> BaseLaw:
-        """Another law on this same clock."""
+        """Apply the same change of time to another law."""
         return original
 
     def _at(self, t: Floats) -> Values:
         inner = self.backward(t)
-        if len(self._marks):  # rounding must not carry a time across an atom
-            passed = np.searchsorted(self.forward(self._marks), t, side="right")
-            edges = np.concatenate([[-np.inf], self._marks, [np.inf]])
+        if len(self._atom_times):  # rounding must not carry a time across an atom
+            passed = np.searchsorted(self.forward(self._atom_times), t, side="right")
+            edges = np.concatenate([[-np.inf], self._atom_times, [np.inf]])
             inner = np.clip(inner, edges[passed], before(edges[passed + 1]))
         return self.original.at(inner)
 
     @cached_property
-    def _marks(self) -> Floats:
+    def _atom_times(self) -> Floats:
         return self.original.atoms.times
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
-        """The original's density, times the pace of the clock."""
+        """The density f(backward(t)) backward'(t), where f is that of the original law, and its error."""
         with np.errstate(all="ignore"):
             inner = self.backward(t)
             value, error = self.original.density(np.clip(inner, 0, FOREVER))
-            return np.where(inner < 0, 0, value * self._pace), np.where(inner < 0, 0, error * self._pace)
+            return np.where(inner < 0, 0, value * self._backward_slope), np.where(
+                inner < 0, 0, error * self._backward_slope
+            )
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """The original's times, on this clock."""
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The quantiles of the original law, mapped by `forward`."""
         with np.errstate(over="ignore"):
-            times = self.forward(self.original.locate(chance, upper, tolerance))
+            times = self.forward(self.original.locate(probability, upper, tolerance))
         return np.where(times > FOREVER, np.inf, times)
 
     @cached_property
     def atoms(self) -> Atoms:
-        """The original's atoms, on this clock."""
+        """The atoms of the original law, with their times mapped by `forward`."""
         with np.errstate(over="ignore"):
             return Atoms(self.forward(self.original.atoms.times), self.original.atoms.probabilities)
 
     @cached_property
     def percentiles(self) -> Floats:
-        """The original's, on this clock."""
+        """The percentiles of the original law, mapped by `forward`."""
         with np.errstate(over="ignore"):
             return self.forward(self.original.percentiles)
 
     @cached_property
     def tail(self) -> Tail:
-        """The original's tail, on this clock."""
+        """The tail of the original law, with its exponent divided by the power of the change of time."""
         tail = self.original.tail.power(1 / self._power)
         with np.errstate(over="ignore"):
             return tail._replace(horizon=min(float(self.forward(np.array(tail.horizon))), FOREVER))
 
     @cached_property
     def period(self) -> float | None:
-        """The original's certain time, on this clock."""
+        """The deterministic time of the original law, if it has one, mapped by `forward`."""
         with np.errstate(over="ignore"):
             return None if self.original.period is None else float(self.forward(np.array(self.original.period)))
 
     @cached_property
     def fades_in(self) -> bool:
-        """As for the original."""
+        """Whether the cdf underflows at early times, which a change of time does not alter."""
         return self.original.fades_in
 
     @cached_property
     def fades_out(self) -> bool:
-        """As for the original."""
+        """Whether the survival underflows at late times, which a change of time does not alter."""
         return self.original.fades_out
 
 
@@ -187,26 +194,26 @@ class Stretched(Retimed):
     is_consistent = True
 
     def __init__(self, original: BaseLaw, factor: float) -> None:
-        self._factor, self._pace = factor, 1 / factor
+        self._factor, self._backward_slope = factor, 1 / factor
         super().__init__(original, factor)
         self.rate = None if original.rate is None else original.rate / factor
         if (transform := original.log_transform) is not None:
             self.log_transform = lambda s: transform(s * factor)
 
     def forward(self, t: Floats) -> Floats:
-        """Times the factor."""
+        """Multiply times by the factor."""
         return t * self._factor
 
     def backward(self, t: Floats) -> Floats:
-        """Over the factor."""
+        """Divide times by the factor."""
         return t / self._factor
 
     def of(self, original: BaseLaw) -> BaseLaw:
-        """Another law, stretched alike."""
+        """Stretch another law by the same factor."""
         return original.stretched(self._factor)
 
     def _at(self, t: Floats) -> Values:
-        """Read at the largest float that the factor maps to t or less, which puts even an unknown atom in its place."""
+        """Evaluate the original at the largest float u with factor u <= t, so that rounding misses no atom."""
         inner = self.backward(t)
         if not self.traits.is_continuous:
             later = np.nextafter(inner, np.inf)
@@ -233,19 +240,19 @@ class Shifted(Retimed):
             self.log_transform = delayed
 
     def forward(self, t: Floats) -> Floats:
-        """Plus the shift."""
+        """Add the shift to times."""
         return t + self._shift
 
     def backward(self, t: Floats) -> Floats:
-        """Less the shift."""
+        """Subtract the shift from times."""
         return t - self._shift
 
     def of(self, original: BaseLaw) -> BaseLaw:
-        """Another law, shifted alike."""
+        """Shift another law by the same time."""
         return original.shifted(self._shift)
 
     @cached_property
     def outline(self) -> Outline:
-        """From the original's, which may be far cheaper than its values."""
+        """The bounds of the original law at t - shift, which may be far cheaper than its values."""
         bounds = self.original.outline.at(self.backward(OCTAVES))
         return Outline(np.where(OCTAVES < self._shift, 0, bounds.cdf), bounds.log_survival)

@@ -1,4 +1,8 @@
-"""A law that is one of several, by chance; and a law that may be infinite, taken apart into that form."""
+"""Finite mixtures of laws, and the decomposition of a defective law into a probability and a conditional law.
+
+A mixture with the weights p_i has the cdf F(t) = sum_i p_i F_i(t), and the time is infinite with the probability 1 -
+sum_i p_i. Its error is the weighted sum of the components' errors, plus the errors of the weights times the values.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,27 +22,29 @@ from resetsearch.laws.values import Atoms, Outline, Values
 
 
 class Blend(BaseLaw):
-    """With the chance ``chances[i]`` a time from ``laws[i]``, and with the chance that is left, never.
+    """A finite mixture: the time has the law ``laws[i]`` with ``probabilities[i]``, and is otherwise infinite.
 
-    Give that chance as ``never`` if it is known with more digits than the subtraction leaves.
+    Give the probability of an infinite time as ``never`` if it is known more accurately than by subtraction from 1.
     """
 
     is_consistent = True
 
-    def __init__(self, laws: Sequence[BaseLaw], chances: Sequence[Estimate], never: Estimate | None = None) -> None:
-        self.laws, self.chances, self.never = laws, chances, never
-        rest = 1 - math.fsum(chance.value for chance in chances)
-        rest = rest if rest > SUM_ROUNDING + sum(chance.error for chance in chances) else 0.0
+    def __init__(
+        self, laws: Sequence[BaseLaw], probabilities: Sequence[Estimate], never: Estimate | None = None
+    ) -> None:
+        self.laws, self.chances, self.never = laws, probabilities, never
+        rest = 1 - math.fsum(probability.value for probability in probabilities)
+        rest = rest if rest > SUM_ROUNDING + sum(probability.error for probability in probabilities) else 0.0
         self._never, self._never_error = never or (rest, 0.0)
         self._is_subtracted = never is None and rest > 0
         self.traits = laws[0].traits.joined(*(law.traits for law in laws[1:]))
         if all(law.log_transform for law in laws):
             self.log_transform = self._log_transform
         if all(law.identity for law in laws):
-            self.identity = ("Blend", tuple(chances), *(law.identity for law in laws))
+            self.identity = ("Blend", tuple(probabilities), *(law.identity for law in laws))
 
     def _weighted(self, parts: Iterable[Sequence[Floats]]) -> Floats:
-        return np.asarray(sum(chance.value * np.array(part) for chance, part in zip(self.chances, parts, strict=True)))
+        return np.asarray(sum(p.value * np.array(part) for p, part in zip(self.chances, parts, strict=True)))
 
     def _at(self, t: Floats) -> Values:
         parts = [law.at(t) for law in self.laws]
@@ -46,37 +52,41 @@ class Blend(BaseLaw):
         survival = survival + self._never
         early = (cdf < survival) | self._is_subtracted
         error += np.where(early, 0, self._never_error)
-        for chance, part in zip(self.chances, parts, strict=True):
-            error += chance.error * np.where(early, part.cdf, part.survival)
+        for probability, part in zip(self.chances, parts, strict=True):
+            error += probability.error * np.where(early, part.cdf, part.survival)
         return Values(np.minimum(cdf, 1), np.minimum(survival, 1), error + 2 * EPSILON * np.minimum(cdf, survival))
 
     def level(self, t: Floats) -> tuple[Floats, Floats]:
-        """From each law's own, so that the rise keeps its digits although the cdf stops short of 1."""
+        """The weighted sum of the components' levels, whose differences do not cancel even if the law is defective."""
         parts = [law.level(t) for law in self.laws]
         level, error = self._weighted(parts)
-        return level, error + sum(c.error * np.abs(part) for c, (part, _) in zip(self.chances, parts, strict=True))
+        return level, error + sum(p.error * np.abs(part) for p, (part, _) in zip(self.chances, parts, strict=True))
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
-        """The weighted sum."""
+        """The weighted sum of the components' densities, and its error."""
         value, error = self._weighted(law.density(t) for law in self.laws)
         return value, error
 
     @np.errstate(all="ignore")
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
+        """The logarithm of sum_i p_i F_i(s), scaled by the largest term against underflow, and its error."""
         parts = [law.log_transform(s) for law in self.laws if law.log_transform]
         logs, errors = np.array([log for log, _ in parts]), np.array([error for _, error in parts])
-        chances, doubts = np.array([(c.value, c.relative) for c in self.chances]).T.reshape(2, -1, *[1] * s.ndim)
-        top = np.nan_to_num(logs.real.max(axis=0), neginf=0)
-        terms = chances * np.exp(logs - top)
+        weights = np.array([(p.value, p.relative) for p in self.chances])
+        probabilities, weight_errors = weights.T.reshape(2, -1, *[1] * s.ndim)
+        log_scale = np.nan_to_num(logs.real.max(axis=0), neginf=0)
+        terms = probabilities * np.exp(logs - log_scale)
         total = terms.sum(axis=0)
-        # Near F = 1 the digits are in 1 - F.
-        lost = self._never - (chances * special.expm1(logs)).sum(axis=0)
-        near = np.abs(lost) < 0.5
-        result = np.where(near, special.log1p(-lost), top + np.log(total))
-        doubts = np.where(near & (not self._is_subtracted), doubts * np.abs(special.expm1(-logs)), doubts)
-        error = np.where(terms == 0, 0, np.abs(terms) * (errors + doubts)).sum(axis=0) / np.abs(total)
-        error += 2 * self._never_error * near
-        return result, error + 4 * EPSILON * np.where(near, np.abs(result), 1 + np.abs(result))
+        # Near F = 1, sum the complement 1 - F, which does not cancel.
+        complement = self._never - (probabilities * special.expm1(logs)).sum(axis=0)
+        is_near_one = np.abs(complement) < 0.5
+        result = np.where(is_near_one, special.log1p(-complement), log_scale + np.log(total))
+        weight_errors = np.where(
+            is_near_one & (not self._is_subtracted), weight_errors * np.abs(special.expm1(-logs)), weight_errors
+        )
+        error = np.where(terms == 0, 0, np.abs(terms) * (errors + weight_errors)).sum(axis=0) / np.abs(total)
+        error += 2 * self._never_error * is_near_one
+        return result, error + 4 * EPSILON * np.where(is_near_one, np.abs(result), 1 + np.abs(result))
 
     @cached_property
     def outline(self) -> Outline:
@@ -87,58 +97,61 @@ class Blend(BaseLaw):
 
     @property
     def chance_of_never(self) -> float:
-        """From the laws' own, which may need none of their values."""
-        within = (chance.value * law.chance_of_never for chance, law in zip(self.chances, self.laws, strict=True))
+        """The probability of an infinite time, from those of the components, which may be known without evaluation."""
+        within = (p.value * law.chance_of_never for p, law in zip(self.chances, self.laws, strict=True))
         return min(self._never + sum(within), 1.0)
 
     @cached_property
     def tail(self) -> Tail:
-        """The heaviest."""
+        """The heaviest of the components' tails, or a flat one if the time may be infinite."""
         return FLAT if self._never else min(law.tail for law in self.laws)
 
     @cached_property
     def atoms(self) -> Atoms:
-        """Those of all the laws."""
+        """The weighted atoms of all components, merged where their times coincide."""
         times, index = np.unique(np.concatenate([law.atoms.times for law in self.laws]), return_inverse=True)
-        chances = [c.value * law.atoms.probabilities for c, law in zip(self.chances, self.laws, strict=True)]
-        return Atoms(times, np.bincount(index, np.concatenate(chances)).astype(float))
+        probabilities = [p.value * law.atoms.probabilities for p, law in zip(self.chances, self.laws, strict=True)]
+        return Atoms(times, np.bincount(index, np.concatenate(probabilities)).astype(float))
 
     @cached_property
     def fades_in(self) -> bool:
-        """If any of the laws does."""
+        """Whether the cdf of any component underflows at early times."""
         return any(law.fades_in for law in self.laws)
 
     @cached_property
     def fades_out(self) -> bool:
-        """If any of the laws does."""
+        """Whether the time is finite and the survival of any component underflows."""
         return not self._never and any(law.fades_out for law in self.laws)
 
 
-def thinned(law: BaseLaw, chance: Estimate) -> Blend:
-    """A time from ``law`` with this chance, and else never."""
-    return Blend([law], [chance])
+def thinned(law: BaseLaw, probability: Estimate) -> Blend:
+    """The defective law of a time that has ``law`` with this probability, and is otherwise infinite."""
+    return Blend([law], [probability])
 
 
 def either(laws: Iterable[BaseLaw]) -> BaseLaw:
-    """The law whose cdf is the sum of these, which are the laws of events that exclude each other."""
+    """The law whose cdf is the sum of the cdfs of these defective laws, which describe mutually exclusive events."""
     laws = list(laws)
     if len(laws) == 1:
         return laws[0]
-    parts = [(law, chance) for law, chance in map(finite_part, laws) if chance.value > 0]
-    return Blend([law for law, _ in parts], [chance for _, chance in parts]) if parts else certain(math.inf)
+    parts = [(law, probability) for law, probability in map(finite_part, laws) if probability.value > 0]
+    return Blend([law for law, _ in parts], [probability for _, probability in parts]) if parts else certain(math.inf)
 
 
 def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
-    """The law of a time given that it is finite, and the chance of that. What keeps the most digits is tried first."""
+    """The law of a time conditional on being finite, and the probability of that condition.
+
+    The cases are in order of accuracy. The last resort, `GivenFinite`, loses the far tail to cancellation.
+    """
     if isinstance(law, Blend) and all(part.chance_of_never == 0 for part in law.laws[len(law.laws) == 1 :]):
-        total = Estimate(math.fsum(c.value for c in law.chances), sum(c.error for c in law.chances))
+        total = Estimate(math.fsum(p.value for p in law.chances), sum(p.error for p in law.chances))
         if len(law.laws) == 1:
-            inner, chance = finite_part(law.laws[0])
-            return inner, chance.times_estimate(total)
-        return Blend(law.laws, [chance.times(1 / total.value) for chance in law.chances]), total
+            inner, probability = finite_part(law.laws[0])
+            return inner, probability.times_estimate(total)
+        return Blend(law.laws, [probability.times(1 / total.value) for probability in law.chances]), total
     if isinstance(law, Retimed):
-        inner, chance = finite_part(law.original)
-        return law.of(inner), chance
+        inner, probability = finite_part(law.original)
+        return law.of(inner), probability
     if law.traits.is_finite:
         return law, Estimate(1.0)
     if isinstance(law, TransformLaw):
@@ -146,80 +159,81 @@ def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
     if law.chance_of_never == 0:
         return law, Estimate(law.chance_of_ever)
     end = law.at(np.array([FOREVER]))
-    chance = Estimate(float(end.cdf[0]), float(end.error[0]))
-    if chance.value == 0:
-        return law, Estimate(chance.value)
+    probability = Estimate(float(end.cdf[0]), float(end.error[0]))
+    if probability.value == 0:
+        return law, Estimate(probability.value)
     if law.traits.is_stepped:
-        return DiscreteLaw(*law.atoms, known_until=law.traits.known_until), chance
-    return GivenFinite(law, chance), chance
+        return DiscreteLaw(*law.atoms, known_until=law.traits.known_until), probability
+    return GivenFinite(law, probability), probability
 
 
 @np.errstate(all="ignore")
 def _finite_by_transform(law: TransformLaw) -> tuple[BaseLaw, Estimate]:
-    """F(s) / F(0)."""
+    """The conditional law with the transform F(s) / F(0), and the probability F(0) that the time is finite."""
     transform = law.inverted.log_transform
     assert transform is not None
     logs, errors = law.inverted.on_axis
-    log_chance, doubt = float(logs[0]), float(errors[0])
-    if log_chance == -math.inf:
+    log_probability, log_error = float(logs[0]), float(errors[0])
+    if log_probability == -math.inf:
         return law, Estimate(0.0)
-    if -log_chance <= doubt:
-        return law, Estimate(1.0, doubt if doubt > SLACK else 0.0)
+    if -log_probability <= log_error:
+        return law, Estimate(1.0, log_error if log_error > SLACK else 0.0)
 
     def divided(s: Complexes) -> tuple[Complexes, Floats]:
         values, error = transform(s)
-        return values - log_chance, error + doubt + EPSILON * abs(log_chance)
+        return values - log_probability, error + log_error + EPSILON * abs(log_probability)
 
     identity = law.identity and ("finite part", *law.identity)
-    return TransformLaw(divided, identity), Estimate(math.exp(log_chance), math.exp(log_chance) * doubt)
+    return TransformLaw(divided, identity), Estimate(math.exp(log_probability), math.exp(log_probability) * log_error)
 
 
 class GivenFinite(BaseLaw):
-    """A law's cdf over its total ``chance``. The survival is a difference, so its far tail is lost in the error.
+    """The conditional law with the cdf F(t) / p, where p is the ``probability`` that the time is finite.
 
-    ``whole`` is a law that is still running whenever this one is to come. It bounds that tail.
+    The survival 1 - F(t) / p cancels, so its far tail is lost in the error. If ``whole`` is given, it is the law of a
+    time that is at least as long whenever this one is finite, and its survival over p bounds that tail.
     """
 
     is_consistent = True
 
-    def __init__(self, law: BaseLaw, chance: Estimate, whole: BaseLaw | None = None) -> None:
-        self._law, self._chance, self._whole = law, chance, whole
+    def __init__(self, law: BaseLaw, probability: Estimate, whole: BaseLaw | None = None) -> None:
+        self._law, self._probability, self._whole = law, probability, whole
         self.traits = law.traits
         if (transform := law.log_transform) is not None:
 
             def divided(s: Complexes) -> tuple[Complexes, Floats]:
                 values, error = transform(s)
-                return values - math.log(chance.value), error + chance.relative + 2 * EPSILON
+                return values - math.log(probability.value), error + probability.relative + 2 * EPSILON
 
             self.log_transform = divided
 
     def _at(self, t: Floats) -> Values:
         values = self._law.at(t)
-        cdf = np.minimum(values.cdf / self._chance.value, 1)
-        error = values.error / self._chance.value + (self._chance.relative + EPSILON) * cdf
+        cdf = np.minimum(values.cdf / self._probability.value, 1)
+        error = values.error / self._probability.value + (self._probability.relative + EPSILON) * cdf
         if self._whole is None:
             return Values(cdf, 1 - cdf, error)
-        most = self.outline.at(t).survival
-        survival = np.minimum(1 - cdf, most)
-        return Values(np.where(survival < 1 - cdf, 1 - survival, cdf), survival, np.minimum(error, most))
+        bound = self.outline.at(t).survival
+        survival = np.minimum(1 - cdf, bound)
+        return Values(np.where(survival < 1 - cdf, 1 - survival, cdf), survival, np.minimum(error, bound))
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
-        """The law's own, over the chance."""
+        """The density of the defective law divided by p, and its error."""
         value, error = self._law.density(t)
-        return value / self._chance.value, (error + value * self._chance.relative) / self._chance.value
+        return value / self._probability.value, (error + value * self._probability.relative) / self._probability.value
 
     @cached_property
     def outline(self) -> Outline:
-        """The bounds of the law and of the whole, over the chance."""
+        """The bounds on the defective cdf and on the survival of ``whole``, each divided by p."""
         if self._whole is None or self._whole.tail.exponent == 0:
             values = self._law.at(OCTAVES)
-            cdf = np.minimum(values.cdf / self._chance.value, 1)
+            cdf = np.minimum(values.cdf / self._probability.value, 1)
             with np.errstate(divide="ignore"):
-                return Outline(cdf, np.log1p(-np.where(1 - cdf > 2 * self._chance.relative + EPSILON, cdf, 1)))
-        log_survival = np.minimum(self._whole.outline.log_survival - math.log(self._chance.value), 0)
-        return Outline(np.minimum(self._law.outline.cdf / self._chance.value, 1), log_survival)
+                return Outline(cdf, np.log1p(-np.where(1 - cdf > 2 * self._probability.relative + EPSILON, cdf, 1)))
+        log_survival = np.minimum(self._whole.outline.log_survival - math.log(self._probability.value), 0)
+        return Outline(np.minimum(self._law.outline.cdf / self._probability.value, 1), log_survival)
 
     @cached_property
     def tail(self) -> Tail:
-        """Light if the whole's is; else what the values show."""
+        """A light tail if ``whole`` has one, and otherwise the tail that the values show."""
         return self._whole.tail if self._whole and self._whole.tail.exponent == math.inf else self.tail_from_values()

@@ -1,4 +1,4 @@
-"""Laws with exact formulas of our own."""
+"""Continuous laws in closed form. Their error is the relative `ROUNDING` that is granted to special functions."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,7 +14,10 @@ from resetsearch.numerics.laplace import LogTransform
 
 
 class ClosedForm(BaseLaw):
-    """A continuous law. ``both`` maps times to the cdf and the survival, each with its digits."""
+    """A continuous law from formulas. ``both`` maps times to the cdf and the survival, each to full relative accuracy.
+
+    The density and the quantiles (``locate``) are computed numerically unless formulas are given for them too.
+    """
 
     is_consistent = True
 
@@ -44,17 +47,17 @@ class ClosedForm(BaseLaw):
             value = self._density(t)
         return value, np.where(value < np.inf, ROUNDING * value, 0)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """By the formula, if there is one."""
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The quantiles, from their formula if there is one, and otherwise by root finding."""
         if self._locate is None:
-            return super().locate(chance, upper, tolerance)
+            return super().locate(probability, upper, tolerance)
         with np.errstate(all="ignore"):
-            times = self._locate(chance, upper)
+            times = self._locate(probability, upper)
         return np.where(times <= FOREVER, times, np.inf)
 
 
 class Exponential(ClosedForm):
-    """The survival exp(-rate t), for a positive rate."""
+    """The exponential distribution, with the survival exp(-rate t) for a positive rate."""
 
     is_consistent = True
 
@@ -62,17 +65,19 @@ class Exponential(ClosedForm):
         super().__init__(
             lambda t: (-np.expm1(-rate * t), np.exp(-rate * t)),
             density=lambda t: rate * np.exp(-rate * t),
-            locate=lambda chance, upper: np.abs(np.where(upper, np.log(chance), np.log1p(-chance)) / rate),
+            locate=lambda probability, upper: np.abs(
+                np.where(upper, np.log(probability), np.log1p(-probability)) / rate
+            ),
             identity=("Exponential", rate),
         )
         self.rate: float = rate
 
     @cached_property
     def tail(self) -> Tail:
-        """Lighter than any power."""
+        """An exponential tail, which is lighter than any power law."""
         return LIGHT
 
     @cached_property
     def fades_out(self) -> bool:
-        """It never ends."""
+        """True, because the survival is positive at all times and so vanishes only by underflow."""
         return True

@@ -1,7 +1,9 @@
 """Laws from scipy's continuous distributions.
 
-Their densities are formulas, but a cdf may be a quadrature, a subtraction, or fail far out. So the cdf and the survival
-are used only if they prove sound and agree with the density. Otherwise the density is integrated here.
+scipy's densities are formulas, but its cdf may be a quadrature or a subtraction, or may fail in the far tail. So the
+cdf F is checked against the density f on panels [a, b], by F(b) - F(a) = integral of f from a to b, and the greatest
+relative mismatch becomes its error. If the check fails, the density is integrated by `DensityLaw`, and the amount by
+which its total misses 1 is added to the error of that quadrature.
 """
 
 import contextlib
@@ -27,11 +29,14 @@ INTEGRATED = {"genhyperbolic", "geninvgauss", "levy_stable", "norminvgauss", "st
 #: Families whose density is a quadrature too, each with the absolute error that scipy's tolerances leave in it.
 DENSITY_FLOORS = {"studentized_range": 1e-11, "levy_stable": 1e-10}
 
-#: The formulas must agree with the density to this share of the smaller tail, wherever that is above `CHECKED_DEPTH`.
-AGREEMENT, CHECKED_DEPTH = 1e-11, 1e-30
+#: The cdf must agree with the density to this fraction of the smaller tail, which is near what quadrature can check.
+AGREEMENT = 1e-11
 
-#: The quantiles that show the quadrature where the bulk is, however narrow it is.
-MARKS = np.array([1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-3, 1 - 1e-6])
+#: Tail probabilities below this are not checked, because no accuracy is promised for them.
+CHECKED_DEPTH = 1e-30
+
+#: The quantiles at these probabilities show the quadrature where the bulk is, however narrow it is.
+BULK_PROBABILITIES = np.array([1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-3, 1 - 1e-6])
 
 #: Without quantiles, the bulk is looked for at these distances from the mean, in standard deviations.
 DEVIATIONS = np.array([-8.0, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8])
@@ -40,7 +45,7 @@ Quiet = Callable[[Callable[[Floats], Any]], Callable[[Floats], Any]]
 
 
 def continuous_law(distribution: Any, start: float, end: float, name: str, quietly: Quiet) -> BaseLaw:
-    """The law of a distribution on [start, end]. ``quietly`` keeps a function from warning of absurd times."""
+    """The law of a distribution on [start, end]. ``quietly`` wraps a function to silence its warnings."""
 
     def on_support(method: str, early: float, late: float) -> UserFunction:
         inner = UserFunction(quietly(getattr(distribution, method)), f"the {method} of {name}")
@@ -61,10 +66,10 @@ def continuous_law(distribution: Any, start: float, end: float, name: str, quiet
             formulas = _Formulas(*sides, pdf, start, end)
             if formulas.mismatch <= AGREEMENT and not formulas.floor:
                 return formulas
-    marks = _marks(distribution, formulas, pdf, start, end, quietly)
-    if not ((marks > start) & (marks < end)).any():
+    bulk = _bulk_times(distribution, formulas, pdf, start, end, quietly)
+    if not ((bulk > start) & (bulk < end)).any():
         raise ValueError(f"scipy gives no sound cdf or density for {name}: give a Law with a formula of your own")
-    integrated = DensityLaw(pdf, start, end, marks, DENSITY_FLOORS.get(name.partition("(")[0], 0.0))
+    integrated = DensityLaw(pdf, start, end, bulk, DENSITY_FLOORS.get(name.partition("(")[0], 0.0))
     integrated.doubt = abs(integrated.mass - 1) if abs(integrated.mass - 1) > ROUNDING else 0.0
     if formulas and formulas.mismatch <= SAME_VALUE and not integrated.doubt <= max(formulas.mismatch, AGREEMENT):
         return formulas
@@ -77,6 +82,7 @@ def continuous_law(distribution: Any, start: float, end: float, name: str, quiet
 
 
 def _has_formulas(distribution: Any) -> bool:
+    """Whether scipy computes the cdf by a formula, and not by integrating the density."""
     family = getattr(distribution, "dist", distribution)
     owners = [kind for kind in type(family).__mro__ if "_cdf" in vars(kind)]
     if owners:
@@ -90,14 +96,14 @@ def _has_formulas(distribution: Any) -> bool:
     return True
 
 
-def _marks(
+def _bulk_times(
     distribution: Any, formulas: BaseLaw | None, pdf: UserFunction, start: float, end: float, quietly: Quiet
 ) -> Floats:
     """Times in the bulk: quantiles where those are cheap, and else the peak of the density on ever finer grids."""
     if formulas is not None:
-        marks = formulas.locate(MARKS, np.zeros(len(MARKS), dtype=bool), SAME_VALUE)
-        if ((marks > start) & (marks < end)).any():
-            return marks
+        bulk = formulas.locate(BULK_PROBABILITIES, np.zeros(len(BULK_PROBABILITIES), dtype=bool), SAME_VALUE)
+        if ((bulk > start) & (bulk < end)).any():
+            return bulk
     times = start + (OCTAVES[::4] if end == math.inf else (end - start) * np.linspace(0, 1, 257)[1:-1])
     with np.errstate(all="ignore"):
         weights = np.nan_to_num(pdf(times) * (times - start), posinf=0)
@@ -106,8 +112,8 @@ def _marks(
             return np.asarray(mean + math.sqrt(variance) * DEVIATIONS)
         peak = int(np.argmax(weights))
         times = np.linspace(times[max(peak - 1, 0)], times[min(peak + 1, len(times) - 1)], 513)
-        risen = np.cumsum(np.nan_to_num(pdf(times), posinf=0))
-    return np.unique(times[np.searchsorted(risen, MARKS * risen[-1])])
+        cumulative = np.cumsum(np.nan_to_num(pdf(times), posinf=0))
+    return np.unique(times[np.searchsorted(cumulative, BULK_PROBABILITIES * cumulative[-1])])
 
 
 def _moments_of(distribution: Any) -> tuple[Callable[[], float], Callable[[], float]]:
@@ -126,7 +132,10 @@ class _Formulas(FunctionLaw):
 
     @np.errstate(all="ignore")
     def _mismatch(self) -> float:
-        """The largest gap between the rise over a panel and the density's integral, over the tail that holds it."""
+        """The greatest difference between a panel's rise in the cdf and its integral of the density.
+
+        Each difference is relative to the smaller tail probability at that panel.
+        """
         assert self._cdf is not None
         live = OCTAVES[self.scan.smaller > CHECKED_DEPTH]
         edges = np.union1d(live, self._cdf.bulk[::16])

@@ -44,17 +44,20 @@ class LawCore(ABC):
         return Values(cdf.reshape(t.shape), survival.reshape(t.shape), error.reshape(t.shape))
 
     def cdf_with_error(self, t: Floats) -> tuple[Floats, Floats]:
-        """The cdf as an integrand."""
+        """The cdf and its absolute error, in the form that the quadrature routines take."""
         values = self.at(t)
         return values.cdf, values.error
 
     def survival_with_error(self, t: Floats) -> tuple[Floats, Floats]:
-        """The survival as an integrand."""
+        """The survival and its absolute error, in the form that the quadrature routines take."""
         values = self.at(t)
         return values.survival, values.error
 
     def level(self, t: Floats) -> tuple[Floats, Floats]:
-        """The cdf and its error on rows of times, each row shifted by a constant so that its rise keeps its digits."""
+        """The cdf up to an additive constant for each row of times, and its absolute error.
+
+        A row that ends above the median holds minus the survival, so that differences along a row do not cancel.
+        """
         values = self.at(t)
         return np.where(values.cdf[:, -1:] <= 0.5, values.cdf, -values.survival), values.error
 
@@ -62,25 +65,25 @@ class LawCore(ABC):
         """The density of the continuous part at non-negative times, from the right, and its error."""
         return features.density(self.level, self.outline, self.time_scale, t)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """The least times at which the cdf reaches ``chance`` or, where ``upper``, the survival falls to it."""
-        times = locating.locate(self.at, self.outline, chance, upper, tolerance)
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The least times at which the cdf reaches ``probability`` or, where ``upper``, the survival falls to it."""
+        times = locating.locate(self.at, self.outline, probability, upper, tolerance)
         return np.floor(times) if self.traits.is_whole else times
 
     def known_variance(self) -> Estimate | None:
-        """The variance, if there is a quicker or better way to it than an integral of the values."""
+        """The variance, if the law can compute it faster or more accurately than by quadrature, and else None."""
         return None
 
     # The law's shape.
 
     @cached_property
     def scan(self) -> Values:
-        """The law at every power of two."""
+        """The values at every power of two in `OCTAVES`."""
         return self.at(OCTAVES)
 
     @cached_property
     def outline(self) -> Outline:
-        """Upper bounds at every power of two. A law whose values are costly gives cheap ones."""
+        """Upper bounds on the cdf and the survival at every power of two. A costly law overrides this."""
         return Outline(self.scan.cdf, self.scan.log_survival)
 
     @cached_property
@@ -89,12 +92,12 @@ class LawCore(ABC):
 
     @property
     def chance_of_never(self) -> float:
-        """The chance that the time is infinite."""
+        """The probability that the time is infinite: the defect of the distribution."""
         return float(self._at_the_end.survival[0])
 
     @property
     def chance_of_ever(self) -> float:
-        """The chance that the time is finite."""
+        """The probability that the time is finite."""
         return float(self._at_the_end.cdf[0])
 
     @cached_property
@@ -105,12 +108,12 @@ class LawCore(ABC):
 
     @cached_property
     def percentiles(self) -> Floats:
-        """Every second one, to six digits."""
+        """The quantiles at 2%, 4%, ..., 98%, to the relative tolerance `PERCENTILE_TOLERANCE`."""
         return self.locate(np.linspace(0.02, 0.98, 49), np.zeros(49, dtype=bool), PERCENTILE_TOLERANCE)
 
     @cached_property
     def tail(self) -> Tail:
-        """How the survival falls at long times."""
+        """The asymptotic decay of the survival. By default it is estimated from the slope of log S against log t."""
         return self.tail_from_values()
 
     def tail_from_values(self) -> Tail:
@@ -119,11 +122,11 @@ class LawCore(ABC):
 
     @cached_property
     def atoms(self) -> Atoms:
-        """The law's atoms. Of those that were not declared, the ones above 1 / 256 are found."""
+        """The point masses: those at the declared breaks, and any other with a probability above 1 / 256."""
         if self.traits.is_continuous:
             return NO_ATOMS
-        chances = features.PROBED_FOR_ATOMS * self.chance_of_ever
-        quantiles = self.locate(chances, np.zeros(len(chances), dtype=bool), features.LEAST_JUMP)
+        probabilities = features.PROBED_FOR_ATOMS * self.chance_of_ever
+        quantiles = self.locate(probabilities, np.zeros(len(probabilities), dtype=bool), features.LEAST_JUMP)
         return features.atoms_among(self.level, np.union1d(self.traits.breaks, quantiles))
 
     @cached_property
@@ -135,7 +138,7 @@ class LawCore(ABC):
 
     @cached_property
     def period(self) -> float | None:
-        """The time itself, if it is certain; it may be ``inf``."""
+        """The value of the time if it is deterministic, and else None. It may be ``inf``."""
         if self.traits.is_continuous or (self.scan.smaller > 0).any():
             return None
         time = float(self.locate(np.array([0.5]), np.array([False]))[0])
@@ -144,15 +147,16 @@ class LawCore(ABC):
 
     @cached_property
     def fades_in(self) -> bool:
-        """Whether a cdf of 0 may only be too small to compute."""
+        """Whether a cdf of 0 at early times may be an underflow, and not an exact zero."""
         return self._fades(upper=False)
 
     @cached_property
     def fades_out(self) -> bool:
-        """Whether a survival of 0 may only be too small to compute."""
+        """Whether a survival of 0 at late times may be an underflow, and not an exact zero."""
         return self._fades(upper=True)
 
     def _fades(self, *, upper: bool) -> bool:
+        """Whether the last positive value before the cdf or survival vanishes is near underflow or within its error."""
         edge = self.locate(np.array([0.0 if upper else TINY]), np.array([upper]))
         values = self.at(before(edge) if upper else edge)
         last = values.survival if upper else values.cdf

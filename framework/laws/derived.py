@@ -1,4 +1,7 @@
-"""Laws made from other laws: the least of n draws, the earlier of two, an excess, and a time on a power clock."""
+"""Laws of functions of independent times: the minimum of n copies or of two, an excess, and a power.
+
+Each has an exact formula in the survivals of its arguments, whose errors are propagated to first order.
+"""
 
 from functools import cached_property
 
@@ -13,7 +16,7 @@ from resetsearch.laws.values import Atoms, Outline, Values
 
 
 class Least(BaseLaw):
-    """The law of the least of n independent draws: the survival S becomes S**n."""
+    """The law of the minimum of n independent copies of a time, which has the survival S**n."""
 
     def __init__(self, one: BaseLaw, n: float) -> None:
         self._one, self._n, self.traits = one, float(n), one.traits
@@ -23,7 +26,7 @@ class Least(BaseLaw):
         one = self._one.at(t)
         log_one = one.log_survival
         cdf, survival = -np.expm1(self._n * log_one), np.exp(self._n * log_one)
-        # The slope n S**(n - 1) is steepest at the upper end of what S may be.
+        # The slope n S**(n - 1) is greatest at the upper end of the error interval of S.
         others = np.exp((self._n - 1) * np.minimum(np.logaddexp(log_one, np.log(one.error)), 0))
         return Values(cdf, survival, self._n * others * one.error + 4 * EPSILON * np.minimum(cdf, survival))
 
@@ -34,53 +37,53 @@ class Least(BaseLaw):
         with np.errstate(invalid="ignore"):
             return np.where(others > 0, others * value, 0), np.where(others > 0, others * error, 0)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """The times at which one draw has the matching chance."""
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The quantiles, as the times at which the survival of one copy is the n-th root of the one that is sought."""
         with np.errstate(divide="ignore"):
-            log_rest = np.where(upper, np.log(chance), np.log1p(-chance)) / self._n
-        late = log_rest < -np.log(2)
-        return self._one.locate(np.where(late, np.exp(log_rest), -np.expm1(log_rest)), late, tolerance)
+            log_survival = np.where(upper, np.log(probability), np.log1p(-probability)) / self._n
+        late = log_survival < -np.log(2)
+        return self._one.locate(np.where(late, np.exp(log_survival), -np.expm1(log_survival)), late, tolerance)
 
     @cached_property
     def outline(self) -> Outline:
-        """Bounds from those of one draw."""
+        """The bounds of one copy, with the survival raised to the power n."""
         one = self._one.outline
         with np.errstate(divide="ignore", over="ignore"):
             return Outline(-np.expm1(self._n * np.log1p(-one.cdf)), self._n * one.log_survival)
 
     @cached_property
     def atoms(self) -> Atoms:
-        """At one draw's atoms: S(t-)**n - S(t)**n, written so that it does not cancel."""
-        times, chances = self._one.atoms
+        """The masses S(t-)**n - S(t)**n at the atoms of one copy, computed without cancellation."""
+        times, masses = self._one.atoms
         values = self._one.at(times)
-        left = values.survival + chances
+        left = values.survival + masses
         with np.errstate(divide="ignore"):
-            log_left = np.where(left > 0.5, np.log1p(-np.maximum(values.cdf - chances, 0)), np.log(left))
-            return Atoms(times, np.exp(self._n * log_left) * -np.expm1(self._n * np.log1p(-chances / left)))
+            log_left = np.where(left > 0.5, np.log1p(-np.maximum(values.cdf - masses, 0)), np.log(left))
+            return Atoms(times, np.exp(self._n * log_left) * -np.expm1(self._n * np.log1p(-masses / left)))
 
     @cached_property
     def tail(self) -> Tail:
-        """Read from one draw's tail, since the power underflows long before it shows its own."""
+        """The tail of one copy to the power n. S**n itself underflows before it reaches its asymptote."""
         return self._one.tail.power(self._n)
 
     @cached_property
     def fades_in(self) -> bool:
-        """As for one draw."""
+        """Whether the cdf of one copy underflows at early times."""
         return self._one.fades_in
 
     @cached_property
     def fades_out(self) -> bool:
-        """As for one draw."""
+        """Whether the survival of one copy underflows at late times."""
         return self._one.fades_out
 
 
 def least_of(law: BaseLaw, n: float) -> BaseLaw:
-    """The law of the least of n independent draws."""
+    """The law of the minimum of n independent copies of a time."""
     return law if n == 1 else Least(law, n)
 
 
 class Earlier(BaseLaw):
-    """The law of the earlier of two independent times: the product of their survivals."""
+    """The law of the minimum of two independent times, whose survival is the product of their survivals."""
 
     def __init__(self, first: BaseLaw, second: BaseLaw) -> None:
         self._first, self._second, self.traits = first, second, first.traits.joined(second.traits)
@@ -92,18 +95,18 @@ class Earlier(BaseLaw):
 
     @cached_property
     def outline(self) -> Outline:
-        """Bounds from those of the two laws."""
+        """The bounds that follow from those of the two laws by the product rule."""
         a, b = self._first.outline, self._second.outline
         return Outline(np.minimum(a.cdf + b.cdf * (1 - a.cdf), 1), a.log_survival + b.log_survival)
 
     @cached_property
     def tail(self) -> Tail:
-        """The exponents add."""
+        """The product of the two tails, in which their exponents add."""
         return self._first.tail.times(self._second.tail)
 
 
 class Excess(BaseLaw):
-    """The law of max(T - start, 0): how long a time goes on after ``start``."""
+    """The law of max(T - start, 0), the time by which T exceeds ``start``."""
 
     def __init__(self, law: BaseLaw, start: float) -> None:
         self._law, self._start = law, start
@@ -118,12 +121,12 @@ class Excess(BaseLaw):
 
     @cached_property
     def outline(self) -> Outline:
-        """The law's own bounds, that much later."""
+        """The bounds of the law of T at t + start."""
         return self._law.outline.at(OCTAVES + self._start)
 
     @cached_property
     def tail(self) -> Tail:
-        """The law's own."""
+        """The tail of the law of T, which a shift does not change."""
         return self._law.tail
 
 
@@ -133,24 +136,24 @@ def excess_over(law: BaseLaw, start: float) -> BaseLaw:
 
 
 class OnPowerClock(Retimed):
-    """The law of T**(1 / exponent): the original, read at t**exponent."""
+    """The law of T**(1 / exponent), whose cdf at t is that of T at t**exponent."""
 
     def __init__(self, original: BaseLaw, exponent: float) -> None:
         self._exponent, self._power = exponent, 1 / exponent
         super().__init__(original, exponent)
 
     def forward(self, t: Floats) -> Floats:
-        """The root."""
+        """Raise times to the power 1 / exponent."""
         return np.asarray(t**self._power)
 
     def backward(self, t: Floats) -> Floats:
-        """The power."""
+        """Raise times to the power ``exponent``."""
         return np.asarray(t**self._exponent)
 
     def of(self, original: BaseLaw) -> BaseLaw:
-        """Another law on this clock."""
+        """Apply the same power to another law."""
         return OnPowerClock(original, self._exponent)
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
-        """By slopes, since the original's density and the clock's pace may underflow and overflow apart."""
+        """The numerical derivative of the cdf. In the chain rule, one factor may underflow as the other overflows."""
         return BaseLaw.density(self, t)

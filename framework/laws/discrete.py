@@ -1,4 +1,8 @@
-"""Laws that consist of atoms."""
+"""Discrete laws with a finite list of atoms.
+
+The cdf and the survival are cumulative sums from opposite ends, so each has a small relative error: about EPSILON
+sqrt(n) for n atoms, since independent rounding errors add in quadrature.
+"""
 
 import math
 from functools import cached_property, lru_cache
@@ -15,7 +19,7 @@ from resetsearch.laws.values import Atoms, Traits, Values, are_whole
 
 
 class DiscreteLaw(BaseLaw):
-    """The law that gives each of ``times`` a chance in proportion to its weight. Times may repeat, or be ``inf``."""
+    """The law with a probability at each of ``times`` in proportion to its weight. Times may repeat, or be ``inf``."""
 
     is_consistent = True
 
@@ -24,10 +28,10 @@ class DiscreteLaw(BaseLaw):
         distinct, index = np.unique(times[weights > 0], return_inverse=True)
         weights = np.asarray(np.bincount(index, weights[weights > 0]), dtype=float)
         finite = np.isfinite(distinct)
-        risen, left = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
-        self._times, self._probabilities = distinct[finite], weights[finite] / risen[-1]
-        self._cdf = np.concatenate([[0.0], risen / risen[-1]])[: len(self._times) + 1]
-        self._survival = np.concatenate([left / left[0], [0.0]])[: len(self._times) + 1]
+        from_below, from_above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
+        self._times, self._probabilities = distinct[finite], weights[finite] / from_below[-1]
+        self._cdf = np.concatenate([[0.0], from_below / from_below[-1]])[: len(self._times) + 1]
+        self._survival = np.concatenate([from_above / from_above[0], [0.0]])[: len(self._times) + 1]
         earliest = float(self._times.min(initial=math.inf))
         self.traits = Traits(
             self._times, is_stepped=True, earliest=earliest, known_until=known_until, is_whole=are_whole(self._times)
@@ -38,17 +42,20 @@ class DiscreteLaw(BaseLaw):
     def _at(self, t: Floats) -> Values:
         step = np.searchsorted(self._times, t, side="right")
         cdf, survival = self._cdf[step], self._survival[step]
-        roundings = 4 + math.sqrt(len(self._times))  # those of a running sum add in squares
+        roundings = 4 + math.sqrt(len(self._times))
         return Values(cdf, survival, EPSILON * roundings * np.minimum(cdf, survival))
 
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
-        """Log F, from 1 - F where that is small. numpy sums in blocks, so that even long sums keep 14 digits."""
+        """The logarithm of F(s) = sum_k p_k exp(-s t_k), computed from 1 - F where that is small, and its error.
+
+        numpy sums in blocks, so that even long sums keep 14 digits.
+        """
 
         def one(z: complex) -> complex:
             exponents = -(z if z.imag else z.real) * self._times
-            lost = self._survival[-1] - special.expm1(exponents) @ self._probabilities
-            if abs(lost) < 0.5:
-                return complex(special.log1p(-lost))
+            complement = self._survival[-1] - special.expm1(exponents) @ self._probabilities
+            if abs(complement) < 0.5:
+                return complex(special.log1p(-complement))
             return complex(np.log(np.exp(exponents) @ self._probabilities + 0j))
 
         with np.errstate(all="ignore"):
@@ -65,9 +72,9 @@ class DiscreteLaw(BaseLaw):
         """Zero: the law has no continuous part."""
         return np.zeros_like(t), np.zeros_like(t)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = 0.0) -> Floats:
-        """The least times at which the cdf reaches ``chance`` or, where ``upper``, the survival falls to it."""
-        step = np.where(upper, np.searchsorted(-self._survival, -chance), np.searchsorted(self._cdf, chance))
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = 0.0) -> Floats:
+        """The least times at which the cdf reaches ``probability`` or, where ``upper``, the survival falls to it."""
+        step = np.where(upper, np.searchsorted(-self._survival, -probability), np.searchsorted(self._cdf, probability))
         return np.concatenate([[0.0], self._times, [np.inf]])[step]
 
     @cached_property
@@ -77,22 +84,22 @@ class DiscreteLaw(BaseLaw):
 
     @cached_property
     def tail(self) -> Tail:
-        """Nothing is left after the last atom, or else it stays for ever."""
+        """A flat tail if the time may be infinite, and otherwise a light one, because the support is bounded."""
         return FLAT if self._survival[-1] > 0 else LIGHT
 
     @cached_property
     def fades_in(self) -> bool:
-        """Its zeros are exact."""
+        """False, because the cdf is exactly 0 before the first atom."""
         return False
 
     @cached_property
     def fades_out(self) -> bool:
-        """Its zeros are exact, unless the atoms were listed until they underflowed."""
+        """Whether the list of atoms ends only because their probabilities underflow."""
         return bool(len(self._times) and self._survival[-1] == 0 and self._probabilities[-1] < NEAR_UNDERFLOW)
 
     @cached_property
     def period(self) -> float | None:
-        """The time itself, if it is certain."""
+        """The value of the time if it is deterministic, and else None."""
         if not len(self._times):
             return math.inf
         return float(self._times[0]) if len(self._times) == 1 and self._survival[-1] == 0 else None
@@ -100,5 +107,5 @@ class DiscreteLaw(BaseLaw):
 
 @lru_cache(maxsize=16)
 def certain(time: float) -> BaseLaw:
-    """The law of a fixed time, which may be ``inf``."""
+    """The law of a deterministic time, which may be ``inf``."""
     return DiscreteLaw(np.array([time]))

@@ -20,7 +20,7 @@ from resetsearch.laws.discrete import DiscreteLaw
 from resetsearch.laws.given import Law
 from resetsearch.laws.lattice import lattice_law
 
-#: Distributions whose laws are kept. A listed one may take some megabytes.
+#: The number of distributions whose laws are cached. It is small because a list of atoms may take some megabytes.
 CACHED = 32
 
 #: Python's warning filters belong to the process, so only one thread at a time may change them.
@@ -28,7 +28,7 @@ _filters = threading.RLock()
 
 
 def is_distribution(thing: object) -> bool:
-    """Whether ``thing`` is a scipy distribution of any generation."""
+    """Whether ``thing`` is a scipy distribution, either frozen or an instance of the newer classes."""
     return all(hasattr(thing, name) for name in ("cdf", "support")) and not isinstance(thing, type)
 
 
@@ -39,7 +39,7 @@ def is_discrete(distribution: Any) -> bool:
 
 
 def describe(distribution: Any) -> str:
-    """A distribution as the call that makes it."""
+    """The name of a distribution for messages, in the form of the call that makes it."""
     if hasattr(distribution, "dist"):
         arguments = [*map(str, distribution.args), *(f"{key}={value}" for key, value in distribution.kwds.items())]
         return f"{distribution.dist.name}({', '.join(arguments)})"
@@ -49,7 +49,7 @@ def describe(distribution: Any) -> str:
 
 
 def support_of(distribution: Any, role: str) -> tuple[float, float]:
-    """The ends of a scipy distribution, once it is found to be a single valid one. Errors call it ``role``."""
+    """The ends of the support, after checking that the distribution is single and valid. Errors call it ``role``."""
     name = describe(distribution)
     if getattr(distribution, "numargs", 0):
         raise TypeError(f"{role} needs its parameters: write {name}({distribution.shapes}), not {name}")
@@ -103,7 +103,7 @@ def as_law(thing: object, role: str = "distribution") -> BaseLaw:
 
 
 def _as_overridden(law: BaseLaw) -> BaseLaw:
-    """A user's subclass of `Law` that writes its own cdf or survival means that one."""
+    """The law itself or, if a user's subclass overrides ``cdf`` or ``survival``, the `Law` of those methods."""
     own = {
         name: getattr(law, name) for name in ("cdf", "survival") if getattr(type(law), name) is not getattr(Law, name)
     }
@@ -111,7 +111,7 @@ def _as_overridden(law: BaseLaw) -> BaseLaw:
 
 
 def _as_call(distribution: Any) -> tuple[str, tuple[float, ...], tuple[tuple[str, float], ...]] | None:
-    """The name and the arguments of one of scipy's own frozen distributions. They say all, and cannot change."""
+    """The name and the arguments of one of scipy's own frozen distributions, which serve as its key in the cache."""
     family: Any = getattr(distribution, "dist", None)
     original = getattr(sys.modules.get("scipy.stats"), getattr(family, "name", ""), None)
     if original is None or type(family) is not type(original):
@@ -143,7 +143,7 @@ def _law_of(distribution: Any, role: str) -> BaseLaw:
 
 
 def without_shift(distribution: Any) -> Any:
-    """A discrete distribution with ``loc=0``. scipy subtracts it from each value, and finds no atom if that rounds."""
+    """A discrete distribution with ``loc=0``. scipy subtracts ``loc`` from each value, and rounding can lose atoms."""
     if not hasattr(distribution, "dist"):
         return distribution
     shapes = {key: value for key, value in distribution.kwds.items() if key != "loc"}
@@ -167,7 +167,7 @@ def _lattice(distribution: Any, start: float, end: float, name: str) -> BaseLaw:
 
 
 def quietly(function: Callable[[Floats], Any]) -> Callable[[Floats], Any]:
-    """scipy complains of the absurd times of a scan."""
+    """Wrap a function of scipy's to silence the warnings that it gives at the extreme times of a scan."""
 
     def quiet(t: Floats) -> Any:
         with _filters, warnings.catch_warnings():

@@ -1,4 +1,8 @@
-"""A law's density and atoms, from nothing but its cdf. ``level`` is that cdf, as `BaseLaw.level` gives it."""
+"""The density and the atoms of a law, computed from its cdf alone.
+
+The density is a finite-difference derivative, whose error estimate comes from `numerics.slopes`. An atom is a jump of
+the cdf between two adjacent floats. The argument ``level`` is the cdf up to a constant, as in `LawCore.level`.
+"""
 
 import math
 
@@ -8,26 +12,31 @@ from resetsearch.arrays import OCTAVES, TINY, Floats, Noisy, before
 from resetsearch.laws.values import Atoms, Outline
 from resetsearch.numerics.slopes import slope
 
-#: Undeclared atoms are looked for at these quantiles.
+#: Undeclared atoms are sought at these quantiles. An atom with a probability above 1 / 256 contains one of them.
 PROBED_FOR_ATOMS = np.arange(0.5, 256) / 256
 
-#: A jump counts as an atom if it is this share of the probability on its side, which no float's worth of a continuous
-#: law is, and so many times the law's error.
-LEAST_JUMP, ABOVE_ERROR = 1e-9, 100
+#: A jump is an atom only if it exceeds this fraction of the smaller tail probability. A continuous law rises by far
+#: less between two adjacent floats.
+LEAST_JUMP = 1e-9
 
-#: The density's limit at 0 is judged from these multiples of the time scale, where any t**0.2 is below `SAME_LIMIT`.
+#: A jump must also exceed the law's error by this factor, so that rounding error is not taken for an atom.
+ABOVE_ERROR = 100
+
+#: The density's limit at 0 is judged at these multiples of the time scale, where even t**0.2 is below `SAME_LIMIT`.
 NEAR_ZERO = np.array([2.0**-200, 2.0**-100])
+
+#: The relative difference within which the densities at `NEAR_ZERO` agree. It is the accuracy that is promised.
 SAME_LIMIT = 1e-6
 
-#: No slope is taken before this time, whose stencils still consist of normal floats.
+#: No derivative is taken before this time, because its stencil would reach subnormal floats.
 FIRST_SLOPE = float(OCTAVES[64])
 
-#: A cdf that grows by less than this factor in an octave, where it underflows, sets in as a power of t.
+#: A cdf that grows by less than this factor in the octave where it underflows is taken to start as a power of t.
 POWER_LIKE = 2.0**40
 
 
 def density(level: Noisy, outline: Outline, time_scale: float, t: Floats) -> tuple[Floats, Floats]:
-    """The cdf's slope at non-negative times, from the right, and its error."""
+    """The right derivative of the cdf at non-negative times, and its error."""
     value, error = np.zeros_like(t), np.full_like(t, np.inf)
     sloped = t >= FIRST_SLOPE
     value[sloped], error[sloped] = slope(level, t[sloped])
@@ -36,13 +45,13 @@ def density(level: Noisy, outline: Outline, time_scale: float, t: Floats) -> tup
     first = int(np.argmax(outline.cdf > TINY))
     if 0 < first < len(OCTAVES) - 1 and outline.cdf[first + 1] < POWER_LIKE * outline.cdf[first]:
         # Such a cdf underflows long before its density, which is about cdf / t.
-        lost = sloped & (t < OCTAVES[first + 1])
-        error[lost] += math.log2(POWER_LIKE) * TINY / t[lost]
+        has_underflowed = sloped & (t < OCTAVES[first + 1])
+        error[has_underflowed] += math.log2(POWER_LIKE) * TINY / t[has_underflowed]
     return np.maximum(value, 0), error
 
 
 def _density_at_zero(level: Noisy, time_scale: float) -> tuple[float, float]:
-    """The limit from the right, which may be ``inf``."""
+    """The limit of the density as t falls to 0, which may be ``inf``, and its error."""
     (nearer, further), errors = slope(level, np.maximum(time_scale * NEAR_ZERO, FIRST_SLOPE))
     if abs(nearer - further) <= SAME_LIMIT * nearer + errors.sum():
         return float(nearer), float(errors.max() + abs(nearer - further))
@@ -50,7 +59,7 @@ def _density_at_zero(level: Noisy, time_scale: float) -> tuple[float, float]:
 
 
 def atoms_among(level: Noisy, times: Floats) -> Atoms:
-    """Those of the sorted times at which the cdf jumps."""
+    """The atoms among these sorted times, which are the times at which the cdf jumps."""
     times = times[np.isfinite(times)]
     heights, error = level(np.stack([before(times), times], axis=1))
     jumps = heights[:, 1] - heights[:, 0]

@@ -26,26 +26,27 @@ from resetsearch.numerics.laplace import LogTransform
 
 Function = Callable[[Any], Any]
 
-#: A transform is held against the cdf at these multiples of the inverse time scale: late, middle and early times.
+#: A transform is compared with the cdf at these multiples of the inverse time scale, which probe late, middle and early
+#: times.
 COMPARED_AT = (1 / 64, 1.0, 16.0)
 
-#: What is left of a transform once its atoms are taken out counts as 0 within this many times its error.
+#: After the atoms are subtracted from a transform, a remainder within this multiple of its error counts as 0.
 CANCELLED = 8
 
 
 class _AnyLaw(ABCMeta):
-    """Every kind of law is an instance of `Law`, which is the only one that users know."""
+    """A metaclass that makes every `BaseLaw` an instance of `Law`, the one class that users need to know."""
 
     def __instancecheck__(cls, instance: object) -> bool:
         return isinstance(instance, BaseLaw) if cls is Law else super().__instancecheck__(instance)
 
 
 class Law(Retimed, metaclass=_AnyLaw):
-    r"""The law of a time that may be infinite, such as a hit time or a reset time.
+    r"""The law of a time that may be infinite, such as a first-passage time or a reset time.
 
     One of the three functions is enough, and more add digits in the far tails. Each takes and returns numpy arrays,
     and describes the whole law, its atoms included. The methods `cdf` and `survival` take times, and `quantile`
-    chances, as numbers or arrays.
+    probabilities, as numbers or arrays.
 
     Parameters
     ----------
@@ -149,6 +150,7 @@ def assemble(
 
 
 def _named(function: Function | None, role: str) -> UserFunction | None:
+    """Wrap one of the functions of a `Law`, so that its errors name the argument ``role``."""
     if function is None:
         return None
     if not callable(function):
@@ -158,17 +160,19 @@ def _named(function: Function | None, role: str) -> UserFunction | None:
 
 
 def _discrete(atoms: Mapping[float, float]) -> DiscreteLaw:
+    """The discrete law of a dict of atoms. Any probability that is missing from the total 1 is put at infinity."""
     if not isinstance(atoms, Mapping):
         raise TypeError(f"atoms must be a dict from times to probabilities, got {type(atoms).__name__}")
     times = [checks.number("an atom's time", time, zero=True, infinite=True) for time in atoms]
-    chances = [checks.number("an atom's probability", chance, zero=True) for chance in atoms.values()]
-    rest = 1 - math.fsum(chances)
+    probabilities = [checks.number("an atom's probability", probability, zero=True) for probability in atoms.values()]
+    rest = 1 - math.fsum(probabilities)
     if rest < -SLACK:
-        raise ValueError(f"the atoms' probabilities must add up to at most 1, got {sum(chances)}")
-    return DiscreteLaw(np.array([*times, np.inf]), np.array([*chances, rest if rest > SUM_ROUNDING else 0]))
+        raise ValueError(f"the atoms' probabilities must add up to at most 1, got {sum(probabilities)}")
+    return DiscreteLaw(np.array([*times, np.inf]), np.array([*probabilities, rest if rest > SUM_ROUNDING else 0]))
 
 
 def _check_atoms(law: BaseLaw, declared: Atoms) -> None:
+    """Refuse declared atoms whose probabilities are not the jumps of the cdf."""
     times = declared.times
     jumps = law.at(np.nextafter(past_ties(times), np.inf)).cdf - law.at(before(2 * times - past_ties(times))).cdf
     wrong = np.flatnonzero(np.abs(jumps - declared.probabilities) > SAME_VALUE)
@@ -202,45 +206,47 @@ def _matching(transform: CheckedTransform, law: BaseLaw) -> LogTransform:
 
 
 class _TransformWithAtoms(BaseLaw):
-    """A law from a transform and its atoms. The atoms are taken out before the rest is inverted."""
+    """A law from a transform and its atoms. The atoms are subtracted, and only the continuous part is inverted."""
 
     is_consistent = True
 
     def __init__(self, whole: CheckedTransform, steps: BaseLaw) -> None:
         self._steps, self.log_transform = steps, whole
-        times, chances = steps.atoms
-        self._share = 1 - chances.sum()
+        times, probabilities = steps.atoms
+        self._continuous_mass = 1 - probabilities.sum()
 
         def without_atoms(s: Complexes) -> tuple[Complexes, Floats]:
             logs, error = whole(s)
             total = np.exp(logs)
-            left = total - sum(chance * np.exp(-s * time) for time, chance in zip(times, chances, strict=True))
+            left = total - sum(
+                probability * np.exp(-s * time) for time, probability in zip(times, probabilities, strict=True)
+            )
             return left, 2 * np.where(total == 0, 0, error * np.abs(total))
 
         def rest(s: Complexes) -> tuple[Complexes, Floats]:
-            left, noise = without_atoms(s)
-            left = np.where(np.abs(left) > CANCELLED * noise, left, 0)
-            return np.log(left / self._share), noise / np.abs(left)
+            left, rounding_error = without_atoms(s)
+            left = np.where(np.abs(left) > CANCELLED * rounding_error, left, 0)
+            return np.log(left / self._continuous_mass), rounding_error / np.abs(left)
 
         with np.errstate(all="ignore"):
-            left, noise = without_atoms(OCTAVES.astype(complex))
-        least = int(np.argmin(left.real + noise))
-        if left.real[least] + noise[least] < -SAME_VALUE:
+            left, rounding_error = without_atoms(OCTAVES.astype(complex))
+        least = int(np.argmin(left.real + rounding_error))
+        if left.real[least] + rounding_error[least] < -SAME_VALUE:
             raise ValueError(
                 f"{whole.name} must include the atoms, but at s = {OCTAVES[least]:.6g} it is "
                 f"{-left.real[least]:.3g} less than they alone give"
             )
-        self._rest = TransformLaw(rest) if self._share > SUM_ROUNDING else None
+        self._rest = TransformLaw(rest) if self._continuous_mass > SUM_ROUNDING else None
 
     def _at(self, t: Floats) -> Values:
         steps = self._steps.at(t)
         if self._rest is None:
             return steps
-        cdf, survival, error = (self._share * part for part in self._rest.at(t))
-        to_come = np.maximum(steps.survival - self._steps.chance_of_never, 0)
-        return Values(steps.cdf + cdf, to_come + survival, error + steps.error * (to_come > 0))
+        cdf, survival, error = (self._continuous_mass * part for part in self._rest.at(t))
+        later_atoms = np.maximum(steps.survival - self._steps.chance_of_never, 0)
+        return Values(steps.cdf + cdf, later_atoms + survival, error + steps.error * (later_atoms > 0))
 
     @cached_property
     def atoms(self) -> Atoms:
-        """Those that were declared."""
+        """The atoms that the user declared."""
         return self._steps.atoms

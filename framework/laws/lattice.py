@@ -1,7 +1,9 @@
-"""Laws from scipy's discrete distributions, which live on the whole numbers plus a shift.
+"""Laws from scipy's discrete distributions, whose support is the integers plus a shift.
 
-Only the probabilities at whole numbers are relied on: scipy's cdfs are not all flat between the atoms, and some are
-sums that never end at a large time. The atoms are listed, and what lies beyond the list is a smooth function's tail.
+Only the probability mass function (pmf) at integers is relied on: scipy's cdfs are not all constant between the atoms,
+and some are sums that never finish at a large time. The first atoms are listed. Beyond the list, the survival is
+scipy's formula, or else the integral of a fitted asymptotic form of the pmf. The relative error of that tail is taken
+to be the amount by which the total probability misses 1.
 """
 
 import math
@@ -17,20 +19,22 @@ from resetsearch.laws.discrete import DiscreteLaw
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.values import Traits, Values
 
-#: Ever longer lists are tried, until the last atom is below `NEGLIGIBLE`. The longest takes about a second.
+#: These lengths of the list are tried in turn, until its last atom is negligible. The longest takes about a second.
 LENGTHS = (2**10, 2**14, 2**17, 2**21)
+
+#: A list may end at an atom of this probability, which is far below any tail probability that is promised.
 NEGLIGIBLE = 1e-40
 
-#: A law that goes on for ever is listed this far. Beyond, a step is under 1e-5 of its time.
+#: A law with a long tail is listed for this many atoms. Beyond them, one step is less than 1e-5 of the time.
 LISTED = 2**17
 
 #: Probabilities from a formula may miss the total 1 by this much: log-gamma terms of a large count cancel.
 TOTAL_SLACK = 1e-6
 
-#: A fitted tail must foretell the log of a probability that it was not fitted to within this.
+#: A fitted tail must predict the logarithm of the pmf to this tolerance, also at counts that it was not fitted to.
 FIT = 1e-7
 
-#: A smaller step is far below the promised error, and costs more to declare than to pass over.
+#: Smaller atoms are not declared as breaks. They are far below the promised error, and each break costs a panel.
 LEAST_DECLARED = 1e-9
 
 Function = Callable[[Floats], Floats]
@@ -44,18 +48,18 @@ def lattice_law(pmf: Function, survival: Function | None, mean: Callable[[], flo
         if length > LISTED and end[0] <= last and not (survival and survival(end)[0] < NEGLIGIBLE):
             break
         counts = first + np.arange(min(length, last - first + 1), dtype=float)
-        chances = np.nan_to_num(pmf(counts))
-        if (counts[-1] >= last or chances[-1] < NEGLIGIBLE) and abs(chances.sum() - 1) < TOTAL_SLACK:
-            return DiscreteLaw(counts, chances)
-    beyond = survival or _fitted_tail(counts, chances, last, name)
+        probabilities = np.nan_to_num(pmf(counts))
+        if (counts[-1] >= last or probabilities[-1] < NEGLIGIBLE) and abs(probabilities.sum() - 1) < TOTAL_SLACK:
+            return DiscreteLaw(counts, probabilities)
+    beyond = survival or _fitted_tail(counts, probabilities, last, name)
     rest = float(beyond(counts[-1:])[0])
-    if not abs(chances.sum() + rest - 1) < TOTAL_SLACK:
-        raise ValueError(f"the probabilities of {name} add up to {chances.sum() + rest:.9g}: give a Law")
-    return _LongLattice(counts, chances, beyond)
+    if not abs(probabilities.sum() + rest - 1) < TOTAL_SLACK:
+        raise ValueError(f"the probabilities of {name} add up to {probabilities.sum() + rest:.9g}: give a Law")
+    return _LongLattice(counts, probabilities, beyond)
 
 
 def _first_count(pmf: Function, mean: float) -> float:
-    """Where the probabilities set in, for a law so far from 0 that the first ones underflow."""
+    """The last count at which the pmf underflows, found by bisection below the mean, for a law that is far from 0."""
     low, high = 0, int(mean) if math.isfinite(mean) else 0
     while high - low > 1:
         middle = (low + high) // 2
@@ -64,14 +68,14 @@ def _first_count(pmf: Function, mean: float) -> float:
 
 
 class _LongLattice(BaseLaw):
-    """Listed atoms, and then the survival ``beyond`` at the whole number below each time."""
+    """A lattice law of listed atoms, followed by the survival function ``beyond`` at the integer part of t."""
 
-    def __init__(self, counts: Floats, chances: Floats, beyond: Function) -> None:
+    def __init__(self, counts: Floats, probabilities: Floats, beyond: Function) -> None:
         rest = float(beyond(counts[-1:])[0])
-        self._listed = DiscreteLaw(np.append(counts, np.inf), np.append(chances, rest))
+        self._listed = DiscreteLaw(np.append(counts, np.inf), np.append(probabilities, rest))
         self._last, self._beyond = counts[-1], beyond
-        self._relative_error = ROUNDING + abs(chances.sum() + rest - 1)
-        self.traits = Traits(counts[chances > LEAST_DECLARED], earliest=float(counts[0]))
+        self._relative_error = ROUNDING + abs(probabilities.sum() + rest - 1)
+        self.traits = Traits(counts[probabilities > LEAST_DECLARED], earliest=float(counts[0]))
 
     def _at(self, t: Floats) -> Values:
         cdf, survival, error = self._listed.at(t)
@@ -87,7 +91,7 @@ class _LongLattice(BaseLaw):
         return np.zeros_like(t), np.zeros_like(t)
 
 
-def _fitted_tail(counts: Floats, chances: Floats, last: float, name: str) -> Function:
+def _fitted_tail(counts: Floats, probabilities: Floats, last: float, name: str) -> Function:
     """The survival past the list, for probabilities that go as k**-a exp(-b k + c / k + d / k**2).
 
     Zipf's, the logarithmic series and ratios of gamma functions all do. The sum over k > n is the integral from
@@ -100,19 +104,19 @@ def _fitted_tail(counts: Floats, chances: Floats, last: float, name: str) -> Fun
         x = k / scale
         return np.stack([np.ones_like(x), np.log(x), 1 / x, 1 / x**2, x][:count], axis=-1)
 
-    def fitted_chance(fitted: Floats, k: Floats) -> Floats:
+    def fitted_pmf(fitted: Floats, k: Floats) -> Floats:
         return np.asarray(np.exp(terms(k, len(fitted)) @ fitted))
 
-    if last == math.inf and (chances[picks] > 0).all():
+    if last == math.inf and (probabilities[picks] > 0).all():
         for count in (4, 5):  # a pure power first, since the slightest false b would cut its tail off
-            logs = np.log(chances[picks])
+            logs = np.log(probabilities[picks])
             fitted = np.linalg.lstsq(terms(counts[picks[::2]], count), logs[::2], rcond=None)[0]
             if np.abs(terms(counts[picks], count) @ fitted - logs).max() < FIT:
-                return _summed_tail(partial(fitted_chance, fitted), scale + 0.5)
+                return _summed_tail(partial(fitted_pmf, fitted), scale + 0.5)
     raise ValueError(f"{name} spreads over more than {LISTED} atoms and has no formula for its cdf: give a Law")
 
 
-def _summed_tail(chance: Callable[[Floats], Floats], start: float) -> Callable[[Floats], Floats]:
-    """The sum of a smooth ``chance`` over the counts past n, as its integral from n + 1/2."""
-    tail = DensityLaw(chance, start, math.inf, np.array([2 * start]))
+def _summed_tail(pmf: Callable[[Floats], Floats], start: float) -> Callable[[Floats], Floats]:
+    """The sum of a smooth ``pmf`` over the counts above n, by the midpoint rule: its integral from n + 1/2."""
+    tail = DensityLaw(pmf, start, math.inf, np.array([2 * start]))
     return lambda n: tail.mass * tail.at(n + 0.5).survival

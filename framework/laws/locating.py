@@ -1,4 +1,9 @@
-"""The times at which a law reaches given chances, from nothing but its values."""
+"""Quantiles of a law, by bracketed root finding on its cdf or survival.
+
+The equation is log(F(t) / q) = 0, or log(q / S(t)) = 0 in the upper tail. The law's outline brackets each root between
+powers of two, and `first_crossing` narrows the bracket to a relative tolerance. That tolerance bounds the error of the
+root finding only: the error of the law's values is not included.
+"""
 
 from collections.abc import Callable
 
@@ -8,48 +13,53 @@ from resetsearch.arrays import EPSILON, FOREVER, LOG_UNDERFLOW, OCTAVES, Bools, 
 from resetsearch.laws.values import Outline, Values
 from resetsearch.numerics.roots import first_crossing
 
-#: Of more chances than this, every `POST_SPACING`th is solved first. That brackets the others tightly, and settles
-#: those within an atom at no cost.
-MANY, POST_SPACING = 2048, 16
+#: With more quantiles than this, a subset of pivots is solved first, which saves more than the second pass costs.
+MIN_FOR_PIVOTS = 2048
+
+#: One in this many sorted quantiles is a pivot. The pivots bracket the others tightly, and settle those within an atom
+#: at no cost.
+PIVOT_SPACING = 16
 
 #: Batches of this size fit in the cache, and run twice as fast.
 BATCH = 6000
 
-#: A bracket is widened by this share of the log of its chance, which covers the rounding of the outline.
+#: A bracket is widened by this fraction of the log of its probability, which covers the rounding of the outline.
 BRACKET_SLACK = 1e-12
 
 _BRACKET_ENDS = np.concatenate([[0.0], OCTAVES, [2 * FOREVER]])
 
 
-def locate(at: Callable[[Floats], Values], outline: Outline, chance: Floats, upper: Bools, tolerance: float) -> Floats:
-    """The least times at which the cdf reaches ``chance`` or, where ``upper``, the survival falls to it."""
-    low, high = _brackets(outline, chance, upper)
+def locate(
+    at: Callable[[Floats], Values], outline: Outline, probability: Floats, upper: Bools, tolerance: float
+) -> Floats:
+    """The least times at which the cdf reaches ``probability`` or, where ``upper``, the survival falls to it."""
+    low, high = _brackets(outline, probability, upper)
 
     def solve(which: Integers) -> Floats:
         def gap(t: Floats, index: Integers) -> Floats:
-            """The log of how far each time overshoots its chance, which is nearly straight in both tails."""
-            values, goal = at(t), chance[which[index]]
+            """The log of the ratio by which each time overshoots its probability. It is nearly linear in the tails."""
+            values, goal = at(t), probability[which[index]]
             ratio = np.where(upper[which[index]], goal / values.survival, values.cdf / goal)
             return np.asarray(np.clip(np.log(np.where(np.isnan(ratio), 1, ratio)), LOG_UNDERFLOW, -LOG_UNDERFLOW))
 
         return first_crossing(gap, low[which], high[which], tolerance)
 
-    count = len(chance)
-    if count > MANY:
-        order = np.lexsort((np.where(upper, -chance, chance), upper))
-        posts = np.concatenate([[0.0], solve(order[::POST_SPACING]), [np.inf]])
-        behind, is_post = np.arange(count) // POST_SPACING + 1, np.arange(count) % POST_SPACING == 0
-        low[order] = np.maximum(low[order], posts[behind - is_post])
-        high[order] = np.minimum(high[order], posts[behind + 1])
+    count = len(probability)
+    if count > MIN_FOR_PIVOTS:
+        order = np.lexsort((np.where(upper, -probability, probability), upper))
+        pivots = np.concatenate([[0.0], solve(order[::PIVOT_SPACING]), [np.inf]])
+        previous, is_pivot = np.arange(count) // PIVOT_SPACING + 1, np.arange(count) % PIVOT_SPACING == 0
+        low[order] = np.maximum(low[order], pivots[previous - is_pivot])
+        high[order] = np.minimum(high[order], pivots[previous + 1])
     found = np.concatenate([solve(part) for part in np.array_split(np.arange(count), count // BATCH + 1)])
     return np.where(found > FOREVER, np.inf, found)
 
 
-def _brackets(outline: Outline, chance: Floats, upper: Bools) -> tuple[Floats, Floats]:
-    """Powers of two between which the outline puts each time."""
+def _brackets(outline: Outline, probability: Floats, upper: Bools) -> tuple[Floats, Floats]:
+    """The powers of two between which the bounds of the outline put each quantile."""
     cdf, log_survival = np.maximum.accumulate(outline.cdf), np.minimum.accumulate(outline.log_survival)
     with np.errstate(divide="ignore"):
-        log_rest = np.where(upper, np.log(chance), np.log1p(-chance))
-    first = np.searchsorted(cdf, np.where(upper, 1 - chance - EPSILON, chance))
-    last = np.searchsorted(-log_survival, -log_rest * (1 + BRACKET_SLACK))
+        log_goal = np.where(upper, np.log(probability), np.log1p(-probability))
+    first = np.searchsorted(cdf, np.where(upper, 1 - probability - EPSILON, probability))
+    last = np.searchsorted(-log_survival, -log_goal * (1 + BRACKET_SLACK))
     return _BRACKET_ENDS[np.minimum(first, last)], _BRACKET_ENDS[last + 1]

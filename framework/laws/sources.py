@@ -1,4 +1,4 @@
-"""Notes which laws a user's function reads, so that a law built on that function inherits their doubts."""
+"""Records which laws a user's function evaluates, so that a law built on that function inherits their errors."""
 
 import contextlib
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from resetsearch.arrays import Floats
 
 
 class Reading(NamedTuple):
-    """What one call of a law's ``cdf`` or ``survival`` gave, with the error, and whether it went past the data."""
+    """The values and errors from one call of a law's ``cdf`` or ``survival``, and whether a time was past its data."""
 
     values: Floats
     error: Floats
@@ -20,14 +20,14 @@ _readings: ContextVar[list[Reading] | None] = ContextVar("readings", default=Non
 
 
 def note(reading: Reading) -> None:
-    """Tell whoever is watching."""
+    """Append a reading to the list of the enclosing `watching` block, if there is one."""
     if (readings := _readings.get()) is not None:
         readings.append(reading)
 
 
 @contextlib.contextmanager
 def watching() -> Iterator[list[Reading]]:
-    """A list that receives this thread's readings."""
+    """Yield a list that receives every reading that this thread makes within the block."""
     readings: list[Reading] = []
     token = _readings.set(readings)
     try:

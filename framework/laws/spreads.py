@@ -1,4 +1,4 @@
-"""Turns a user's distribution of any value, a dict or one of scipy's, into something to average over."""
+"""Converts the distribution of a model's parameter, a dict or one of scipy's, to a `Spread` to average over."""
 
 import math
 import reprlib
@@ -23,17 +23,17 @@ def copied_if_a_dict(distribution: Any) -> Any:
     return dict(distribution) if isinstance(distribution, Mapping) else distribution
 
 
-#: These halvings narrow the log of a distance from the whole range of floats to a rounding.
+#: This many bisections narrow the logarithm of a distance from the whole range of floats to rounding error.
 HALVINGS = 62
 
 
 def as_spread(distribution: Any) -> Spread:
     """The values of a dict of probabilities, or of a scipy distribution."""
     if isinstance(distribution, Mapping):
-        chances = [checks.number(f"the probability of {key!r}", p, zero=True) for key, p in distribution.items()]
-        if abs(math.fsum(chances) - 1) > SLACK:
-            raise ValueError(f"the probabilities must add up to 1, got {math.fsum(chances):.10g}")
-        return Listed(list(distribution), np.array(chances) / math.fsum(chances))
+        probabilities = [checks.number(f"the probability of {key!r}", p, zero=True) for key, p in distribution.items()]
+        if abs(math.fsum(probabilities) - 1) > SLACK:
+            raise ValueError(f"the probabilities must add up to 1, got {math.fsum(probabilities):.10g}")
+        return Listed(list(distribution), np.array(probabilities) / math.fsum(probabilities))
     if not is_distribution(distribution):
         raise TypeError(
             "distribution must be a scipy distribution or a dict from values to probabilities, "
@@ -46,51 +46,57 @@ def as_spread(distribution: Any) -> Spread:
     sides = (distribution.ppf, distribution.isf) if is_frozen else (distribution.icdf, distribution.iccdf)
     survival = quietly(distribution.sf if is_frozen else distribution.ccdf)
 
-    def quantile(chances: Floats, upper: bool) -> Floats:
+    def quantile(probabilities: Floats, upper: bool) -> Floats:
         try:
-            values = np.array(quietly(sides[upper])(chances), dtype=float)
+            values = np.array(quietly(sides[upper])(probabilities), dtype=float)
         except (ArithmeticError, ValueError, RuntimeError):  # scipy's root finder gives up far out
-            values = np.full(len(chances), np.nan)
+            values = np.full(len(probabilities), np.nan)
         lost = ~np.isfinite(values) & (upper and ends[1] == math.inf)
         if lost.any():
-            values[lost] = _far_out(survival, float(distribution.median()), chances[lost])
+            values[lost] = _far_quantiles(survival, float(distribution.median()), probabilities[lost])
         return values
 
     return Continuous(quantile, ends)
 
 
-def _far_out(survival: Callable[[Floats], Floats], median: float, chances: Floats) -> Floats:
-    """Where the survival falls to chances too small for scipy's own inverse, or NaN. A mean may diverge only there."""
-    low, high = np.full(len(chances), math.log(TINY)), np.full(len(chances), -math.log(TINY))
+def _far_quantiles(survival: Callable[[Floats], Floats], median: float, probabilities: Floats) -> Floats:
+    """Upper quantiles beyond the reach of scipy's inverse, by bisection on the survival; NaN where that fails.
+
+    They are needed because the divergence of a mean may show only that far out.
+    """
+    low, high = np.full(len(probabilities), math.log(TINY)), np.full(len(probabilities), -math.log(TINY))
     try:
         for _ in range(HALVINGS):
             middle = (low + high) / 2
-            is_short = survival(median + np.exp(middle)) > chances
+            is_short = survival(median + np.exp(middle)) > probabilities
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
         values = median + np.exp(high)
-        return np.where(np.abs(survival(values) / chances - 1) < SAME_VALUE, values, np.nan)
+        return np.where(np.abs(survival(values) / probabilities - 1) < SAME_VALUE, values, np.nan)
     except (ArithmeticError, ValueError, RuntimeError):
-        return np.full(len(chances), np.nan)
+        return np.full(len(probabilities), np.nan)
 
 
 def _listed(distribution: Any, ends: tuple[float, float]) -> Listed:
+    """The values of a discrete scipy distribution within `MAX_VALUES` of its median, with their probabilities."""
     family = getattr(distribution, "dist", distribution)
     if hasattr(family, "xk"):
         return Listed(_plain(family.xk + (ends[0] - family.xk[0])), np.asarray(family.pk, dtype=float))
     unshifted = without_shift(distribution)
     (lowest, highest), median = unshifted.support(), float(unshifted.median())
     counts = np.arange(max(lowest, median - MAX_VALUES), min(highest, median + MAX_VALUES) + 1, dtype=float)
-    chances = np.nan_to_num(quietly(unshifted.pmf)(counts))
-    if not abs(chances.sum() - 1) < math.sqrt(FORGIVEN) / 100:
+    probabilities = np.nan_to_num(quietly(unshifted.pmf)(counts))
+    if not abs(probabilities.sum() - 1) < math.sqrt(FORGIVEN) / 100:
         raise ValueError(
             f"{describe(distribution)} spreads over more than {2 * MAX_VALUES} values, each a model of its own: "
             "give a continuous distribution, or a dict of fewer"
         )
     shift = ends[0] - lowest if math.isfinite(lowest) else float(distribution.median()) - median
-    kept = chances > TINY
-    return Listed(_plain(counts[kept] + shift), chances[kept], is_endless=not np.isfinite([lowest, highest]).all())
+    kept = probabilities > TINY
+    return Listed(
+        _plain(counts[kept] + shift), probabilities[kept], is_endless=not np.isfinite([lowest, highest]).all()
+    )
 
 
 def _plain(values: Floats) -> list[Any]:
-    """Whole numbers as ints, which can count and index."""
+    """The values as a list, with integers as the type int so that a user's function can index with them."""
     return [int(value) if float(value).is_integer() else value for value in values.tolist()]

@@ -1,4 +1,7 @@
-"""Makes one time of a reset and a hit that differ by rounding alone, such as 3 * 0.7 and 2.1."""
+"""Identifies a reset time with a first-passage time from which it differs by rounding alone, such as 3 * 0.7 and 2.1.
+
+A hit at the instant of a reset counts, so the last bit of a reset time could otherwise decide the fate of a whole atom.
+"""
 
 import math
 from functools import cached_property
@@ -10,24 +13,28 @@ from resetsearch.arrays import EPSILON, Floats
 from resetsearch.laws.base import BaseLaw, Retimed
 from resetsearch.laws.features import LEAST_JUMP
 
-#: Two times that users wrote are one if they agree to this fraction: a few products and quotients leave no more.
-TIED = 4 * EPSILON
+#: Two times are tied if they agree to this relative tolerance, which covers a few products and quotients.
+TIE_TOLERANCE = 4 * EPSILON
 
 
 @np.errstate(all="ignore")
 def tied_times(times: Floats, hit: BaseLaw) -> Floats:
-    """Reset times, each moved onto a break or just past a jump of the hit law that is only a rounding away."""
-    traits, tied, later = hit.traits, times, times * (1 + TIED)
+    """Move each reset time onto a break, or just past a jump, of the law ``hit`` that is within `TIE_TOLERANCE`."""
+    traits, tied, later = hit.traits, times, times * (1 + TIE_TOLERANCE)
     if not (traits.is_continuous or traits.is_stepped):
         level, error = hit.level(np.stack([times, later], axis=1))
         jumps = np.diff(level)[:, 0] > LEAST_JUMP * np.abs(level[:, 1]) + error.sum(axis=1)
         tied = np.where(jumps, later, times)
     if traits.is_summed:
-        tied = np.where(np.abs(np.round(times) - times) <= TIED * times, np.round(times), tied)
-    marks = traits.breaks if traits.known_until == math.inf else np.union1d(traits.breaks, [traits.known_until])
-    if len(marks):
-        nearest = marks[np.maximum(np.searchsorted(marks, later, side="right") - 1, 0)]
-        tied = np.where((np.abs(nearest - times) <= TIED * nearest) & (tied <= nearest * (1 + TIED)), nearest, tied)
+        tied = np.where(np.abs(np.round(times) - times) <= TIE_TOLERANCE * times, np.round(times), tied)
+    special_times = traits.breaks if traits.known_until == math.inf else np.union1d(traits.breaks, [traits.known_until])
+    if len(special_times):
+        nearest = special_times[np.maximum(np.searchsorted(special_times, later, side="right") - 1, 0)]
+        tied = np.where(
+            (np.abs(nearest - times) <= TIE_TOLERANCE * nearest) & (tied <= nearest * (1 + TIE_TOLERANCE)),
+            nearest,
+            tied,
+        )
     return tied
 
 
@@ -42,17 +49,17 @@ def tied_to(reset: BaseLaw, hit: BaseLaw) -> BaseLaw:
 
 
 class _Moved(Retimed):
-    """A law in which a few marked times are replaced by their neighbours."""
+    """A law in which each of a few ``special_times`` is replaced by the adjacent float in ``targets``."""
 
-    def __init__(self, original: BaseLaw, marks: Floats, targets: Floats) -> None:
-        self._moved, self._targets = marks, targets
-        super().__init__(original, *marks.tolist(), *targets.tolist())
+    def __init__(self, original: BaseLaw, special_times: Floats, targets: Floats) -> None:
+        self._moved, self._targets = special_times, targets
+        super().__init__(original, *special_times.tolist(), *targets.tolist())
         self.traits = attrs.evolve(self.traits, is_whole=False)
 
     def forward(self, t: Floats) -> Floats:
-        place = np.minimum(np.searchsorted(self._moved, t), len(self._moved) - 1)
-        return np.where(self._moved[place] == t, self._targets[place], t)
+        index = np.minimum(np.searchsorted(self._moved, t), len(self._moved) - 1)
+        return np.where(self._moved[index] == t, self._targets[index], t)
 
     @cached_property
-    def _marks(self) -> Floats:
+    def _atom_times(self) -> Floats:
         return self._moved

@@ -1,4 +1,4 @@
-"""The plain records in which a law answers."""
+"""The records in which a law reports its values, atoms, bounds and known properties."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,9 +12,9 @@ from resetsearch.numerics.quadrature import JITTER
 
 
 class Values(NamedTuple):
-    """A law at some times. The cdf and the survival are kept apart, as either may be 1e-20.
+    """The cdf and the survival at an array of times. Both are stored, because either may be as small as 1e-20.
 
-    ``error`` is the absolute error of the smaller of the two, and so of both but for the rounding of the larger.
+    ``error`` is the absolute error of the smaller of the two. It holds for the larger one too, apart from rounding.
     """
 
     cdf: Floats
@@ -23,7 +23,7 @@ class Values(NamedTuple):
 
     @property
     def log_survival(self) -> Floats:
-        """The survival's logarithm, with all its digits near 0 too."""
+        """The logarithm of the survival, computed from the cdf where the survival is near 1."""
         with np.errstate(divide="ignore"):
             return np.where(self.cdf < 0.5, np.log1p(-self.cdf), np.log(self.survival))
 
@@ -34,7 +34,7 @@ class Values(NamedTuple):
 
 
 class Atoms(NamedTuple):
-    """The times, sorted, that have a probability of their own."""
+    """The point masses of a law: their sorted times, and their probabilities."""
 
     times: Floats
     probabilities: Floats
@@ -50,7 +50,7 @@ class Outline(NamedTuple):
     log_survival: Floats
 
     def at(self, t: Floats) -> "Outline":
-        """The bounds at any times, from the power of two after each for the cdf and the one before for the survival."""
+        """The bounds at any times t, from the next power of two for the cdf and the previous one for the survival."""
         later = np.minimum(np.searchsorted(OCTAVES, t), len(OCTAVES) - 1)
         earlier = np.searchsorted(OCTAVES, t, side="right") - 1
         return Outline(self.cdf[later], np.where(earlier < 0, 0, self.log_survival[earlier]))
@@ -77,9 +77,9 @@ class Traits:
     is_continuous: bool = False
     #: A time before which the cdf is known to be exactly 0.
     earliest: float = 0.0
-    #: The time past which the law is a pessimistic guess, because the data end there.
+    #: The time at which the data end. The law is right-censored there, and later values are a pessimistic guess.
     known_until: float = math.inf
-    #: Whether the error is a smooth blur around kinks, as a grid's is, and not noise from point to point.
+    #: Whether the error is a smoothing of kinks, as on a grid, and not rounding error that varies between points.
     is_blurred: bool = False
     #: Whether every finite time is known to be a whole number. Then ``breaks`` need not list them all.
     is_whole: bool = False
@@ -88,16 +88,19 @@ class Traits:
 
     @property
     def is_summed(self) -> bool:
-        """Whether integrals over the law are sums over whole numbers, which are too many to list."""
+        """Whether integrals over the law are sums over the integers, because it has too many atoms to list."""
         return self.is_whole and not self.is_stepped
 
     @property
     def jitter(self) -> float:
-        """How many times the error may show as roughness, which no quadrature should chase. A blur hardly shows."""
+        """The multiple of the stated error that may appear as roughness, below which quadrature stops refining.
+
+        The error of a grid is smooth, so far less of it appears as roughness.
+        """
         return JITTER / 400 if self.is_blurred else JITTER
 
     def retimed(self, forward: Callable[[Floats], Floats]) -> "Traits":
-        """The traits of forward(T), for a rising function."""
+        """The traits of forward(T), for an increasing function ``forward``."""
         with np.errstate(over="ignore"):
             earliest, known_until = forward(np.array([self.earliest, self.known_until])).tolist()
             breaks, is_whole = forward(self.breaks), self.is_whole and _keeps_whole(forward)
@@ -125,7 +128,7 @@ def are_whole(times: Floats) -> bool:
 
 
 def _keeps_whole(forward: Callable[[Floats], Floats]) -> bool:
-    """Whether a clock is a whole multiple of the time, plus a whole number."""
+    """Whether a change of time has the form a t + b with integers a > 0 and b, so that it keeps times integer."""
     times = np.array([0.0, 1.0, 2.0, 2.0**20])
     found = forward(times)
     return (

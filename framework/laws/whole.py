@@ -1,4 +1,4 @@
-"""Laws on the whole numbers that have too many atoms to list."""
+"""Laws in discrete time that have too many atoms to list, among them the geometric distribution."""
 
 import math
 from functools import cached_property
@@ -12,7 +12,8 @@ from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import LIGHT, Tail
 from resetsearch.laws.values import Traits, Values
 
-#: So many of the first steps are declared, for the sake of integrals against laws that are not whole.
+#: This many of the first atoms are declared as breaks, for integrals against laws in continuous time. Each break costs
+#: a quadrature panel, and later steps are below 1e-4 of the time.
 DECLARED = 2**14
 
 
@@ -22,13 +23,13 @@ def whole_traits(first: int, *, earliest: float = 0.0, count: int = DECLARED) ->
 
 
 class Geometric(BaseLaw):
-    """The time k = 0, 1, 2, ... has the chance p (1 - p)**k, for 0 < p < 1."""
+    """The geometric distribution P(T = k) = p (1 - p)**k on k = 0, 1, 2, ..., for 0 < p < 1."""
 
     is_consistent = True
 
-    def __init__(self, chance: float) -> None:
-        self.chance_per_step, self.identity = chance, ("Geometric", chance)
-        self._decay = -math.log1p(-chance)
+    def __init__(self, probability: float) -> None:
+        self.chance_per_step, self.identity = probability, ("Geometric", probability)
+        self._decay = -math.log1p(-probability)
         self.traits = whole_traits(0, count=int(min(-math.log(EPSILON**2) / self._decay + 1, DECLARED)))
         self.log_transform = self._log_transform
 
@@ -39,25 +40,25 @@ class Geometric(BaseLaw):
 
     @np.errstate(all="ignore")
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
-        """F = 1 / (1 + m (1 - exp(-s))), where m is the mean."""
+        """The logarithm of F(s) = 1 / (1 + m (1 - exp(-s))), where m is the mean, and its rounding error."""
         logs = -special.log1p(-special.expm1(-s) / math.expm1(self._decay))
         return logs, 4 * EPSILON * np.abs(logs)
 
     @np.errstate(all="ignore")
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """A quotient of logarithms, which rounding may leave one step off."""
-        steps = np.maximum(np.ceil(-np.where(upper, np.log(chance), np.log1p(-chance)) / self._decay) - 2, 0)
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """The quantiles as a quotient of logarithms, corrected against the cdf because rounding may shift a step."""
+        steps = np.maximum(np.ceil(-np.where(upper, np.log(probability), np.log1p(-probability)) / self._decay) - 2, 0)
         for _ in range(2):
             values = self._at(steps)
-            steps = steps + np.where(upper, values.survival > chance, values.cdf < chance)
+            steps = steps + np.where(upper, values.survival > probability, values.cdf < probability)
         return np.asarray(steps)
 
     @cached_property
     def tail(self) -> Tail:
-        """Exponential."""
+        """An exponential tail, which is lighter than any power law."""
         return LIGHT
 
     @cached_property
     def fades_out(self) -> bool:
-        """Any time is possible."""
+        """True, because the survival is positive at all times and so vanishes only by underflow."""
         return True

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from resetsearch.laws.order import Chances, count_of
+from resetsearch.laws.order import Binomial, count_of
 from resetsearch.numerics import gridding, minima
 from resetsearch.numerics.antiderivative import Antiderivative
 from resetsearch.numerics.interpolation import Piecewise
@@ -130,5 +130,5 @@ def test_arrivals_are_counted_as_by_convolution(k):
         counts = np.convolve(
             counts, [math.comb(size, j) * chance**j * (1 - chance) ** (size - j) for j in range(size + 1)]
         )
-    found = count_of([Chances(n, np.array([p]), np.array([1 - p])) for n, p in zip(sizes, chances, strict=True)], k)
+    found = count_of([Binomial(n, np.array([p]), np.array([1 - p])) for n, p in zip(sizes, chances, strict=True)], k)
     assert np.ravel(found) == pytest.approx([counts[:k].sum(), counts[k - 1], counts[k:].sum()], rel=1e-11, abs=0)
