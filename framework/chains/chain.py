@@ -163,7 +163,7 @@ def _jump_rates(setting: Setting) -> tuple[Any, Floats | None]:
         rates = sparse.csr_matrix((weights.data / strengths[rows], weights.indices, weights.indptr), weights.shape)
         if setting.motion == "steps":
             self_loops = np.where(strengths > 0, rates.diagonal(), 1.0)
-    return _masked(rates, (setting.ways < 0)[rows] & (rows != weights.indices)), self_loops
+    return _masked(rates, (setting.outcome_index < 0)[rows] & (rows != weights.indices)), self_loops
 
 
 def chain_of(setting: Setting, *, killing: Floats | None = None, has_traps: bool = False) -> Chain:
@@ -173,7 +173,7 @@ def chain_of(setting: Setting, *, killing: Floats | None = None, has_traps: bool
     The trap replaces all nodes from which no other exit can be reached, so that Q is invertible. With ``has_traps``
     those nodes are kept instead, as occupation probabilities need them.
     """
-    start, is_free = setting.start, setting.ways < 0
+    start, is_free = setting.start, setting.outcome_index < 0
     trap = len(setting.outcomes) + (killing is not None)
     rates, self_loops = _jump_rates(setting)
     is_kept = is_free & (breadth_first(csr_of(rates), np.flatnonzero(start)) >= 0)
@@ -184,7 +184,7 @@ def chain_of(setting: Setting, *, killing: Floats | None = None, has_traps: bool
     rates = rates[nodes]
 
     # Each link to a node that is not kept leads to that node's exit.
-    exit_of = np.where(is_free, trap, setting.ways)
+    exit_of = np.where(is_free, trap, setting.outcome_index)
     outward = np.flatnonzero(~is_kept[rates.indices])
     exit_rates = rates.data[outward]
     exit_indices = exit_of[rates.indices[outward]]

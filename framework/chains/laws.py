@@ -193,7 +193,7 @@ class ChainLaws:
         return self._law(range(self._count))
 
     @cached_property
-    def ways(self) -> Sequence[BaseLaw]:
+    def by_exit(self) -> Sequence[BaseLaw]:
         """For each exit but the trap, the distribution of the time until that exit."""
         if self._count == 1:
             return [self.whole]

@@ -53,7 +53,7 @@ class Nodes(Domain):
         return f"<{len(self.setting.graph):,} nodes, {self.setting.graph.weights.nnz:,} links>"
 
     def __getstate__(self) -> Setting:
-        """A pickle leaves the work behind."""
+        """Pickle only the setting, since the cached solvers are large and can be rebuilt."""
         return self.setting
 
     def __setstate__(self, setting: Setting) -> None:
@@ -97,7 +97,7 @@ class MarkovChain(Motion):
         restarts = () if killing is None else (Motion.KILLED,)
 
         def laws() -> dict[Hashable, BaseLaw]:
-            found = dict(zip([*outcomes, *restarts], solved.ways, strict=True))
+            found = dict(zip([*outcomes, *restarts], solved.by_exit, strict=True))
             return found if outcomes else {HIT: certain(math.inf), **found}
 
         typical = Exponential(float(killing[killing > 0].mean())) if killing is not None and killing.any() else None
@@ -125,7 +125,7 @@ class MarkovChain(Motion):
                 "a SpatialRate needs continuous time, not motion='steps': use motion='walk'; or give each node a link "
                 "to one more target, and name that in restart_on"
             )
-        free = np.flatnonzero(setting.ways < 0)
+        free = np.flatnonzero(setting.outcome_index < 0)
         killing = np.zeros(len(setting.graph)) if self._killing is None else self._killing.copy()
         killing[free] += given.strength * _rates(given.function, setting.graph, free)
         last = self._last_killed
@@ -140,7 +140,7 @@ def _on_nodes(nodes: Nodes) -> Motion:
 
 
 def _rates(rate: UserFunction, graph: Graph, nodes: Integers) -> Floats:
-    """A user's function of one node, at these nodes. None, as a dict's ``get`` gives it, is 0."""
+    """Evaluate a user's function of one node at these nodes. None, as from a dict's ``get``, counts as 0."""
 
     def one_by_one(some: Iterable[Any]) -> Floats:
         found = []
@@ -158,7 +158,7 @@ def _rates(rate: UserFunction, graph: Graph, nodes: Integers) -> Floats:
     if graph.labels is None and len(nodes) > MANY_NODES:
         try:
             rates = np.asarray(rate.function(nodes.copy()), dtype=float)
-        except Exception:  # noqa: BLE001 - it takes one node at a time, and any fault of its own shows below
+        except Exception:  # noqa: BLE001 - The function takes one node at a time. Any other error is raised below.
             rates = None
     picks = np.linspace(0, len(nodes) - 1, COMPARED).astype(np.int64)
     if rates is None or rates.shape != nodes.shape or not np.allclose(rates[picks], one_by_one(nodes[picks]), atol=0):

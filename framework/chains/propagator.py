@@ -1,4 +1,4 @@
-"""Where a searcher on a network is."""
+"""The propagator of a Markov chain: the probability to be at a node. Values and errors come from `occupation`."""
 
 from functools import cached_property
 from typing import Any
@@ -42,32 +42,35 @@ class NetworkPropagator(Propagator):
 
 
 class _AtNodes(Observables):
-    """The chances to be at some nodes. They are 0 at targets, and where no links lead."""
+    """The probabilities to be at some nodes. They are 0 at targets, and where no links lead."""
 
     prefers_transform = True
 
     def __init__(self, occupation: Occupation, nodes: Integers) -> None:
         self._occupation, self.count, visited = occupation, len(nodes), occupation.chain.nodes
-        self._places = np.searchsorted(visited, nodes)
-        self._is_visited = np.append(visited, -1)[self._places] == nodes
+        self._rows_in_chain = np.searchsorted(visited, nodes)
+        self._is_visited = np.append(visited, -1)[self._rows_in_chain] == nodes
         self.step, self.log_transform = float(occupation.chain.is_stepped), self._log_transform
 
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
-        """All of these nodes are followed together, whichever are asked for."""
+        """The probabilities and their errors. All nodes are solved together, so later queries reuse the work."""
         if not self._is_visited[which].any():
             return np.zeros(t.shape), np.zeros(t.shape)
         times, columns = np.unique(np.floor(t.ravel()) if self.step else t.ravel(), return_inverse=True)
-        values, errors = self._occupation.at(self._places[self._is_visited], times)
+        values, errors = self._occupation.at(self._rows_in_chain[self._is_visited], times)
         picks = (np.cumsum(self._is_visited) - 1)[which, None], columns.reshape(t.shape)
         return values[picks] * self._is_visited[which, None], errors[picks] * self._is_visited[which, None]
 
     @np.errstate(all="ignore")
     def _log_transform(self, which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
-        """Whole steps have the transform of a walk that takes them at the rate 1, at exp(s) - 1, times that over s."""
+        """The logarithm of the transform P(s), and its error.
+
+        In discrete time P(s) = P_c(z) z / s, where z = exp(s) - 1 and P_c is that of the chain in continuous time.
+        """
         logs, errors = np.full((len(which), len(s)), -np.inf + 0j), np.zeros((len(which), len(s)))
         if (rows := self._is_visited[which]).any():
             points = special.expm1(s) if self.step else s
-            values, doubts = self._occupation.transform(self._places[which[rows]], points)
+            values, value_errors = self._occupation.transform(self._rows_in_chain[which[rows]], points)
             logs[rows] = np.log(values * (points / s) if self.step else values)
-            errors[rows] = np.where(values == 0, 0, doubts / np.abs(values) + EPSILON * np.abs(logs[rows]))
+            errors[rows] = np.where(values == 0, 0, value_errors / np.abs(values) + EPSILON * np.abs(logs[rows]))
         return logs, errors

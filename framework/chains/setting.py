@@ -1,4 +1,4 @@
-"""A network with its start and its targets, checked."""
+"""Checks the start and the targets of a network, and converts them from labels to arrays over the nodes."""
 
 import math
 import reprlib
@@ -24,29 +24,32 @@ TOTAL_SLACK = 1e-6
 
 @attrs.frozen(eq=False)
 class Setting:
-    """``start`` has each node's chance to be the base. ``ways`` has its place in ``outcomes``, or else -1."""
+    """A checked network. ``start`` is the initial distribution over the nodes.
+
+    ``outcome_index`` holds, for each node, the index in ``outcomes`` of the target to which it belongs, or else -1.
+    """
 
     graph: Graph
     motion: str
     start: Floats
-    ways: Integers
+    outcome_index: Integers
     outcomes: tuple[Hashable, ...]
 
 
 def setting_of(weights: Any, start: Any, target: Any, motion: str) -> Setting:
-    """A copy of what a user gave."""
+    """Check and copy the arguments of a `Network`."""
     graph = as_graph(weights, are_rates=checks.choice("motion", motion, MOTIONS) == "rates")
     if motion == "steps":
         _warn_if_transposed(graph)
     groups = _groups(graph, target)
-    ways = np.full(len(graph), -1)
-    for way, (name, nodes) in enumerate(groups.items()):
+    outcome_index = np.full(len(graph), -1)
+    for index, (name, nodes) in enumerate(groups.items()):
         for node in nodes:
-            if ways[node] not in (-1, way):
-                other = list(groups)[ways[node]]
+            if outcome_index[node] not in (-1, index):
+                other = list(groups)[outcome_index[node]]
                 raise ValueError(f"the node {graph.label(node)!r} is in two targets, {other!r} and {name!r}")
-            ways[node] = way
-    return Setting(graph, motion, _start(graph, start), ways, tuple(groups))
+            outcome_index[node] = index
+    return Setting(graph, motion, _start(graph, start), outcome_index, tuple(groups))
 
 
 def _warn_if_transposed(graph: Graph) -> None:
@@ -58,18 +61,21 @@ def _warn_if_transposed(graph: Graph) -> None:
 
 
 def _start(graph: Graph, start: Any) -> Floats:
-    chances = np.zeros(len(graph))
+    """The initial distribution, from one node or from a dict of probabilities."""
+    probabilities = np.zeros(len(graph))
     if graph.find(start) is None and hasattr(start, "items"):
-        for node, chance in start.items():
-            chances[graph.index(node, "start")] += checks.number(f"the chance to start at {node!r}", chance, zero=True)
+        for node, probability in start.items():
+            probabilities[graph.index(node, "start")] += checks.number(
+                f"the chance to start at {node!r}", probability, zero=True
+            )
     elif graph.find(start) is None and isinstance(start, list | set | np.ndarray):
         raise TypeError(f"start must be one node, or a dict from nodes to probabilities, got {reprlib.repr(start)}")
     else:
-        chances[graph.index(start, "start")] = 1
-    total = math.fsum(chances[chances > 0])
+        probabilities[graph.index(start, "start")] = 1
+    total = math.fsum(probabilities[probabilities > 0])
     if abs(total - 1) > TOTAL_SLACK:
         raise ValueError(f"the probabilities of start must add up to 1, got {total:.9g}")
-    return chances / total
+    return probabilities / total
 
 
 def is_one_node(graph: Graph, given: Any) -> bool:
@@ -90,6 +96,7 @@ def _nodes(graph: Graph, given: Any, role: str) -> list[int]:
 
 
 def _groups(graph: Graph, target: Any) -> dict[Hashable, list[int]]:
+    """The indices of the target nodes of each outcome."""
     if target is None:
         return {}
     if isinstance(target, Mapping) and target:

@@ -28,7 +28,7 @@ class NetworkWalk(Walk):
         self._starts = np.flatnonzero(setting.start)
         self.home = float(self._starts[0])
         self.pace = float(np.median(self._rates))
-        targets = np.flatnonzero(setting.ways >= 0)
+        targets = np.flatnonzero(setting.outcome_index >= 0)
         self._is_lost = np.ones(len(strengths), dtype=bool)
         if len(targets):
             self._is_lost = np.isinf(csgraph.dijkstra(self._weights.T, indices=targets, unweighted=True, min_only=True))
@@ -47,17 +47,17 @@ class NetworkWalk(Walk):
         last = self._weights.indptr[nodes + 1]
         drawn = self._cumulative[first] + rng.random(len(nodes)) * (self._cumulative[last] - self._cumulative[first])
         links = np.minimum(np.searchsorted(self._cumulative, drawn, side="right"), last) - 1
-        has_hit = setting.ways[nodes] >= 0
+        has_hit = setting.outcome_index[nodes] >= 0
         moves, ends = (last > first) & ~has_hit, nodes.copy()
         ends[moves] = self._weights.indices[links[moves]]
         waits = np.ones(len(nodes)) if setting.motion == "steps" else rng.standard_exponential(len(nodes))
         durations = np.where(has_hit, 0, np.inf)
         durations[moves] = waits[moves] / self._rates[nodes[moves]]
-        return durations, ends, setting.ways[ends] >= 0
+        return durations, ends, setting.outcome_index[ends] >= 0
 
     def outcome(self, end: Positions) -> Integers:
         """The index of the outcome to which each target node belongs."""
-        return np.asarray(self._setting.ways[end.astype(np.int64)])
+        return np.asarray(self._setting.outcome_index[end.astype(np.int64)])
 
     def is_lost(self, positions: Positions) -> Bools:
         """Whether no path leads from each node to any target."""

@@ -1,4 +1,10 @@
-"""Laws from users' functions of time, which are checked, and whose errors are measured."""
+"""Laws from a user's cdf or survival function.
+
+The function is evaluated at every power of two, and on a finer grid where it changes, to check that it is a monotone
+probability. Its error is estimated as a relative rounding error plus an absolute one. The latter is measured: it comes
+from single precision, from cancellation as in 1 - exp(-t), or from values that depend on the rest of their array.
+If the function evaluates other laws, their errors are added.
+"""
 
 import math
 
@@ -14,19 +20,21 @@ from resetsearch.laws.values import Traits, Values
 from resetsearch.numerics.roots import first_crossing
 from resetsearch.numerics.rounding import rounding_near
 
-#: Where a negligible rest of a law is left, a formula may give NaN at once, and other wrong values from this many
-#: octaves beyond the median on.
-OUTSKIRTS = 8
+#: In a tail of negligible probability, a wrong value is ignored if it is this many octaves or more from the median.
+#: A NaN is ignored anywhere in such a tail, since it is the usual result of an overflow.
+REMOTE_OCTAVES = 8
 
 #: The octaves in which a function moves by more than `SAME_VALUE` are checked again at this many times in all.
-CLOSER = 1024
+FINE_GRID_POINTS = 1024
 
 #: Cancellation is looked for among values in this range of the largest, where an absolute error of 1e-17 stands out
-#: from a relative one of 1e-16, and at so many of them. Smaller values may not change at all across a stencil.
+#: from a relative one of 1e-16. Smaller values may not change at all across a stencil.
 SMALL_VALUES = (1e-11, 1e-3)
-NOISE_PROBES = 9
 
-#: Noise of more than this share of a value is cancellation: a steep exponential has at most a tenth of it.
+#: The rounding error is measured at this many of those values, enough for their median to ignore a few kinks.
+ROUNDING_PROBES = 9
+
+#: A relative rounding error above this shows cancellation. Even a steep exponential has at most a tenth of it.
 CANCELLED = 1e-13
 
 #: With more distinct values than this, a function whose values all fit in single precision was computed in it.
@@ -36,7 +44,7 @@ _SCAN = np.concatenate([[0.0], OCTAVES])
 
 
 class CheckedProbability:
-    """A user's cdf or survival, held to its range and direction, and guarded against overflow at absurd times.
+    """A user's cdf or survival, checked to be a monotone probability, and guarded against overflow at extreme times.
 
     ``floor`` is its absolute error, and ``known_until`` the time past which it reads a law beyond its data.
     """
@@ -45,20 +53,20 @@ class CheckedProbability:
         self._function, self._falling, self.name = function, falling, function.name
         with sources.watching() as readings:
             scan = function.where_defined(_SCAN)
-        first, last = self._sound_range(scan)
+        first, last = self._reliable_range(scan)
         times, scan = _SCAN[first : last + 1], scan[first : last + 1]
         self._first, self._last = times[0], times[-1]
         moving = np.flatnonzero(np.abs(np.diff(scan)) > SAME_VALUE)
         self.bulk = times
         if len(moving):
-            self.bulk = np.geomspace(max(times[moving[0]], OCTAVES[0]), times[: moving[-1] + 3][-1], CLOSER)
+            self.bulk = np.geomspace(max(times[moving[0]], OCTAVES[0]), times[: moving[-1] + 3][-1], FINE_GRID_POINTS)
         values = function.where_defined(self.bulk)
-        self.floor = self._unsteadiness(values)
+        self.floor = self._array_dependence(values)
         self._check(times, scan)
         self._check(self.bulk, values)
         self.floor = max(self.floor, self._rounding(np.append(times, self.bulk), np.append(scan, values)))
-        spent = last < len(OCTAVES) and (scan[-1] if falling else 1 - scan[-1]) < NEGLIGIBLE_REST
-        self._beyond = float(not falling) if spent else float(np.clip(scan[-1], 0, 1))
+        has_ended = last < len(OCTAVES) and (scan[-1] if falling else 1 - scan[-1]) < NEGLIGIBLE_REST
+        self._beyond = float(not falling) if has_ended else float(np.clip(scan[-1], 0, 1))
         self._reads_laws = bool(readings)
         self.known_until = self._end_of_data() if any(reading.is_past_data for reading in readings) else math.inf
 
@@ -75,32 +83,32 @@ class CheckedProbability:
         self._check_range(t, values)
         return np.where(t > self._last, self._beyond, np.clip(values, 0, 1)), error
 
-    def _sound_range(self, scan: Floats) -> tuple[int, int]:
-        """The stretch of the scan to rely on. Faults are forgiven only where the law is over, or has not begun."""
+    def _reliable_range(self, scan: Floats) -> tuple[int, int]:
+        """The first and last reliable indices of the scan. Wrong values are ignored only in the far tails."""
         risen = 1 - scan if self._falling else scan
         sound = (risen >= -SLACK) & (risen <= 1 + SLACK)
         with np.errstate(invalid="ignore"):
             steps = np.where(sound[1:] & sound[:-1], np.diff(risen), 0)
         progress = np.cumsum(np.maximum(steps, 0))
         first, last = 0, len(scan) - 1
-        if progress[-1] <= SLACK < -steps.min():  # it only ever moves the wrong way
+        if progress[-1] <= SLACK < -steps.min():  # It only moves in the wrong direction, which `_check` refuses.
             return first, last
         middle = int(np.argmax(progress >= min(progress[-1], 1) / 2)) if progress[-1] else len(scan) // 2
         faults = np.flatnonzero(~(sound[1:] & sound[:-1]) | (steps < -SLACK))
 
-        def is_forgiven(edge: int, fault: int, left: float) -> bool:
-            remote = abs(edge - middle) > OUTSKIRTS or np.isnan(scan[fault])
+        def is_ignored(edge: int, fault: int, left: float) -> bool:
+            remote = abs(edge - middle) > REMOTE_OCTAVES or np.isnan(scan[fault])
             return bool(abs(edge - middle) > FAR or (remote and abs(left) < NEGLIGIBLE_REST))
 
         if (faults < middle).any():
             after = int(faults[faults < middle][-1]) + 1
-            first = after if is_forgiven(after, after - 1, risen[after]) else first
+            first = after if is_ignored(after, after - 1, risen[after]) else first
         if (faults > middle).any():
             until = int(faults[faults > middle][0])
-            last = until if is_forgiven(until, until + 1, 1 - risen[until]) else last
+            last = until if is_ignored(until, until + 1, 1 - risen[until]) else last
         return first, last
 
-    def _unsteadiness(self, values: Floats) -> float:
+    def _array_dependence(self, values: Floats) -> float:
         """How far the values depend on the rest of their array, if that is little enough to count as an error."""
         gap = self._function.check_pointwise(self.bulk, values)
         # A truncated ramp looks like a jump, so the times on both sides of each are tried alone.
@@ -110,16 +118,16 @@ class CheckedProbability:
 
     def _rounding(self, times: Floats, values: Floats) -> float:
         """The absolute error of a function that computes in single precision, or gets small values by subtracting."""
-        if (values == values.astype(np.float32)).all() and len(np.unique(values[-CLOSER:])) > FEW_VALUES:
+        if (values == values.astype(np.float32)).all() and len(np.unique(values[-FINE_GRID_POINTS:])) > FEW_VALUES:
             return float(np.finfo(np.float32).eps)
         least, greatest = np.array(SMALL_VALUES) * values.max()
         small = np.flatnonzero((values > least) & (values < greatest) & (times > 0))
         if not len(small):
             return 0.0
-        picks = small[np.argsort(values[small])][np.linspace(0, len(small) // 2, NOISE_PROBES).astype(int)]
+        picks = small[np.argsort(values[small])][np.linspace(0, len(small) // 2, ROUNDING_PROBES).astype(int)]
         noise = np.nan_to_num(rounding_near(self._function.where_defined, times[picks]))
-        noise[noise > least] = 0  # that is a kink or a jump within the stencil
-        # Medians, since a slight kink may still pass for noise.
+        noise[noise > least] = 0  # Such a value comes from a kink or a jump within the stencil.
+        # The median is taken, since a slight kink may still pass for rounding error.
         return 2 * float(np.median(noise)) if np.median(noise / values[picks]) > CANCELLED else 0.0
 
     def _end_of_data(self) -> float:
@@ -134,8 +142,8 @@ class CheckedProbability:
         if values.min(initial=0) >= -SLACK and values.max(initial=0) <= 1 + SLACK:
             return
         wrong = np.flatnonzero(~((values >= -SLACK) & (values <= 1 + SLACK)))
-        at = wrong[np.argmin(np.abs(np.log(times[wrong] + TINY)))]  # of many faults, the one at the most ordinary time
-        self._function(times[[at]])  # a NaN may stand for an error, which says more
+        at = wrong[np.argmin(np.abs(np.log(times[wrong] + TINY)))]  # The time nearest to 1 is reported.
+        self._function(times[[at]])  # If a NaN stands for an exception of the function, this raises it.
         raise ValueError(
             f"{self.name} must give probabilities between 0 and 1, but gives {values[at]:.6g} at t = {times[at]:.6g}"
         )
@@ -152,7 +160,7 @@ class CheckedProbability:
 
 
 def _inherited_error(values: Floats, readings: list[sources.Reading]) -> Floats | float:
-    """What the laws that a function read add to its error, if it is a mixture or a product of their values.
+    """The error that a function inherits from the laws that it evaluates, if it is a mixture or product of them.
 
     A part v with the error e and a weight w <= 1 adds w e. That is at most e, and since w v <= value, e value / v.
     """
@@ -183,7 +191,7 @@ class FunctionLaw(BaseLaw):
     @np.errstate(all="ignore")
     def _compare(self, cdf: CheckedProbability, survival: CheckedProbability) -> None:
         """Refuse two functions that contradict each other. A slight mismatch becomes the law's error."""
-        times = np.concatenate([OCTAVES, cdf.bulk * (1 + math.pi * SLACK)])  # off any jump that both round otherwise
+        times = np.concatenate([OCTAVES, cdf.bulk * (1 + math.pi * SLACK)])  # The shift avoids jumps.
         (risen, risen_error), (left, left_error) = cdf(times), survival(times)
         mismatch = np.abs(risen + left - 1)
         if mismatch.max() > SAME_VALUE:
@@ -195,7 +203,7 @@ class FunctionLaw(BaseLaw):
         self._relative_error = max(ROUNDING, 2 * float((mismatch - risen_error - left_error).max()))
 
     def _at(self, t: Floats) -> Values:
-        """Each time from the function that is small there, if there is a choice."""
+        """If both functions were given, each time is evaluated by the smaller, whose relative error is least."""
         late = t >= self._pivot
         if self._survival and late.all():
             survival, error = self._survival(t)
@@ -208,6 +216,6 @@ class FunctionLaw(BaseLaw):
         return Values(np.where(late, 1 - given, given), np.where(late, given, 1 - given), self._error(given, floor))
 
     def _error(self, given: Floats, floor: Floats | float) -> Floats:
-        """A value above one half is rounded to within a quarter of `EPSILON`, and so is one minus it."""
+        """The error of the smaller tail. Taken as 1 minus a value above 1/2, it inherits that value's rounding."""
         rounding: Floats = np.maximum(floor, EPSILON / 2 * (given > 0.5))
         return self._relative_error * np.minimum(given, 1 - given) + rounding

@@ -95,7 +95,7 @@ def _fitted_tail(counts: Floats, probabilities: Floats, last: float, name: str) 
     """The survival past the list, for probabilities that go as k**-a exp(-b k + c / k + d / k**2).
 
     Zipf's, the logarithmic series and ratios of gamma functions all do. The sum over k > n is the integral from
-    n + 1/2 on, to within a share a**2 / (24 n**2) that is below 1e-9.
+    n + 1/2 on, to within the relative error a**2 / (24 n**2) that is below 1e-9.
     """
     picks = np.geomspace(len(counts) / 16, len(counts) - 1, 64).astype(int)
     scale = counts[-1]
