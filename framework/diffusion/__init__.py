@@ -1,1 +1,13 @@
-"""The hit laws of diffusions, from their equations. The plugins that state these models are small files elsewhere."""
+"""Diffusion in one coordinate: first-passage laws and Green's functions, from the diffusion equation.
+
+Everything here reads the resolvent (s + k(x) - L)**-1 of the generator L u = (D / p) (p u')', where k is a killing
+rate. From the bottom up:
+
+- `field` states p, D and k.
+- `panels` approximates them by piecewise polynomials, on the graded `mesh` from the base to one boundary.
+- `transfer` solves the equation across one element of that mesh, as a transfer matrix that is a power series in s.
+- `sweep` multiplies those matrices, and `half_axis` supplies it with as much of the mesh as each s needs.
+- `first_passage` and `green` combine the sweeps on the two sides of the base.
+
+`radial` and `interval` hold the closed forms for constant coefficients, and `kummer` the one other solver.
+"""

@@ -1,8 +1,11 @@
-"""What a diffusing searcher feels: a potential or a drift, and a diffusivity D, as functions of x.
+"""The coefficients of a diffusion in one coordinate x: a potential or a drift, a diffusivity D, and a killing rate.
 
-Its generator is (p u')' D / p. In d dimensions, the conductivity p is
+The generator is written in Sturm-Liouville form, L u = (D / p) (p u')'. In d dimensions x is a radius, and
 
-    x**(d - 1) D exp(-U)    in a potential U,    and    x**(d - 1) exp(integral of drift / D)    for Ito's equation.
+    p = x**(d - 1) D exp(-U)                     in a potential U, in units of kT,
+    p = x**(d - 1) exp(integral of drift / D)    for Ito's equation.
+
+1 / p is the diffusion's scale density, and p / D its speed density, to which an equilibrium density is proportional.
 """
 
 import contextlib
@@ -15,17 +18,33 @@ import numpy as np
 from resetsearch import checks
 from resetsearch.arrays import Floats
 from resetsearch.calling import UserFunction
+from resetsearch.motions.domain import Axis
 
 Function = Callable[[Floats], Any]
 
-#: A function that varies by this share over an octave has levelled off.
-LEVEL = 1e-14
+#: Maps a flat array of positions to values that are not negative.
+Weight = Callable[[Floats], Floats]
+
+#: A function that varies by less than this share over an octave, some fifty roundings, has reached its limit.
+CONSTANT_TOLERANCE = 1e-14
+
+#: Where a user's functions are tried for faults, as shares of a distance. They avoid both ends, which may be singular.
+PROBED_SHARES = np.linspace(0.03, 0.97, 8)
 
 
-class Felt(NamedTuple):
-    """A field at some places. ``push`` is log p, or its slope where the field is a drift. Either may not be finite."""
+def probes(axis: Axis, unit: float) -> Floats:
+    """A few places inside the axis: on the way to its nearest target, or without one, within ``unit`` of the base."""
+    to_targets = [target.position - axis.base for target in axis.targets.values()]
+    if to_targets:
+        return axis.base + min(to_targets, key=abs) * PROBED_SHARES
+    to_right, to_left = min(axis.right.position - axis.base, unit), max(axis.left.position - axis.base, -unit)
+    return axis.base + (to_right or to_left) * PROBED_SHARES
 
-    push: Floats
+
+class FieldValues(NamedTuple):
+    """A field at some places. ``force_term`` is log p, or its slope if the field is a drift. Either may be infinite."""
+
+    force_term: Floats
     log_diffusivity: Floats
 
 
@@ -42,7 +61,7 @@ def number_or_function(name: str, given: Any, *, signed: bool = False) -> Any:
 class Field:
     """``force`` is the potential in units of kT, or the drift toward larger x if ``is_drift``.
 
-    ``rate`` gives the rate of resets at each place, if there are any.
+    ``rate`` is the killing rate k(x), if there is one. A reset that depends on position kills the attempt.
     """
 
     force: UserFunction
@@ -52,31 +71,32 @@ class Field:
     rate: Callable[[Floats], Floats] | None = None
 
     @np.errstate(all="ignore")
-    def at(self, x: Floats) -> Felt:
-        """The field at places of any shape."""
+    def at(self, x: Floats) -> FieldValues:
+        """The field at an array of places of any shape."""
         flat = x.ravel()
         force, diffusivity = self.force.where_defined(flat), self.diffusivity.where_defined(flat)
         log_diffusivity = np.log(diffusivity)
-        push = force / diffusivity if self.is_drift else log_diffusivity - force
+        force_term = force / diffusivity if self.is_drift else log_diffusivity - force
         if self.dimension != 1:
-            push += (self.dimension - 1) * (1 / flat if self.is_drift else np.log(flat))
-        return Felt(push.reshape(x.shape), log_diffusivity.reshape(x.shape))
+            force_term += (self.dimension - 1) * (1 / flat if self.is_drift else np.log(flat))
+        return FieldValues(force_term.reshape(x.shape), log_diffusivity.reshape(x.shape))
 
     def rates_at(self, x: Floats) -> Floats:
-        """The rate of resets at places of any shape."""
+        """The killing rate at an array of places of any shape."""
         return np.zeros(x.shape) if self.rate is None else self.rate(x.ravel()).reshape(x.shape)
 
     def check_near(self, x: Floats) -> None:
-        """Refuse functions whose values at these places depend on more than the place."""
+        """Refuse a function whose value at one of these places depends on the other places in the array."""
         for function in (self.force, self.diffusivity):
             values = function.where_defined(x)
             function.check_whole_numbers(x)
             function.check_pointwise(x, values, relative=True)
 
-    def held_from(self, good: float, bad: float) -> "Field | None":
-        """The field as it is at ``good`` from there on, if it has levelled off and only overflows at ``bad``.
+    def continued_past(self, start: float, good: float, bad: float) -> "Field | None":
+        """The field continued by its limit, if it is constant on the way from ``start`` to ``good``, and only overflows.
 
-        exp(x) / (1 + exp(x)) does so.
+        ``bad`` is the first place at which it is not a number. exp(x) / (1 + exp(x)) is such a function. For any other
+        fault the result is None.
         """
         functions = self.force, self.diffusivity
         with contextlib.suppress(FloatingPointError, OverflowError), np.errstate(all="ignore", over="raise"):
@@ -84,17 +104,18 @@ class Field:
                 function.function(np.array([bad]))
             return None
         for function in functions:
-            values = function.where_defined(good * np.linspace(0.5, 1, 9))
-            if not np.ptp(values) <= LEVEL * np.abs(values).max(initial=0 if self.is_drift else 1):
+            values = function.where_defined(np.linspace((start + good) / 2, good, 9))
+            if not np.ptp(values) <= CONSTANT_TOLERANCE * np.abs(values).max(initial=0 if self.is_drift else 1):
                 return None
+        clip = np.minimum if good > start else np.maximum
 
-        def held(function: UserFunction) -> UserFunction:
-            return UserFunction(lambda x: function.function(np.clip(x, -abs(good), abs(good))), function.name, "x")
+        def continued(function: UserFunction) -> UserFunction:
+            return UserFunction(lambda x: function.function(clip(x, good)), function.name, "x")
 
-        return attrs.evolve(self, force=held(self.force), diffusivity=held(self.diffusivity))
+        return attrs.evolve(self, force=continued(self.force), diffusivity=continued(self.diffusivity))
 
     def fault_at(self, x: float) -> ValueError:
-        """The error for a place that the searcher can reach, and where the field is not finite."""
+        """The error to raise for a place that the searcher can reach, and where the field is not finite."""
         place = np.array([x])
         force, diffusivity = float(self.force.where_defined(place)[0]), float(self.diffusivity.where_defined(place)[0])
         if not 0 < diffusivity < np.inf:

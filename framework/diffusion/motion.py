@@ -12,8 +12,8 @@ from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats
 from resetsearch.calling import function_of_x
 from resetsearch.diffusion.conditional_propagation import LineWalk, SphereWalk, image_density
-from resetsearch.diffusion.field import Field
-from resetsearch.diffusion.in_field import TRIED_AT, laws_in
+from resetsearch.diffusion.field import Field, probes
+from resetsearch.diffusion.first_passage import laws_in
 from resetsearch.diffusion.interval import Ends, exits
 from resetsearch.diffusion.interval_walk import IntervalWalk
 from resetsearch.diffusion.killing import killed_attempt
@@ -33,7 +33,7 @@ THIN_SHELL = 0.01
 
 
 class Diffusion(Motion):
-    """Diffusion in a ``field``, which may kill it too. Everything comes from the numerical solution of its equation."""
+    """Diffusion in a ``field``, which may include a killing rate. All results come from solving its equation numerically."""
 
     domain: Axis
 
@@ -44,24 +44,23 @@ class Diffusion(Motion):
         return "diffusion in a field" if self.field.rate is None else "diffusion under a SpatialRate"
 
     def first_passage(self) -> Attempt:
-        """From the backward equation."""
+        """The laws of the first-passage times, from the backward equation."""
         if self.field.rate is not None:
             return killed_attempt(self.field, self.domain)
         if not self.domain.targets:
             return plain_attempt(certain(math.inf))
         found = laws_in(self.field, self.domain)
-        return Attempt(found.either, lambda: dict(found.ways))
+        return Attempt(found.either, lambda: dict(found.by_outcome))
 
     def propagator(self) -> Propagator:
-        """From the Green's function."""
+        """The density of the searchers that are still out, from the Green's function."""
         return FieldPropagator(self.field, self.domain)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
-        """The same equation, with s + rate(x) in place of s."""
+        """The diffusion that is also killed at this rate. Its equation has s + rate(x) in place of s."""
         new, old, axis = as_rate(rate), self.field.rate, self.domain
-        nearest = min((end.position - axis.base for end in axis.targets.values()), key=abs, default=1.0)
-        function, probes = function_of_x(new.function, new.function.name), axis.base + nearest * TRIED_AT / 2
-        function.check_pointwise(probes, function.where_defined(probes), relative=True)
+        function, places = function_of_x(new.function, new.function.name), (axis.base + probes(axis, 1.0)) / 2
+        function.check_pointwise(places, function.where_defined(places), relative=True)
         return Diffusion(axis, attrs.evolve(self.field, rate=new if old is None else lambda x: old(x) + new(x)))
 
 
@@ -76,18 +75,18 @@ class Brownian(Diffusion):
 
     @property
     def field(self) -> Field:  # type: ignore[override]
-        """The field, for what has no closed form."""
+        """The constant coefficients as a `Field`, for the questions that have no closed form."""
         functions = function_of_x(-self._drift, "the drift"), function_of_x(1.0, "the diffusivity")
         return Field(*functions, is_drift=bool(self._drift), dimension=self.domain.dimension)
 
     def first_passage(self) -> Attempt:
-        """From the formula for a round target or for an interval, where one of those applies."""
+        """The closed-form laws for a round target or an interval, or else the numerical solution."""
         axis = self.domain
         left, right, outcomes = axis.left, axis.right, axis.outcomes
         if len(outcomes) == 2 and axis.dimension == 1:
             ends = Ends(axis.base - left.position, right.position - axis.base, left.reactivity, right.reactivity)
             found = exits(ends, self._drift)
-            return Attempt(found.either, lambda: dict(zip(outcomes, found.ways.values(), strict=True)))
+            return Attempt(found.either, lambda: dict(zip(outcomes, found.by_outcome.values(), strict=True)))
         if len(outcomes) != 1 or (right.is_target and axis.dimension > 1):
             return super().first_passage()
         # A line is mirrored and shifted until its target lies at 0, to the left of the base.
@@ -148,7 +147,7 @@ class Brownian(Diffusion):
 
 
 def _walk_on_circles(distance: float, radius: float, shell: float) -> CircleWalk:
-    """It counts a hit within radius * (1 + shell), which makes searches a little short."""
+    """The walk, which counts a hit within radius * (1 + shell), and so makes searches a little short."""
     gap = distance - radius
     share = shell * radius / gap
     if share >= 1:

@@ -1,4 +1,9 @@
-"""The propagator of diffusion in any field and any room."""
+"""The propagator of diffusion in any field, on any `Axis`.
+
+The density at the time t is the inverse Laplace transform of the Green's function G(x, s), and a moment of the distance
+from the base is that of the integral of G against a power. `green` supplies both transforms and their errors, and
+`motions.inverted` inverts them.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -9,86 +14,68 @@ import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import Complexes, Floats, Integers
-from resetsearch.diffusion.field import Field
-from resetsearch.diffusion.in_field import TRIED_AT
+from resetsearch.diffusion.field import Field, Weight
 from resetsearch.laws.precision import ROUNDING
-from resetsearch.motions.domain import Axis, Boundary
+from resetsearch.motions.domain import Axis
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Observables
 from resetsearch.motions.propagator import Propagator, distances
 from resetsearch.motions.walk import NoPositionsError
 
 if TYPE_CHECKING:
-    from resetsearch.diffusion.green import Green, Weight
-
-#: In several dimensions a searcher cannot start at the origin, where the equation is singular. It starts at the first
-#: distance, or at the second share of the nearest place that is asked for. The error is the square of their ratio.
-NEAR_THE_ORIGIN, NEARER = 2.0**-60, 2.0**-30
+    from resetsearch.diffusion.green import Green
 
 
-def green_function(field: Field, room: Axis, places: Floats, weight: "Weight | None" = None) -> "Green":
-    """The Green's function at these places, or its integrals with a ``weight``, in a unit of length that suits them."""
+def green_function(field: Field, axis: Axis, places: Floats | None = None, weight: Weight | None = None) -> "Green":
+    """The `Green` function at the sorted ``places``, or its integrals with a ``weight``. This loads the compiled solver."""
     from resetsearch.diffusion.green import Green  # numba takes a while to load
 
-    away = np.abs(places - room.base)
-    nearest = min((end.position - room.base for end in room.targets.values()), key=abs, default=None)
-    if room.dimension > 1 and room.base == 0:
-        unit = min(NEAR_THE_ORIGIN, NEARER * away[away > 0].min(initial=1))
-        room = attrs.evolve(room, base=unit, left=Boundary(unit))
-    elif nearest is not None:
-        unit = abs(nearest)
-    else:
-        unit = float(np.median(away[away > 0])) if away.any() else abs(room.base) or 1.0
-    field.check_near(room.base + (unit if nearest is None else nearest) * TRIED_AT)
-    return Green(field, room, unit, places, weight)
+    return Green(field, axis, np.empty(0) if places is None else places, weight)
 
 
 class FieldPropagator(Propagator):
-    """From the diffusion's equation. A ``formula`` for the density, or one for the ``mean_square``, saves inverting."""
+    """A closed ``formula`` for the density at (x, t), or for the ``mean_square`` at t, takes the place of an inversion."""
 
     def __init__(
         self,
         field: Field,
-        room: Axis,
+        axis: Axis,
         formula: Callable[[Floats, Floats], Floats] | None = None,
         mean_square: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        self._field, self._room, self._formula, self._mean_square = field, room, formula, mean_square
+        self._field, self._axis, self._formula, self._mean_square = field, axis, formula, mean_square
 
     @property
     def has_formula(self) -> bool:
-        """Whether one was given."""
+        """Whether the density has a closed form."""
         return self._formula is not None
 
     def checked_positions(self, x: Any) -> Floats:
-        """Numbers, which must not be negative where x is a distance."""
+        """The positions as numbers, which must not be negative where x is a distance."""
         places = super().checked_positions(x)
-        return distances(places) if self._room.left.position >= 0 else places
-
-    def _green(self, places: Floats, weight: "Weight | None" = None) -> "Green":
-        return green_function(self._field, self._room, places, weight)
+        return distances(places) if self._axis.left.position >= 0 else places
 
     def densities(self, places: Floats) -> Observables:
-        """From the formula, or else by inverting the Green's function."""
-        green = lru_cache(maxsize=1)(lambda: self._green(places))
+        """The density at each place, from the formula or else by inverting the Green's function."""
+        green = lru_cache(maxsize=1)(lambda: green_function(self._field, self._axis, places))
 
         def transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
             return green().at(which, s)
 
         if self._formula is None:
             return InvertedObservables(transform, len(places), is_diffusive=True)
-        sites = FormulaObservables(self._formula, places, ROUNDING)
-        sites.log_transform, sites.is_diffusive = transform, True
-        return sites
+        observables = FormulaObservables(self._formula, places, ROUNDING)
+        observables.log_transform, observables.is_diffusive = transform, True
+        return observables
 
     def distance_moment(self, power: int) -> Observables:
-        """The Green's function integrated against that power, and inverted."""
-        self._require_way_home()
+        """The mean of |x - base|**power, from the Green's function integrated against that weight."""
+        self._require_distance_to_base()
 
         def weight(x: Floats) -> Floats:
-            return self._room.distance_to_base(x) ** power
+            return self._axis.distance_to_base(x) ** power
 
-        green = lru_cache(maxsize=1)(lambda: self._green(np.empty(0), weight))
+        green = lru_cache(maxsize=1)(lambda: green_function(self._field, self._axis, weight=weight))
 
         def transform(_: Integers, s: Complexes) -> tuple[Complexes, Floats]:
             from resetsearch.diffusion.green import WEIGHTED
@@ -98,13 +85,13 @@ class FieldPropagator(Propagator):
 
         if (mean_square := self._mean_square) is None or power != 2:
             return InvertedObservables(transform, 1, is_diffusive=True)
-        sites = FormulaObservables(lambda _, t: mean_square(t), np.zeros(1), ROUNDING)
-        sites.log_transform, sites.is_diffusive = transform, True
-        return sites
+        observables = FormulaObservables(lambda _, t: mean_square(t), np.zeros(1), ROUNDING)
+        observables.log_transform, observables.is_diffusive = transform, True
+        return observables
 
-    def _require_way_home(self) -> None:
-        """Around a round target, the distance from it does not tell that from the base."""
-        if self._room.dimension != 1 and self._room.base > 0:
+    def _require_distance_to_base(self) -> None:
+        """Refuse an axis on which x is a radius, and so does not determine the distance from the base."""
+        if self._axis.dimension != 1 and self._axis.base > 0:
             raise NoPositionsError(
                 "the solver knows the distance to the base only along a line, as on a Line or an Interval: "
                 "on a Disk, use simulate()"
@@ -112,14 +99,19 @@ class FieldPropagator(Propagator):
 
     def distance_at_killing(self) -> Estimate:
         """The Green's function at s = 0, integrated against the distance times the killing rate."""
-        from resetsearch.diffusion.green import INSTANT, WEIGHTED
+        from resetsearch.diffusion.green import WEIGHTED
+        from resetsearch.diffusion.half_axis import INSTANT
 
-        self._require_way_home()
-        most = INSTANT * self._green(np.empty(0)).pace
-        green = self._green(
-            np.empty(0), lambda x: self._room.distance_to_base(x) * np.minimum(self._field.rates_at(x), most)
-        )
-        logs, errors = green.totals(green.pace / LONG + 0j)
+        self._require_distance_to_base()
+        field, axis = self._field, self._axis
+        greatest_rate = INSTANT * green_function(field, axis).rate_scale
+
+        def weight(x: Floats) -> Floats:
+            return axis.distance_to_base(x) * np.minimum(field.rates_at(x), greatest_rate)
+
+        # The integral is found at two tiny s. It diverges if it still grows from the one to the other.
+        green = green_function(field, axis, weight=weight)
+        logs, errors = green.totals(green.rate_scale / LONG + 0j)
         earlier, later = np.exp(logs[WEIGHTED].real)
         if later > (1 + SETTLED) * earlier:
             return DIVERGENT

@@ -1,7 +1,14 @@
-"""The hit law of a round target, for a searcher of diffusivity 1.
+"""The first-passage law of a round target, at diffusivity 1 and with a constant radial drift.
 
-The transform is u(distance), where u'' + ((d - 1) / r - drift) u' = s u, with u' = q (u - 1) on the target and u' = 0
-at a wall. Without a wall and a drift, u is a multiple of r**-v K_v(r sqrt(s)) for v = d / 2 - 1.
+Its Laplace transform is u(distance), where u'' + ((d - 1) / r - drift) u' = s u, with the Robin condition
+u' = q (u - 1) on the target and u' = 0 at a wall. The first of these methods that applies is used.
+
+1. In one or three dimensions, without a wall, a drift or a finite reactivity, the cdf is a multiple of erfc.
+2. In one, two or three dimensions, without a wall or a drift, u is a multiple of r**-v K_v(r sqrt(s)), with the Bessel
+   function K of the order v = d / 2 - 1. That transform is inverted.
+3. Otherwise `kummer` solves the equation.
+
+The only error of each transform is rounding.
 """
 
 import math
@@ -24,7 +31,7 @@ GAUSSIAN_END = 30
 
 
 class Shape(NamedTuple):
-    """The numbers of a radial geometry."""
+    """A round target. The ``distance`` of the base and that of the ``wall`` count from its centre."""
 
     dimension: float
     radius: float
@@ -35,13 +42,17 @@ class Shape(NamedTuple):
 
 @lru_cache(maxsize=64)
 def radial_law(shape: Shape, drift: float) -> BaseLaw:
-    """The law, with a ``drift`` toward the target. A table takes tens of milliseconds, so a sweep makes it once."""
+    """The law, with a ``drift`` toward the target. It is cached, since its table takes tens of milliseconds."""
     identity = ("radial", *shape, drift)
     if drift or shape.wall < math.inf or shape.dimension not in (1, 2, 3):
-        return SolvedLaw(_marched(shape, drift), identity)
+        return SolvedLaw(_by_kummer(shape, drift), identity)
     if shape.dimension == 2 or shape.reactivity < math.inf:
-        return TransformLaw(_free(shape), identity)
-    # Around a sphere, the distance times the density diffuses as on a line.
+        return TransformLaw(_by_bessel(shape), identity)
+    return _by_erfc(shape, identity)
+
+
+def _by_erfc(shape: Shape, identity: tuple[object, ...]) -> BaseLaw:
+    """The cdf share * erfc(gap / sqrt(4 t)). Around a sphere r u diffuses as on a line, and share = radius / distance."""
     gap, share = shape.distance - shape.radius, shape.radius / shape.distance if shape.dimension == 3 else 1.0
     never = gap / shape.distance if shape.dimension == 3 else 0.0
 
@@ -53,17 +64,17 @@ def radial_law(shape: Shape, drift: float) -> BaseLaw:
         x = gap / (2 * np.sqrt(t))
         return np.where(x < GAUSSIAN_END, share * x * np.exp(-x * x) / (math.sqrt(math.pi) * t), 0)
 
-    def locate(chance: Floats, upper: Bools) -> Floats:
-        risen = np.where(upper, 1 - chance, chance) / share
-        to_come = np.where(upper, chance - never, share - chance) / share
+    def locate(probability: Floats, upper: Bools) -> Floats:
+        risen = np.where(upper, 1 - probability, probability) / share
+        to_come = np.where(upper, probability - never, share - probability) / share
         x = np.where(risen < to_come, special.erfcinv(risen), special.erfinv(np.maximum(to_come, 0)))
         return np.asarray((gap / (2 * x)) ** 2)
 
-    return ClosedForm(both, density=density, locate=locate, log_transform=_free(shape), identity=identity)
+    return ClosedForm(both, density=density, locate=locate, log_transform=_by_bessel(shape), identity=identity)
 
 
-def _free(shape: Shape) -> LogTransform:
-    """In one, two or three dimensions without a wall: u(distance) / u(radius), over 1 - u' / (q u) on the target."""
+def _by_bessel(shape: Shape) -> LogTransform:
+    """F = u(distance) / (u - u' / q)(radius). In one and three dimensions, K is elementary."""
     dimension, radius, distance, _, reactivity = shape
 
     def logs(s: Complexes) -> Complexes:
@@ -81,7 +92,7 @@ def _free(shape: Shape) -> LogTransform:
 
 
 def _scaled_bessel(order: int, z: Complexes) -> Complexes:
-    """exp(z) K(z)."""
+    """The product exp(z) K(z), which neither overflows nor underflows."""
     far = np.abs(z) > ASYMPTOTIC
     values, m = np.empty_like(z), 4 * order**2
     values[~far] = special.kve(order, z[~far])
@@ -89,12 +100,13 @@ def _scaled_bessel(order: int, z: Complexes) -> Complexes:
     return values
 
 
-def _marched(shape: Shape, drift: float) -> LogTransform:
+def _by_kummer(shape: Shape, drift: float) -> LogTransform:
+    """The numerical solution, and an estimate of its rounding error."""
     # Around a round target some four steps go to each factor of e in the distance, and their roundings add in squares.
     steps = 1 if shape.dimension == 1 else 8 + 4 * math.log(shape.distance / shape.radius)
 
     def logs(s: Complexes) -> tuple[Complexes, Floats]:
-        from resetsearch.diffusion.radial_equation import log_transform  # numba takes a while to load
+        from resetsearch.diffusion.kummer import log_transform  # numba takes a while to load
 
         found = log_transform(np.ascontiguousarray(s).ravel(), *shape, drift).reshape(s.shape)
         return found, 8 * EPSILON * math.sqrt(steps) * np.abs(found)

@@ -1,4 +1,10 @@
-"""Laws from the solution of an equation: their tables are costly, and the equation itself may be known only roughly."""
+"""Laws whose Laplace transform F is the numerical solution of an equation.
+
+Each value of such a transform is costly, so these laws read what they can off F near s = 0, without an inversion: the
+probability of a finite time is F(0), and the variance is the second derivative of log F. Each is found at two tiny s,
+and the difference between the two is its error. The equation itself may be known only roughly, which `WithClockError`
+accounts for.
+"""
 
 import math
 from functools import cached_property
@@ -13,15 +19,21 @@ from resetsearch.laws.integrals import NEAR_ZERO, mean_by_transform
 from resetsearch.laws.tail import Tail
 from resetsearch.numerics.laplace import LogTransform
 
-#: A log F that shrinks by this factor between the two s near 0 goes to 0, as it does for any tail above t**-0.25.
+#: Log F tends to 0 if it shrinks by this factor between the two s near 0, as under any survival below t**-0.25.
 VANISHING = 1e-10
 
-#: Two w, over the mean, whose squares are floats; the rounding that many cells leave; and how well the two must agree.
-TINY_STEPS, CELLS_ROUNDING, SETTLED = np.array([1e-60, 1e-40]), 1e-13, 1e-7
+#: Two complex steps w, in units of 1 / mean. They are tiny, yet their squares are far from underflow.
+COMPLEX_STEPS = np.array([1e-60, 1e-40])
+
+#: The relative rounding error that a sweep over many elements leaves in the real part of log F.
+SWEEP_ROUNDING = 1e-13
+
+#: The variances from the two steps must agree this well, which is a tenth of what is promised for a spread.
+VARIANCE_TOLERANCE = 1e-7
 
 
 class SolvedLaw(TransformLaw):
-    """The chance of a finite time is F(0), which needs no table. It may be known that the time ``is_finite``."""
+    """A law that takes the probability of a finite time from F(0), unless the time is known to be ``is_finite``."""
 
     is_consistent = True
 
@@ -34,7 +46,7 @@ class SolvedLaw(TransformLaw):
     @cached_property
     @np.errstate(all="ignore")
     def _total(self) -> tuple[float, float, float] | None:
-        """The cdf, the survival and their error in the end, if the transform has reached its limit."""
+        """The cdf, the survival and their error at t = inf, or None if F has not reached its limit at 0."""
         if self.traits.is_finite:
             return 1.0, 0.0, 0.0
         logs, errors = self._transform(NEAR_ZERO + 0j)
@@ -43,10 +55,10 @@ class SolvedLaw(TransformLaw):
             return 0.0, 1.0, 0.0
         if nearer >= max(VANISHING * further, -EPSILON):
             return 1.0, 0.0, 0.0
-        doubt = abs(nearer - further) + float(errors[0]) - EPSILON * nearer
+        error = abs(nearer - further) + float(errors[0]) - EPSILON * nearer
         if not abs(nearer - further) <= errors.sum() - EPSILON * nearer:
             return None
-        return math.exp(nearer), -math.expm1(nearer), math.exp(nearer) * doubt
+        return math.exp(nearer), -math.expm1(nearer), math.exp(nearer) * error
 
     def _at(self, t: Floats) -> Values:
         if len(t) and t.min() >= FOREVER and self._total is not None:
@@ -55,50 +67,56 @@ class SolvedLaw(TransformLaw):
         if self._table is None or t.max(initial=0) <= (end := math.exp(self._table.ends[1])) or self._total is None:
             return values
         # Past the table, the cdf lies between its last value and the total.
-        (total, never, doubt), last = self._total, super()._at(np.array([end * (1 - EPSILON**0.5)]))
+        (total, never, error), last = self._total, super()._at(np.array([end * (1 - EPSILON**0.5)]))
         if not never:
             return values
-        gap, is_past = abs(total - last.cdf[0]) + last.error[0] + doubt, (t > end) & (values.error > 0)
+        gap, is_past = abs(total - last.cdf[0]) + last.error[0] + error, (t > end) & (values.error > 0)
         cdf, survival = np.minimum(values.cdf, total), np.maximum(values.survival, never)
         return Values(*np.where(is_past, [cdf, survival, np.minimum(values.error, gap)], values))
 
 
 class ComplexStepLaw(SolvedLaw):
-    """One whose transform keeps the digits of its real part, which at a tiny s = i w is -variance w**2 / 2."""
+    """A law whose variance comes by complex-step differentiation: Re log F(i w) = -variance w**2 / 2 for a tiny w.
+
+    The transform must keep the digits of that real part, which is far smaller than the imaginary one.
+    """
 
     is_consistent = True
 
     def known_variance(self) -> Estimate | None:
-        """If two such w give the same, as they do for any tail below t**-2.25."""
+        """The variance, if two steps agree on it, as they do under any survival below t**-2.25."""
         if (mean := mean_by_transform(self)) is None:
             return None
-        logs, _ = self._transform(1j * TINY_STEPS / mean.value)
-        nearer, further = (-2 * logs.real / TINY_STEPS**2).tolist()
-        found = Estimate(nearer, abs(nearer - further) + (mean.relative + CELLS_ROUNDING) * 2 * (1 + abs(nearer)))
-        return found.times(mean.value).times(mean.value) if nearer > 0 and found.relative < SETTLED else None
+        logs, _ = self._transform(1j * COMPLEX_STEPS / mean.value)
+        nearer, further = (-2 * logs.real / COMPLEX_STEPS**2).tolist()
+        found = Estimate(nearer, abs(nearer - further) + (mean.relative + SWEEP_ROUNDING) * 2 * (1 + abs(nearer)))
+        return found.times(mean.value).times(mean.value) if nearer > 0 and found.relative < VARIANCE_TOLERANCE else None
 
 
-class Doubted(BaseLaw):
-    """A law whose clock may be off by the share ``doubt``, which may be infinite. exp(-x) has that x times over."""
+class WithClockError(BaseLaw):
+    """A law whose times may be off by the share ``relative_error``, which may be infinite.
+
+    A probability of exp(-x), in either tail, then has about 1 + x times that relative error.
+    """
 
     is_consistent = True
 
-    def __init__(self, law: BaseLaw, doubt: float) -> None:
-        self._law, self._doubt, self.traits = law, doubt, attrs.evolve(law.traits, is_blurred=True)
-        if (transform := law.log_transform) is not None and doubt < math.inf:
+    def __init__(self, law: BaseLaw, relative_error: float) -> None:
+        self._law, self._relative_error, self.traits = law, relative_error, attrs.evolve(law.traits, is_blurred=True)
+        if (transform := law.log_transform) is not None and relative_error < math.inf:
 
-            def doubted(s: Complexes) -> tuple[Complexes, Floats]:
+            def with_error(s: Complexes) -> tuple[Complexes, Floats]:
                 logs, errors = transform(s)
-                return logs, errors + doubt * np.abs(np.where(np.isfinite(logs), logs, 0))
+                return logs, errors + relative_error * np.abs(np.where(np.isfinite(logs), logs, 0))
 
-            self.log_transform = doubted
+            self.log_transform = with_error
 
     def _at(self, t: Floats) -> Values:
         values = self._law.at(t)
-        share = np.expm1(np.minimum(self._doubt * (1 - np.log(values.smaller + TINY)), -math.log(TINY)))
+        share = np.expm1(np.minimum(self._relative_error * (1 - np.log(values.smaller + TINY)), -math.log(TINY)))
         return values._replace(error=np.minimum(values.error + share * values.smaller, 1))
 
     @cached_property
     def tail(self) -> Tail:
-        """The law's own."""
+        """That of the wrapped law, since a change of the clock does not change a power of t."""
         return self._law.tail

@@ -1,183 +1,269 @@
-"""Carries the solution of (p u')' = (s + r) (p / D) u that suits one end, from there back to the start.
+"""The transfer-matrix sweep, which solves (p u')' = (s + k) (p / D) u between the base and one boundary.
 
-With U = p u and V = -p u', a cell's matrix takes (U, V) at its far end to (E U + B V, C U + A V) at its near end. For a
-source g, the integral of g u p / D across the cell is w' U + w V at the far end, by Green's identity. For s > 0 every
-term is positive.
+x runs outward from the base. The solution that meets the boundary's condition is carried as U = p u and the flux
+V = -p u'. In these, the transfer matrix [[A, B], [C, E]] of an element (see `transfer`) steps inward:
+
+    U(near) = E U(far) + B V(far),        V(near) = C U(far) + A V(far).
+
+This solution grows inward, so the recurrence is stable, and for s > 0 every term in it is positive. Each s takes two
+passes.
+
+1. The outward pass picks elements that are small enough for this s, and evaluates their series. It also multiplies
+   their matrices, to see how much the rest of the axis could still change the result, and stops once that is below
+   rounding. That is how an open side is truncated.
+2. The inward pass runs the recurrence, from the boundary's condition, or from a wall where the first pass stopped.
+
+By Green's identity, the integral of a source g against u p / D across an element is w' U + w V at its far end, where w
+is the solution that g drives. The inward pass adds these up.
+
+The error estimate is a first-order perturbation. Each element adds the relative error of its polynomials to that of
+V / U, and an error from further out is damped by the factor (u V)(far) / (u V)(near). Rounding is left to the callers,
+which get the number of elements.
+
+The sweep uses s only as the variable of the elements' series. It serves any equation whose transfer matrices are power
+series with positive coefficients, such as one in which the variable multiplies a killing rate.
 """
 
-import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from resetsearch.arrays import TINY, Complexes, Floats, Integers
-from resetsearch.diffusion.cells import DOUBT, LENGTH, SHRINKING, SOURCES, TERMS, Tree
+from resetsearch.arrays import TINY, Bools, Complexes, Floats, Integers
+from resetsearch.diffusion.transfer import A_MINUS_ONE, FIRST_SOURCE, TERMS, B, C, E, Trees, new_element
 from resetsearch.numerics.compiled import compiled
 
-#: Logs of shares of the flux: what lies beyond the last wanted place counts no more below the first, which leaves room
-#: for a weight that grows; and nothing at all counts below the second, as in `side.DEEPEST_LOG`. Left of the origin, a
-#: slower mode may lie beyond, until the share has all but underflowed.
-FORGOTTEN, UNDERFLOWN, FORGOTTEN_ON_THE_LEFT = -50.0, -2200.0, -660.0
+#: The rest of the axis is dropped once it can change V / U by less than this, a fiftieth of a rounding.
+SLOPE_TOLERANCE = 5e-18
 
-#: What `_needed` says, if it has no count.
-MORE_CELLS, PAST_THE_SLOWEST = -1, -2
+#: For integrals, the share of the flux that may be dropped. It is smaller, to allow for a weight that grows with x.
+FLUX_TOLERANCE = 2e-22
 
-#: The cells between two looks at that share, each of which takes logarithms.
-LOOK_EVERY = 4
+#: For s < 0 the rest of the axis may hold a slower mode, so it is dropped only when its influence nearly underflows.
+NEGATIVE_S_TOLERANCE = 1e-290
 
-#: Numbers are scaled back to 1 once they are this far from it.
+#: A negative s may cross this many elements beyond those that the field itself needs. One that needs more lies within
+#: a percent of a branch point of the transform, and is treated as past it.
+NEGATIVE_S_ELEMENTS = 4500
+
+#: No tree is deeper, since 1074 halvings take any width to 0.
+MAX_DEPTH = 1200
+
+#: U and V are scaled back to 1 once they are this far from it, long before a product of two could overflow.
 LARGE = 1e30
+
+#: How a pass ends. `DIVERGED` is for an s left of the transform's first singularity, or one that needs too many
+#: elements. After the last two, the caller extends the mesh or the arrays, and resumes at the same s.
+TRUNCATED, AT_BOUNDARY, DIVERGED, NEEDS_PANELS, NEEDS_STORAGE = range(5)
+
+
+class Problem(NamedTuple):
+    """What is asked of a sweep."""
+
+    s: Complexes
+    roots: Integers  # the roots of the elements' trees, in outward order
+    condition: Floats  # (U, V) at the boundary, or nothing if the mesh does not reach it yet
+    stops: Integers  # the places at which U is wanted, each as the number of roots before it, in rising order
+    to_boundary: Bools  # for each s, whether the flux into the boundary is wanted, however small it is
+    log_least_flux: float  # below this share of the flux at the base, even a wanted value is given as 0
+    max_elements: int  # the most that one s may cross
 
 
 class Swept(NamedTuple):
-    """For each s, over U at the start: V there, the sources' integrals, the log of V at the end and of U at the marks.
+    """The results of a sweep. The last axis of each runs over s."""
 
-    ``doubts`` is the relative error from the panels, and ``counts`` the cells that were crossed, or `MORE_CELLS`.
-    """
+    slopes: Complexes  # Y = V / U = -u' / u at the base, or NaN where the transform diverges
+    log_transmission: Complexes  # log(V(boundary) / V(base))
+    loss: Complexes  # 1 - V(boundary) / V(base), which without killing keeps its digits as s goes to 0
+    log_values: Complexes  # log(U(stop) / U(base)), by stop
+    integrals: Complexes  # the integrals of g u p / D over U(base), by source g
+    errors: Floats  # the relative error from the panels
+    influence: Floats  # the relative change that another condition at the boundary could make; 0 after truncation
+    counts: Integers  # the number of elements that were crossed
 
-    slopes: Complexes
-    integrals: Complexes
-    log_outflows: Complexes
-    logs: Complexes
-    doubts: Floats
-    counts: Integers
+
+class Crossed(NamedTuple):
+    """Scratch space, in which the outward pass lists its elements for the inward pass."""
+
+    elements: Integers
+    roots: Integers  # the position in `Problem.roots` of each one's tree
+    entries: Complexes  # the values of each one's series
+    stack: Integers  # for the depth-first traversal of a tree
+
+
+@compiled()
+def _size(z: complex) -> float:
+    """The 1-norm, which is within a factor sqrt(2) of the modulus, and needs no square root."""
+    return abs(z.real) + abs(z.imag)
+
+
+@compiled()
+def _log(z: complex) -> complex:
+    """The principal logarithm. numba compiles this far sooner than `cmath.log`."""
+    return complex(math.log(abs(z)), math.atan2(z.imag, z.real))
 
 
 @compiled(fastmath=True)
-def _pair(series: Floats, cell: int, first: int, z: complex) -> tuple[complex, complex]:
-    """Two neighbouring entries of a cell's series. Few terms serve a small z."""
-    one = other = 0j
-    size = abs(z.real) + abs(z.imag)
-    for term in range(3 if size < 1e-5 else 5 if size < 1e-2 else 9 if size < 1 else TERMS - 1, -1, -1):
-        one, other = one * z + series[cell, term, first], other * z + series[cell, term, first + 1]
-    return one, other
+def _evaluate(series: Floats, element: int, z: complex, entries: Complexes, row: int) -> None:
+    """Write an element's series at z into a row of ``entries``, by Horner's rule.
 
-
-@compiled()
-def _needed(facts: Floats, series: Floats, cells: Integers, s: complex, least: float, by_flux: bool) -> int:
-    """The cells after which what lies beyond has a share whose log is below ``least``.
-
-    A sink there would take the share E / (B C) of the flux, and change the slope by the share det / (B C). Where
-    resets take most of the flux, the rest may go on for long: for 1 / (s B), against length / E in a cell on the way.
+    Term n is of the order z**n / (2 n)!, so a small z needs few terms. Four entries go at a time, because independent
+    sums keep the processor's pipeline full.
     """
-    a, b, c, e, log_scale, log_determinant = 1 + 0j, 0j, 0j, 1 + 0j, 0.0, 0.0
-    scale = shrinking = 1.0
-    log_time = -math.inf
-    for count in range(len(cells)):
-        cell = cells[count]
-        z = s * facts[cell, LENGTH] ** 2
-        (aa, bb), (cc, ee) = _pair(series, cell, 0, z), _pair(series, cell, 2, z)
-        a, b, c, e = aa * a + bb * c, aa * b + bb * e, cc * a + ee * c, cc * b + ee * e
-        size = abs(b.real) + abs(b.imag)
-        if not 0 < size < math.inf or (s.imag == 0 and not b.real > 0):
-            return PAST_THE_SLOWEST
-        a, b, c, e = a * (1 / size), b * (1 / size), c * (1 / size), e * (1 / size)
-        scale, shrinking = scale * size, shrinking * facts[cell, SHRINKING]
-        if count % LOOK_EVERY == LOOK_EVERY - 1:
-            log_scale, log_determinant = log_scale + math.log(scale), log_determinant + math.log(shrinking)
-            scale = shrinking = 1.0
-            above = math.log(abs(e) + TINY) if by_flux else log_determinant - log_scale
-            log_time = max(log_time, math.log(facts[cell, LENGTH] / (abs(e) + TINY)) - log_scale)
-            is_brief = not by_flux or -math.log(abs(s)) - log_scale - log_time < least
-            if c != 0 and above - math.log(abs(c)) - log_scale < least and is_brief:
-                return count + 1
-    return MORE_CELLS
+    size, width = _size(z), series.shape[2]
+    degree = 3 if size < 1e-5 else 5 if size < 1e-2 else 9 if size < 1 else TERMS - 1
+    for block in range(0, width, 4):
+        j = min(block, width - 4)
+        one = two = three = four = 0j
+        for term in range(degree, -1, -1):
+            one, two = one * z + series[element, term, j], two * z + series[element, term, j + 1]
+            three, four = three * z + series[element, term, j + 2], four * z + series[element, term, j + 3]
+        entries[row, j], entries[row, j + 1], entries[row, j + 2], entries[row, j + 3] = one, two, three, four
 
 
-@compiled()
-def _sweep_one(
-    facts: Floats,
-    series: Floats,
-    cells: Integers,
-    marks: Integers,
-    s: complex,
-    u: complex,
-    v: complex,
-    summed: int,
-    out: Swept,
-    i: int,
-) -> None:
-    """From (U, V) after the last of these cells, into the column ``i``. The first so many are ``summed`` over."""
-    sums, logs, log_scale, doubt, outflow = out.integrals, out.logs, 0.0, 0.0, v.real
-    mark, doubt_on_the_way = len(marks) - 1, 0.0
-    for done in range(len(cells), -1, -1):
-        while mark >= 0 and marks[mark] >= done:
-            if marks[mark] == done and u != 0:
-                logs[mark, i] = cmath.log(u) + log_scale
-            mark -= 1
-        if done == 0:
-            break
-        cell = cells[done - 1]
-        z = s * facts[cell, LENGTH] ** 2
-        for source in range(len(sums) if done <= summed else 0):
-            value, slope = _pair(series, cell, 4 + 2 * source, z)
-            sums[source, i] += slope * u + value * v
-        (a, b), (c, e) = _pair(series, cell, 0, z), _pair(series, cell, 2, z)
-        u, v = e * u + b * v, c * u + a * v
-        size = abs(u.real) + abs(u.imag)
-        if not 0 < size < math.inf or (s.imag == 0 and not u.real > 0):
+@compiled(fastmath={"contract"})
+def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[int, int, float]:
+    """List the elements for the ``i``-th s. Return how the pass ended, their number, and the influence of the rest.
+
+    Let [[A, B], [C, E]] be the product of the matrices so far. A wall and a sink at its far end give the slopes C / E
+    and A / B at its near end, whose relative difference is det / (B C); and the share of the flux that passes the far
+    end is at most E / (B C). The product starts afresh at the last place where a value is wanted.
+    """
+    elements: Any = trees.elements
+    s, series, entries, stack = problem.s[i], trees.series, crossed.entries, crossed.stack
+    modulus, is_negative, has_sources = abs(s), s.imag == 0 and s.real < 0, series.shape[2] > FIRST_SOURCE
+    tolerance = NEGATIVE_S_TOLERANCE if is_negative else FLUX_TOLERANCE if has_sources else SLOPE_TOLERANCE
+    limit = NEGATIVE_S_ELEMENTS if is_negative else problem.max_elements
+    required = len(problem.roots) if problem.to_boundary[i] else problem.stops[-1] if len(problem.stops) else 0
+
+    # The product is kept divided by |B|. 1 / |B| is `inverse` exp(`log_inverse`), and `determinant` is det / |B|**2.
+    a, b, c, e, determinant, inverse, log_inverse = 1 + 0j, 0j, 0j, 1 + 0j, 1.0, 1.0, 0.0
+    count, influence, longest_stay = 0, 1.0, 0.0
+    for root in range(len(problem.roots)):
+        if root == required:
+            a, b, c, e, determinant, inverse = 1 + 0j, 0j, 0j, 1 + 0j, 1.0, 1.0
+        stack[0], depth = problem.roots[root], 1
+        if is_negative:
+            limit += 6 + int(3 * min(elements[stack[0]]["variation"], problem.max_elements))
+        while depth:
+            element = elements[stack[depth - 1]]
+            if element["max_s"] < modulus and depth < MAX_DEPTH:
+                if element["far_part"] == 0:
+                    if trees.count[0] + 2 > len(elements):
+                        return NEEDS_STORAGE, count, influence
+                    panel, low, high, error = element["panel"], element["low"], element["high"], element["error"] / 2
+                    element["near_part"] = new_element(trees, panel, low, (low + high) / 2, error)
+                    element["far_part"] = new_element(trees, panel, (low + high) / 2, high, error)
+                stack[depth - 1], stack[depth], depth = element["far_part"], element["near_part"], depth + 1
+                continue
+
+            depth -= 1
+            crossed.elements[count], crossed.roots[count] = stack[depth], root
+            _evaluate(series, stack[depth], s * element["length"] ** 2, entries, count)
+            aa, bb, cc, ee = entries[count, A_MINUS_ONE], entries[count, B], entries[count, C], entries[count, E]
+            a, b, c, e = a + aa * a + bb * c, b + aa * b + bb * e, cc * a + ee * c, cc * b + ee * e
+            count += 1
+            # By Sturm's oscillation theorem, a solution that changes sign shows an eigenvalue between s and 0.
+            if not 0 < _size(b) < math.inf or (is_negative and not b.real > 0) or count > limit:
+                return DIVERGED, count, influence
+            scale = 1 / _size(b)
+            a, b, c, e = a * scale, b * scale, c * scale, e * scale
+            determinant, inverse = determinant * element["determinant"] * scale * scale, inverse * scale
+            if c == 0:
+                continue
+
+            if root < required:
+                if inverse < 1 / LARGE:
+                    inverse, log_inverse = 1.0, log_inverse + math.log(inverse)
+                    if math.log(_size(e) / _size(c)) + log_inverse < problem.log_least_flux:
+                        return TRUNCATED, count, 0.0
+                continue
+            if has_sources:
+                # Where killing takes most of the flux, the few that pass may still stay out for long. Their share of
+                # the time is 1 / (s B), against length / E in the element where searchers stay longest.
+                longest_stay = max(longest_stay, element["length"] * inverse / (_size(e) + TINY))
+                influence = max(_size(e) / _size(c) * inverse, inverse / modulus / longest_stay)
+            else:
+                influence = determinant / _size(c)
+            if influence < tolerance:
+                return TRUNCATED, count, 0.0
+    crossed.roots[count] = len(problem.roots)
+    return AT_BOUNDARY if len(problem.condition) else NEEDS_PANELS, count, min(2 * influence, 1.0)
+
+
+@compiled(fastmath={"contract"})
+def _inward(elements: Any, problem: Problem, i: int, crossed: Crossed, is_at_boundary: bool, out: Swept) -> None:
+    """Run the recurrence over the listed elements for the ``i``-th s, and write its results unless it diverges."""
+    entries, stops, integrals, logs, count = crossed.entries, problem.stops, out.integrals, out.log_values, out.counts[i]
+    is_real = problem.s[i].imag == 0
+    last_u, last_v = (problem.condition[0], problem.condition[1]) if is_at_boundary else (1.0, 0.0)
+    # All of these are kept divided by exp(`log_scale`). `lost` is V - V(boundary), summed apart so as not to cancel.
+    u, v, lost, outflow, log_scale = complex(last_u, 0), complex(last_v, 0), 0j, last_v, 0.0
+    stop, error, is_on_the_way = len(stops) - 1, 0.0, is_at_boundary and problem.to_boundary[i]
+    next_root = crossed.roots[count if is_at_boundary else count - 1]
+    for n in range(count - 1, -1, -1):
+        while stop >= 0 and stops[stop] > crossed.roots[n]:
+            if stops[stop] == next_root and u != 0:
+                logs[stop, i] = _log(u) + log_scale
+            stop, is_on_the_way = stop - 1, True
+        next_root = crossed.roots[n]
+        for source in range(len(integrals)):
+            entry = FIRST_SOURCE + 2 * source
+            integrals[source, i] += entries[n, entry + 1] * u + entries[n, entry] * v
+        far_u, far_v, gain = _size(u), _size(v), entries[n, C] * u + entries[n, A_MINUS_ONE] * v
+        u, v, lost = entries[n, E] * u + entries[n, B] * v, v + gain, lost + gain
+        if not 0 < _size(u) < math.inf or (is_real and not u.real > 0):
             return
-        # A cell before a wanted place counts in full, and any other by its share of the flux.
-        if len(marks) and done <= marks[-1]:
-            doubt_on_the_way += facts[cell, DOUBT]
-        else:
-            doubt += facts[cell, DOUBT] * (abs(v.real) + abs(v.imag))
+
+        element = elements[crossed.elements[n]]
+        if not is_on_the_way:  # between the base and a wanted value, errors count in full
+            error *= far_u / _size(u) * element["determinant"] * (far_v / (_size(v) + TINY))
+        error += element["error"]
+        size = max(_size(u), _size(v))
         if not 1 / LARGE < size < LARGE:
-            u, v, doubt, log_scale = u / size, v / size, doubt / size, log_scale + math.log(size)
-            for source in range(len(sums)):
-                sums[source, i] /= size
+            u, v, lost, log_scale = u * (1 / size), v * (1 / size), lost * (1 / size), log_scale + math.log(size)
+            outflow = outflow / size if outflow > TINY * size else 0.0
+            for source in range(len(integrals)):
+                integrals[source, i] *= 1 / size
     if u == 0:
         return
-    out.slopes[i], log_start = v / u, cmath.log(u) + log_scale
-    out.doubts[i] = doubt_on_the_way + (doubt / abs(v) if doubt else 0.0)
-    for source in range(len(sums)):
-        sums[source, i] /= u
-    for mark in range(len(marks)):
-        logs[mark, i] -= log_start
-    if outflow > 0:
-        out.log_outflows[i] = math.log(outflow) - log_start
+
+    per_u, log_u = 1 / u, _log(u) + log_scale
+    out.slopes[i], out.errors[i] = v * per_u, error
+    for source in range(len(integrals)):
+        integrals[source, i] *= per_u
+    for stop in range(len(stops)):
+        logs[stop, i] -= log_u
+    if last_v > 0 and v != 0:
+        out.loss[i] = lost / v
+        # A difference of two large logarithms would lose digits, so it is formed only if the ratio has underflowed.
+        is_a_float = outflow > TINY * _size(v)
+        out.log_transmission[i] = _log(outflow / v) if is_a_float else math.log(last_v) - log_scale - _log(v)
 
 
 @compiled()
-def _sweep_all(
-    facts: Floats, series: Floats, cells: Integers, marks: Integers, s: Complexes, end: Floats, out: Swept
-) -> None:
-    wanted = marks[-1] if len(marks) else 0
-    for i in range(len(s)):
-        least = FORGOTTEN_ON_THE_LEFT if s[i].imag == 0 and s[i].real < 0 else FORGOTTEN
-        if len(out.integrals):  # the one mark is a target, and the sources count only as far as the searcher gets
-            summed = _needed(facts, series, cells, s[i], least, True)
-            count = summed if summed == PAST_THE_SLOWEST or not wanted else MORE_CELLS
+def sweep(trees: Trees, problem: Problem, first: int, crossed: Crossed, out: Swept) -> tuple[int, int]:
+    """Solve for each s from the ``first`` on. Return the index of the first that is not solved, and what it needs."""
+    for i in range(first, len(problem.s)):
+        ending, out.counts[i], out.influence[i] = _outward(trees, problem, i, crossed)
+        if ending >= NEEDS_PANELS:
+            return i, ending
+        if ending == DIVERGED:
+            out.influence[i] = 0
         else:
-            summed, count = 0, _needed(facts, series, cells[:wanted], s[i], UNDERFLOWN, True)
-            if count == MORE_CELLS:
-                count = _needed(facts, series, cells[wanted:], s[i], least, False)
-                count += wanted if count > 0 else 0
-        if len(out.integrals) and wanted and count == MORE_CELLS and not len(end):
-            count = _needed(facts, series, cells, s[i], UNDERFLOWN, True)
-        is_at_end = count == MORE_CELLS and len(end) > 0
-        out.counts[i] = count = len(cells) if is_at_end else count
-        if count >= 0:
-            u, v = (end[0], end[1]) if is_at_end else (1.0, 0.0)
-            _sweep_one(
-                facts,
-                series,
-                cells[:count],
-                marks,
-                s[i],
-                complex(u, 0),
-                complex(v, 0),
-                summed if summed > 0 else count,
-                out,
-                i,
-            )
+            _inward(trees.elements, problem, i, crossed, ending == AT_BOUNDARY, out)
+    return len(problem.s), AT_BOUNDARY
 
 
-def sweep(tree: Tree, cells: Integers, marks: Integers, s: Complexes, end: Floats, *, with_sources: bool) -> Swept:
-    """The ``marks`` are rising counts of cells. ``end`` is (U, V) after the last cell, or empty if more may follow."""
-    integrals = np.zeros((SOURCES if with_sources else 0, len(s)), dtype=complex)
-    outflows, logs = np.full(len(s), -np.inf + 0j), np.full((len(marks), len(s)), -np.inf + 0j)
-    out = Swept(np.full(len(s), np.nan + 0j), integrals, outflows, logs, np.zeros(len(s)), np.empty(len(s), np.int64))
-    _sweep_all(tree.facts, tree.series, cells, marks, s, end, out)
-    return out
+def unsolved(count: int, stops: int, sources: int) -> Swept:
+    """The results for ``count`` values of s before the sweep: no slope, and no flux anywhere."""
+    return Swept(
+        slopes=np.full(count, np.nan + 0j),
+        log_transmission=np.full(count, -np.inf + 0j),
+        loss=np.ones(count, dtype=complex),
+        log_values=np.full((stops, count), -np.inf + 0j),
+        integrals=np.zeros((sources, count), dtype=complex),
+        errors=np.zeros(count),
+        influence=np.zeros(count),
+        counts=np.zeros(count, dtype=np.int64),
+    )
