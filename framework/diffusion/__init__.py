@@ -6,8 +6,11 @@ rate. From the bottom up:
 - `field` states p, D and k.
 - `panels` approximates them by piecewise polynomials, on the graded `mesh` from the base to one boundary.
 - `transfer` solves the equation across one element of that mesh, as a transfer matrix that is a power series in s.
+  `tilted` does so for a complex killing rate.
 - `sweep` multiplies those matrices, and `half_axis` supplies it with as much of the mesh as each s needs.
 - `first_passage` and `green` combine the sweeps on the two sides of the base.
+- `killing`, `propagator` and `motion` turn those transforms into an `Attempt`, a `Propagator` and a `Motion`.
 
-`radial` and `interval` hold the closed forms for constant coefficients, and `kummer` the one other solver.
+`radial` and `interval` hold the closed forms for constant coefficients, and `kummer` the one other solver. Paths are
+sampled by `conditional_propagation`, `interval_walk` and `walk_on_circles`.
 """

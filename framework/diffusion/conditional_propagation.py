@@ -1,6 +1,12 @@
 """Conditional propagation on the line and around the sphere (Bhat, De Bacco and Redner 2016, sections 4.1 and 4.2).
 
-A position is the distance from the target's centre. The gap to a sphere moves as on a line, reweighted by the distance.
+A position is the distance from the target's centre. A step draws the first-passage time to the target. If a reset comes
+first, the position is drawn from the density of the paths that have not yet hit, which by the method of images is
+
+    (exp(-(y - g)**2 / (4 t)) - exp(-(y + g)**2 / (4 t))) / sqrt(4 pi t)
+
+for a gap y that began as g. Around a sphere that density is multiplied by the ratio of the distance to its initial
+value. All draws are exact, so there is no error but that of sampling.
 """
 
 import math
@@ -28,9 +34,10 @@ class LineWalk(Walk):
         return duration, np.full(len(start), self.radius), np.ones(len(start), dtype=bool)
 
     def interrupt(self, rng: np.random.Generator, start: Floats, elapsed: Floats) -> Floats:
-        """A draw from the difference of two Gaussians, without rejection, which would stall at long times.
+        """A draw from the image density. It uses no rejection, which would stall at long times.
 
-        The path's deepest dip is a half-normal, cut off at the gap. Given the dip, the end has a Rayleigh tail.
+        The depth of the path's minimum, the dip, is a half-normal that is truncated at the gap. Given the dip, the
+        position at the end follows the tail of a Rayleigh distribution.
         """
         width = np.sqrt(2 * elapsed)
         gap = (start - self.radius) / width
@@ -39,11 +46,11 @@ class LineWalk(Walk):
         return np.asarray(self.radius + width * (np.maximum(gap - dip, 0) + rise))
 
     def bridge(self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats) -> Floats:
-        """A gap that is kept from closing is the length of a Brownian bridge in three dimensions."""
+        """Positions between two ends. A gap that stays positive is the norm of a three-dimensional Brownian bridge."""
         first, last = start - self.radius, end - self.radius
         # The cosine of the angle between that bridge's ends has a density in proportion to exp(pull * cosine).
-        pull, chance = (first / duration) * last / 2, rng.random()
-        cosine = max(1 + math.log1p(chance * math.expm1(-2 * pull)) / pull, -1) if pull > 0 else 1 - 2 * chance
+        pull, uniform = (first / duration) * last / 2, rng.random()
+        cosine = max(1 + math.log1p(uniform * math.expm1(-2 * pull)) / pull, -1) if pull > 0 else 1 - 2 * uniform
         ends = np.array([[first, 0, 0], [last * cosine, last * math.sqrt(1 - cosine**2), 0]])
         widths = np.sqrt(2 * np.diff(times, prepend=0, append=duration))
         free = ends[0] + np.cumsum(widths[:, None] * rng.standard_normal((len(widths), 3)), axis=0)
@@ -53,22 +60,22 @@ class LineWalk(Walk):
 
 @attrs.frozen
 class SphereWalk(LineWalk):
-    """With the chance radius / distance the gap closes as on a line. Otherwise the searcher escapes for good."""
+    """With the probability radius / distance the gap closes as on a line. Otherwise the searcher escapes for good."""
 
     def step(self, rng: np.random.Generator, start: Floats) -> tuple[Floats, Floats, Bools]:
-        """The line's step, or one that never ends."""
+        """A step as on a line, or for a searcher that escapes, one of infinite duration."""
         duration, end, _ = LineWalk.step(self, rng, start)
         hit = rng.random(len(start)) * start < self.radius
         return np.where(hit, duration, math.inf), end, hit
 
     def interrupt(self, rng: np.random.Generator, start: Floats, elapsed: Floats) -> Floats:
-        """The gap of a searcher that will escape moves as a free searcher's distance from a point, in space."""
+        """A position before the hit. Conditioned on escape, the gap is a three-dimensional Bessel process."""
         gap, width = start - self.radius, np.sqrt(2 * elapsed)
         along = gap / width + rng.standard_normal(len(start))
         end = self.radius + width * np.sqrt(along**2 + 2 * rng.standard_exponential(len(start)))
         still_to_hit = self.radius * special.erf(gap / (math.sqrt(2) * width))
-        doomed = rng.random(len(start)) * (gap + still_to_hit) < still_to_hit
-        end[doomed] = LineWalk.interrupt(self, rng, start[doomed], elapsed[doomed])
+        will_hit = rng.random(len(start)) * (gap + still_to_hit) < still_to_hit
+        end[will_hit] = LineWalk.interrupt(self, rng, start[will_hit], elapsed[will_hit])
         return np.asarray(end)
 
 

@@ -23,7 +23,7 @@ from resetsearch.motions.domain import Axis
 Function = Callable[[Floats], Any]
 
 #: Maps a flat array of positions to values that are not negative.
-Weight = Callable[[Floats], Floats]
+Profile = Callable[[Floats], Floats]
 
 #: A function that varies by less than this share over an octave, some fifty roundings, has reached its limit.
 CONSTANT_TOLERANCE = 1e-14
@@ -61,14 +61,33 @@ def number_or_function(name: str, given: Any, *, signed: bool = False) -> Any:
 class Field:
     """``force`` is the potential in units of kT, or the drift toward larger x if ``is_drift``.
 
-    ``rate`` is the killing rate k(x), if there is one. A reset that depends on position kills the attempt.
+    The other functions are optional. The caller must check that their values are finite and not negative, as
+    `motions.rate.Rate` does.
+
+    - ``rate`` is the killing rate k(x). A reset that depends on position kills the attempt.
+    - ``weight`` is a w(x) against which the Green's function is integrated.
+    - ``running_cost`` is an f(x). The *tilt* lambda, a complex number that is given with each s, adds lambda f to k.
+    - ``terminal_cost`` is a c(x), which multiplies the weight by exp(-lambda c).
     """
 
     force: UserFunction
     diffusivity: UserFunction
     is_drift: bool
     dimension: float = 1.0
-    rate: Callable[[Floats], Floats] | None = None
+    rate: Profile | None = None
+    weight: Profile | None = None
+    running_cost: Profile | None = None
+    terminal_cost: Profile | None = None
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether a tilt has any effect."""
+        return self.running_cost is not None or self.terminal_cost is not None
+
+    @property
+    def profiles(self) -> tuple[Profile | None, ...]:
+        """The functions k and w, and then f and c if the field has either."""
+        return (self.rate, self.weight, *((self.running_cost, self.terminal_cost) if self.has_costs else ()))
 
     @np.errstate(all="ignore")
     def at(self, x: Floats) -> FieldValues:
@@ -93,7 +112,7 @@ class Field:
             function.check_pointwise(x, values, relative=True)
 
     def continued_past(self, start: float, good: float, bad: float) -> "Field | None":
-        """The field continued by its limit, if it is constant on the way from ``start`` to ``good``, and only overflows.
+        """The field continued by its limit, if it levels off between ``start`` and ``good``, and then overflows.
 
         ``bad`` is the first place at which it is not a number. exp(x) / (1 + exp(x)) is such a function. For any other
         fault the result is None.

@@ -72,7 +72,7 @@ class _ExitTransform:
         converges = ~np.isnan(behind.slopes)
         logs[chosen], chosen = np.nan, chosen[converges]
         ahead = self._ahead.solve(s[chosen], to_boundary=np.ones(len(chosen), dtype=bool))
-        found, sizes = log_exit_transform(s[chosen], ahead, behind.slopes[converges])
+        found, sizes = log_exit_transform(s[chosen].imag == 0, ahead, behind.slopes[converges])
         logs[chosen] = found - s[chosen] * mesh.remaining_time
         rounding[chosen] = EPSILON * (8 + 4 * np.sqrt(ahead.counts)) * sizes  # the elements' roundings add in squares
         relative[chosen] = behind.errors[converges] + mesh.error

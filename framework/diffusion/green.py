@@ -8,6 +8,12 @@ The unit source at the base then fixes the constant:
 
 The same sweeps give the integrals of G against 1, k and a weight, and the flux into each boundary.
 
+If the field has a running cost f, each s may come with a complex *tilt* lambda, and the killing rate is k + lambda f.
+By the Feynman-Kac formula, every path then counts with the factor exp(-lambda A), where A is the integral of f along
+it. So the flux into a target is E[exp(-s T - lambda A); that target is hit at T]. A terminal cost c multiplies the
+weight by exp(-lambda c). The values of s + k + lambda f must lie in a half-plane through 0 that does not hold the
+negative axis, or else be real; a real pair for which G diverges gives NaN. With a terminal cost, Re lambda >= 0.
+
 The error is the sweeps' estimate for the field's polynomials, plus the rounding of their elements. For s < 0 the two
 slopes may cancel, which amplifies that rounding.
 """
@@ -18,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.arrays import EPSILON, Bools, Complexes, Floats, Integers
-from resetsearch.diffusion.field import Field, Weight, probes
+from resetsearch.diffusion.field import Field, probes
 from resetsearch.diffusion.first_passage import HARMLESS_ERROR
 from resetsearch.diffusion.half_axis import CENTRE_OFFSET, NOWHERE, log_exit_transform, split_at_base
 from resetsearch.diffusion.mesh import LEAST_S, Limits
@@ -66,14 +72,24 @@ def _unit_of_length(axis: Axis, places: Floats) -> float:
     return width if width < math.inf else abs(axis.base) or 1.0
 
 
-class Green:
-    """G `at` the ``places``, which are sorted; or, given a ``weight``, its integrals, the `totals`."""
+def _paired(s: Complexes, tilts: Complexes | None) -> tuple[Complexes | None, Bools]:
+    """The tilts as one complex number for each s, and whether each pair is real."""
+    if tilts is None:
+        return None, s.imag == 0
+    tilts = np.array(np.broadcast_to(tilts, s.shape), dtype=complex)
+    if not np.isfinite(tilts).all():
+        raise ValueError(f"every tilt must be finite, got {tilts[~np.isfinite(tilts)][0]}")
+    return tilts, (s.imag == 0) & (tilts.imag == 0)
 
-    def __init__(self, field: Field, axis: Axis, places: Floats = NOWHERE, weight: Weight | None = None) -> None:
+
+class Green:
+    """G `at` the ``places``, which are sorted; or, if the field has a weight, its integrals, the `totals`."""
+
+    def __init__(self, field: Field, axis: Axis, places: Floats = NOWHERE) -> None:
         self._places, self._unit = places, _unit_of_length(axis, places)
         field.check_near(probes(axis, self._unit))
         limits = Limits(MAX_FALL, MAX_STRETCH, MAX_ELEMENTS)
-        self._left, self._right = split_at_base(field, axis, self._unit, limits, places, weight)
+        self._left, self._right = split_at_base(field, axis, self._unit, limits, places)
         #: D(base) / unit**2. Only an s from `LEAST_S` to `GREATEST_S` times this is solved.
         self.rate_scale = self._left.rate_scale
         self._base, left, right = self._left.start, self._left.boundary, self._right.boundary
@@ -88,13 +104,15 @@ class Green:
         return self._left.kills_far_out or self._right.kills_far_out
 
     @np.errstate(all="ignore")
-    def at(self, which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
-        """Log G and its error, with a row for each of the places ``which``, whose indices rise, and a column for each s."""
+    def at(self, which: Integers, s: Complexes, tilts: Complexes | None = None) -> tuple[Complexes, Floats]:
+        """Log G and its error, with a row for each place in the rising indices ``which``, and a column for each s."""
         x, is_inside, scaled = self._places[which], self._is_inside[which], self._dimensionless(s)
         on_left = np.flatnonzero(is_inside & (x < self._base))[::-1]
         on_right = np.flatnonzero(is_inside & (x > self._base))
-        left, right = self._left.solve(scaled, x[on_left]), self._right.solve(scaled, x[on_right])
-        log_at_base, errors = self._at_base(s, left, right)
+        tilts, is_real = _paired(s, tilts)
+        left = self._left.solve(scaled, x[on_left], tilts=tilts)
+        right = self._right.solve(scaled, x[on_right], tilts=tilts)
+        log_at_base, errors = self._at_base(s, is_real, left, right)
         logs = np.where(is_inside[:, None], 0j, -np.inf) + np.zeros(len(s))
         logs[on_left], logs[on_right] = left.log_values, right.log_values
         is_reached = logs.real > -np.inf
@@ -103,25 +121,31 @@ class Green:
         return logs + log_at_base - log_scale, errors
 
     @np.errstate(all="ignore")
-    def totals(self, s: Complexes) -> Totals:
-        """The five transforms, at a flat array of s."""
+    def totals(self, s: Complexes, tilts: Complexes | None = None) -> Totals:
+        """The five transforms, at a flat array of s, and with one of ``tilts`` for each s if they are given."""
+        tilts, is_real = _paired(s, tilts)
         scaled, sides = self._dimensionless(s), (self._left, self._right)
         left, right = (
-            side.solve(scaled, to_boundary=side.is_within_reach(scaled) if side.boundary.is_target else None)
+            side.solve(
+                scaled, to_boundary=side.is_within_reach(scaled) if side.boundary.is_target else None, tilts=tilts
+            )
             for side in sides
         )
-        log_at_base, errors = self._at_base(s, left, right)
+        log_at_base, errors = self._at_base(s, is_real, left, right)
         log_integrals = np.log(left.integrals + right.integrals)
-        into_left, left_size = log_exit_transform(scaled, left, right.slopes)
-        into_right, right_size = log_exit_transform(scaled, right, left.slopes)
+        into_left, left_size = log_exit_transform(is_real, left, right.slopes)
+        into_right, right_size = log_exit_transform(is_real, right, left.slopes)
         logs = np.vstack([log_integrals + log_at_base, into_left, into_right])
         logs[:, np.isnan(log_at_base)] = np.nan
         sizes = np.abs(np.where(log_integrals.real > -np.inf, log_integrals, 0))
         errors = errors + 4 * EPSILON * np.vstack([sizes, left_size, right_size])
+        if tilts is not None:  # exp(-lambda c) may oscillate, so that the parts of its integral cancel
+            errors[WEIGHTED] *= np.fmax((left.weighted_size + right.weighted_size) / np.exp(log_integrals[-1].real), 1)
         # The flux that the sweep dropped might all have been killed, which matters if hardly any other is.
         errors[KILLED] += FLUX_TOLERANCE * np.exp((np.log(scaled) + logs[SURVIVAL] - logs[KILLED]).real)
         for row, side in zip((INTO_LEFT, INTO_RIGHT), sides, strict=True):
-            errors[row] += np.abs(scaled) * side.mesh.remaining_time
+            tilted_rate = 0 if tilts is None else np.abs(tilts) * side.cost_far_out
+            errors[row] += (np.abs(scaled) + tilted_rate) * side.mesh.remaining_time
             if not side.boundary.is_target:
                 # This flux leaves by a fall at the end of the mesh. It may yet be killed, and its weight is unknown.
                 lost = np.exp(logs[row].real)
@@ -138,12 +162,12 @@ class Green:
         """The s in units of the rate scale. One that is out of range is replaced by 1, and `_at_base` discards it."""
         return np.where(self._is_in_range(s), s / self.rate_scale, 1 + 0j)
 
-    def _at_base(self, s: Complexes, left: Swept, right: Swept) -> tuple[Complexes, Floats]:
+    def _at_base(self, s: Complexes, is_real: Bools, left: Swept, right: Swept) -> tuple[Complexes, Floats]:
         """The log of 1 / (Y_left + Y_right), or NaN where G diverges; and the relative error that all results share."""
         slopes, errors = left.slopes + right.slopes, left.errors + right.errors
-        converges = ((s.imag != 0) | (slopes.real > 0)) & self._is_in_range(s)
+        converges = (~is_real | (slopes.real > 0)) & self._is_in_range(s)
         cancellation = (np.abs(left.slopes) + np.abs(right.slopes)) / np.abs(slopes)
         rounding = EPSILON * (8 + 4 * np.sqrt(left.counts + right.counts)) * cancellation
         # An error that is smooth in s is kept from an inversion while it is harmless, as in `first_passage`.
-        errors = rounding + np.where((errors > HARMLESS_ERROR) | (s.imag == 0), errors, 0)
+        errors = rounding + np.where((errors > HARMLESS_ERROR) | is_real, errors, 0)
         return np.where(converges, -np.log(slopes), np.nan), errors

@@ -16,7 +16,7 @@ from scipy import special
 
 from resetsearch.arrays import Bools, Complexes, Floats, Integers
 from resetsearch.diffusion import sweep, transfer
-from resetsearch.diffusion.field import Field, Weight
+from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.mesh import Limits, Mesh
 from resetsearch.diffusion.sweep import Swept
 from resetsearch.motions.domain import Axis, Boundary
@@ -44,8 +44,8 @@ NOWHERE: Floats = np.empty(0)
 class HalfAxis:
     """One side of the base. Several threads may use it at once.
 
-    U can be asked for at the ``places``, at which panels are made to end. With a ``weight``, every sweep also gives
-    the integrals against 1, the killing rate and that weight.
+    U can be asked for at the ``places``, at which panels are made to end. If the field has a weight, every sweep
+    also gives the integrals against 1, the killing rate and that weight.
     """
 
     def __init__(
@@ -56,21 +56,23 @@ class HalfAxis:
         unit: float,
         limits: Limits,
         places: Floats = NOWHERE,
-        weight: Weight | None = None,
     ) -> None:
         self.mesh, self.start, self.boundary = Mesh(field, start, boundary, unit, limits), start, boundary
         self.rate_scale = math.exp(self.mesh.log_diffusivity) / unit / unit
         #: Whether there is any killing in the outermost panel so far.
         self.kills_far_out = False
-        self._places, self._weight, self._max_elements = places, weight, limits.max_elements
+        #: The greatest running cost in the outermost panel so far, in units of the rate scale.
+        self.cost_far_out = 0.0
+        self._places, self._max_elements = places, limits.max_elements
         # A merged element has only the matrix, and ignores k in its choice of s. Nor can it have a stop inside.
-        self._may_merge = field.rate is None and weight is None and not len(places)
-        self._sources = 0 if weight is None else transfer.SOURCES
+        self._may_merge = all(profile is None for profile in field.profiles) and not len(places)
+        self._sources = 0 if field.weight is None else transfer.SOURCES
         self._trees = transfer.Trees(
-            np.empty((0, transfer.WEIGHT + 1, POINTS)),
+            np.empty((0, transfer.KILLING + len(field.profiles), POINTS)),
             np.empty(0),
             np.empty(0, dtype=transfer.ELEMENT),
             np.empty((0, transfer.TERMS, transfer.FIRST_SOURCE + 2 * self._sources)),
+            np.empty((0, transfer.TERMINAL + 1 if field.has_costs else 0, transfer.NODES)),
             np.zeros(1, dtype=np.int64),
             *transfer.gauss_rule(),
         )
@@ -103,11 +105,18 @@ class HalfAxis:
         decays = np.sqrt(s) * mesh.length
         return np.asarray((decays.real < DEEPEST_LOG + mesh.descent / 2) & (np.abs(decays) < MAX_DECAYS_TO_TARGET))
 
-    def solve(self, s: Complexes, places: Floats = NOWHERE, *, to_boundary: Bools | None = None) -> Swept:
+    def solve(
+        self,
+        s: Complexes,
+        places: Floats = NOWHERE,
+        *,
+        to_boundary: Bools | None = None,
+        tilts: Complexes | None = None,
+    ) -> Swept:
         """The sweep for a flat array of s, with U at some of the places, which are in outward order.
 
         The flux into the boundary is right only to within a rounding of that at the base, except for those s that
-        are marked in ``to_boundary``, which must be `is_within_reach`.
+        are marked in ``to_boundary``, which must be `is_within_reach`. There may be one of ``tilts`` for each s.
         """
         mesh, out = self.mesh, sweep.unsolved(len(s), len(places), self._sources)
         log_least_flux = -DEEPEST_LOG - (0.0 if to_boundary is None else self.complete().descent / 2)
@@ -117,7 +126,7 @@ class HalfAxis:
             while True:
                 condition, stops = mesh.condition if mesh.is_complete else NOWHERE, self._stops(places)
                 problem = sweep.Problem(s, self._roots, condition, stops, wanted, log_least_flux, self._max_elements)
-                solved, need = sweep.sweep(self._trees, problem, solved, self._scratch(), out)
+                solved, need = sweep.sweep(self._trees, problem, tilts, solved, self._scratch(), out)
                 if solved == len(s):
                     break
                 if need == sweep.NEEDS_PANELS:
@@ -147,24 +156,26 @@ class HalfAxis:
         if (panels := self.mesh.next_panels()) is None:
             return False
         panels = panels.cut_at(self._places)
-        functions = np.zeros((len(panels.near), transfer.WEIGHT + 1, POINTS))
+        functions = np.empty((len(panels.near), *self._trees.chebyshev.shape[1:]))
         functions[:, transfer.LOG_P] = panels.rise
         functions[:, transfer.LOG_D] = panels.log_diffusivity - self.mesh.log_diffusivity
-        functions[:, transfer.KILLING] = np.minimum(panels.rate / self.rate_scale, INSTANT)
-        if self._weight is not None:
-            functions[:, transfer.WEIGHT] = self._weight(lobatto(POINTS).spread(panels.near, panels.far))
+        functions[:, transfer.KILLING :] = panels.profiles
+        functions[:, transfer.KILLING] = np.minimum(functions[:, transfer.KILLING] / self.rate_scale, INSTANT)
+        if functions.shape[1] > transfer.RUNNING_COST:
+            functions[:, transfer.RUNNING_COST] /= self.rate_scale
+            self.cost_far_out = float(functions[-1, transfer.RUNNING_COST].max())
         first, widths = len(self._trees.widths), np.abs(panels.far - panels.near) / self.mesh.unit
         self._reserve(2 * len(widths))
         trees = self._trees = self._trees._replace(
             chebyshev=np.concatenate([self._trees.chebyshev, functions @ lobatto(POINTS).to_chebyshev]),
             widths=np.append(self._trees.widths, widths),
         )
-        roots = transfer.add_roots(trees, first, panels.doubt)
+        roots = transfer.add_roots(trees, first, panels.error)
         if self._may_merge:
             roots = roots[: transfer.merge_neighbours(trees.elements, trees.series, trees.count, roots)]
         self._roots = np.append(self._roots, roots)
         self._edges = np.append(self._edges, self.mesh.direction * panels.far)
-        self.kills_far_out = bool(panels.rate[-1].any())
+        self.kills_far_out = bool(panels.profiles[-1, 0].any())
         return True
 
     def _reserve(self, more: int) -> None:
@@ -178,7 +189,9 @@ class HalfAxis:
             grown[:used] = rows[:used]
             return grown
 
-        self._trees = trees._replace(elements=longer(trees.elements), series=longer(trees.series))
+        self._trees = trees._replace(
+            elements=longer(trees.elements), series=longer(trees.series), at_nodes=longer(trees.at_nodes)
+        )
 
     def _scratch(self) -> sweep.Crossed:
         """Space for a pass that crosses every element."""
@@ -189,7 +202,7 @@ class HalfAxis:
 
 
 def split_at_base(
-    field: Field, axis: Axis, unit: float, limits: Limits, places: Floats = NOWHERE, weight: Weight | None = None
+    field: Field, axis: Axis, unit: float, limits: Limits, places: Floats = NOWHERE
 ) -> tuple[HalfAxis, HalfAxis]:
     """The left and the right side of an axis."""
     start, left = axis.base, axis.left
@@ -199,13 +212,13 @@ def split_at_base(
         start = min(offset, math.sqrt(CENTRE_OFFSET) * places[places > 0].min(initial=math.inf))
         left = Boundary(start)
     return (
-        HalfAxis(field, start, left, unit, limits, places[places < start], weight),
-        HalfAxis(field, start, axis.right, unit, limits, places[places > start], weight),
+        HalfAxis(field, start, left, unit, limits, places[places < start]),
+        HalfAxis(field, start, axis.right, unit, limits, places[places > start]),
     )
 
 
 @np.errstate(all="ignore")
-def log_exit_transform(s: Complexes, ahead: Swept, slopes_behind: Complexes) -> tuple[Complexes, Floats]:
+def log_exit_transform(is_real: Bools, ahead: Swept, slopes_behind: Complexes) -> tuple[Complexes, Floats]:
     """Log F, for the Laplace transform F of the flux into the boundary ahead; and the size of the terms that it sums.
 
     A unit source at the base sends the share Y_ahead / (Y_ahead + Y_behind) of its flux ahead, and F is that times the
@@ -215,6 +228,6 @@ def log_exit_transform(s: Complexes, ahead: Swept, slopes_behind: Complexes) -> 
     log_transmission = np.where(np.abs(ahead.loss) < 0.5, special.log1p(-ahead.loss), ahead.log_transmission)
     log_share = np.where(log_transmission.real == -np.inf, 0, -special.log1p(slopes_behind / ahead.slopes))
     logs, total = log_transmission + log_share, ahead.slopes + slopes_behind
-    # For real s the flux is positive, up to the first pole, at which the sum of the slopes changes sign.
-    logs = np.where(s.imag == 0, np.where(total.real > 0, logs.real, np.nan), np.where(np.isnan(total), np.nan, logs))
+    # For a real s and a real tilt the flux is positive, up to the first pole, at which the sum of the slopes changes sign.
+    logs = np.where(is_real, np.where(total.real > 0, logs.real, np.nan), np.where(np.isnan(total), np.nan, logs))
     return logs, np.where(np.isfinite(logs), np.abs(log_transmission) + np.abs(log_share), 0)

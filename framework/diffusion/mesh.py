@@ -23,7 +23,7 @@ import numpy as np
 
 from resetsearch.arrays import LOG_UNDERFLOW, Floats
 from resetsearch.diffusion.field import Field
-from resetsearch.diffusion.panels import BrokenFieldError, Panels, followed
+from resetsearch.diffusion.panels import BrokenFieldError, Panels, interpolated
 from resetsearch.motions.domain import Boundary
 from resetsearch.numerics.panels import POINTS, lobatto
 
@@ -116,7 +116,7 @@ class Mesh:
         self.robin_length = 1 / (boundary.reactivity * unit) if boundary.is_target else math.inf
         #: The mean time from the last edge to a singular target.
         self.remaining_time = 0.0
-        #: Whether a finite barrier ends the mesh, so that a target behind it can be reached, but too rarely for a float.
+        #: Whether a finite barrier ends the mesh, so that a target behind it is reached too rarely for a float.
         self.is_blocked = False
         #: The relative error from the panels and the extrapolation.
         self.error = 0.0
@@ -156,7 +156,7 @@ class Mesh:
         edges = self._passable_part(self._next_edges())
         while edges[-1] != edges[0]:
             try:
-                panels = followed(self._field, edges)
+                panels = interpolated(self._field, edges)
             except BrokenFieldError as broken:
                 edges = self._passable_part(self._up_to(edges, broken.place))
             else:
@@ -274,7 +274,7 @@ class Mesh:
         self.length += float(widths @ np.exp((self.log_diffusivity - panels.log_diffusivity.max(axis=1)) / 2))
         self.variation += float(np.abs(steps).sum())
         self.descent += float(np.maximum(steps, 0).sum())
-        logs, error = self._log_p + np.cumsum(steps), float(panels.doubt.sum())
+        logs, error = self._log_p + np.cumsum(steps), float(panels.error.sum())
         self._last_edge, self._log_p = panels.far[-1], logs[-1]
         self._highest_log_p = max(self._highest_log_p, logs.max())
         self._panel_count += len(widths)

@@ -33,7 +33,7 @@ THIN_SHELL = 0.01
 
 
 class Diffusion(Motion):
-    """Diffusion in a ``field``, which may include a killing rate. All results come from solving its equation numerically."""
+    """Diffusion in a ``field``, which may include a killing rate. Its equation is solved numerically."""
 
     domain: Axis
 

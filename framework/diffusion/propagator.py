@@ -14,7 +14,7 @@ import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import Complexes, Floats, Integers
-from resetsearch.diffusion.field import Field, Weight
+from resetsearch.diffusion.field import Field, Profile
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.inverted import InvertedObservables
@@ -26,15 +26,16 @@ if TYPE_CHECKING:
     from resetsearch.diffusion.green import Green
 
 
-def green_function(field: Field, axis: Axis, places: Floats | None = None, weight: Weight | None = None) -> "Green":
-    """The `Green` function at the sorted ``places``, or its integrals with a ``weight``. This loads the compiled solver."""
+def green_function(field: Field, axis: Axis, places: Floats | None = None, weight: Profile | None = None) -> "Green":
+    """The `Green` function at the sorted ``places``, or its integrals if there is a ``weight``."""
     from resetsearch.diffusion.green import Green  # numba takes a while to load
 
-    return Green(field, axis, np.empty(0) if places is None else places, weight)
+    field = field if weight is None else attrs.evolve(field, weight=weight)
+    return Green(field, axis, np.empty(0) if places is None else places)
 
 
 class FieldPropagator(Propagator):
-    """A closed ``formula`` for the density at (x, t), or for the ``mean_square`` at t, takes the place of an inversion."""
+    """A closed ``formula`` for the density at (x, t), or for the ``mean_square`` at t, replaces an inversion."""
 
     def __init__(
         self,

@@ -52,7 +52,7 @@ def radial_law(shape: Shape, drift: float) -> BaseLaw:
 
 
 def _by_erfc(shape: Shape, identity: tuple[object, ...]) -> BaseLaw:
-    """The cdf share * erfc(gap / sqrt(4 t)). Around a sphere r u diffuses as on a line, and share = radius / distance."""
+    """The cdf share * erfc(gap / sqrt(4 t)). The share is 1 on a line, and radius / distance around a sphere."""
     gap, share = shape.distance - shape.radius, shape.radius / shape.distance if shape.dimension == 3 else 1.0
     never = gap / shape.distance if shape.dimension == 3 else 0.0
 

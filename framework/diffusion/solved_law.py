@@ -64,7 +64,7 @@ class SolvedLaw(TransformLaw):
         if len(t) and t.min() >= FOREVER and self._total is not None:
             return Values(*(np.full(len(t), part) for part in self._total))
         values = super()._at(t)
-        if self._table is None or t.max(initial=0) <= (end := math.exp(self._table.ends[1])) or self._total is None:
+        if t.max(initial=0) <= (end := self.last_tabulated_time) or self._total is None:
             return values
         # Past the table, the cdf lies between its last value and the total.
         (total, never, error), last = self._total, super()._at(np.array([end * (1 - EPSILON**0.5)]))

@@ -20,8 +20,8 @@ The error estimate is a first-order perturbation. Each element adds the relative
 V / U, and an error from further out is damped by the factor (u V)(far) / (u V)(near). Rounding is left to the callers,
 which get the number of elements.
 
-The sweep uses s only as the variable of the elements' series. It serves any equation whose transfer matrices are power
-series with positive coefficients, such as one in which the variable multiplies a killing rate.
+Each s may come with a tilt lambda, which adds lambda f(x) to k. The elements' matrices then come from `tilted`, and all
+else is the same. Without tilts, numba compiles none of that.
 """
 
 import math
@@ -30,6 +30,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from resetsearch.arrays import TINY, Bools, Complexes, Floats, Integers
+from resetsearch.diffusion import tilted
 from resetsearch.diffusion.transfer import A_MINUS_ONE, FIRST_SOURCE, TERMS, B, C, E, Trees, new_element
 from resetsearch.numerics.compiled import compiled
 
@@ -77,6 +78,7 @@ class Swept(NamedTuple):
     loss: Complexes  # 1 - V(boundary) / V(base), which without killing keeps its digits as s goes to 0
     log_values: Complexes  # log(U(stop) / U(base)), by stop
     integrals: Complexes  # the integrals of g u p / D over U(base), by source g
+    weighted_size: Floats  # with tilts, the sum of the sizes of the elements' parts of the last integral
     errors: Floats  # the relative error from the panels
     influence: Floats  # the relative change that another condition at the boundary could make; 0 after truncation
     counts: Integers  # the number of elements that were crossed
@@ -122,7 +124,9 @@ def _evaluate(series: Floats, element: int, z: complex, entries: Complexes, row:
 
 
 @compiled(fastmath={"contract"})
-def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[int, int, float]:
+def _outward(
+    trees: Trees, problem: Problem, tilts: Complexes | None, i: int, crossed: Crossed
+) -> tuple[int, int, float]:
     """List the elements for the ``i``-th s. Return how the pass ended, their number, and the influence of the rest.
 
     Let [[A, B], [C, E]] be the product of the matrices so far. A wall and a sink at its far end give the slopes C / E
@@ -132,6 +136,8 @@ def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[
     elements: Any = trees.elements
     s, series, entries, stack = problem.s[i], trees.series, crossed.entries, crossed.stack
     modulus, is_negative, has_sources = abs(s), s.imag == 0 and s.real < 0, series.shape[2] > FIRST_SOURCE
+    if tilts is not None:
+        is_negative = s.imag == 0 and tilts[i].imag == 0 and min(s.real, tilts[i].real) < 0
     tolerance = NEGATIVE_S_TOLERANCE if is_negative else FLUX_TOLERANCE if has_sources else SLOPE_TOLERANCE
     limit = NEGATIVE_S_ELEMENTS if is_negative else problem.max_elements
     required = len(problem.roots) if problem.to_boundary[i] else problem.stops[-1] if len(problem.stops) else 0
@@ -147,7 +153,10 @@ def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[
             limit += 6 + int(3 * min(elements[stack[0]]["variation"], problem.max_elements))
         while depth:
             element = elements[stack[depth - 1]]
-            if element["max_s"] < modulus and depth < MAX_DEPTH:
+            is_too_long = element["max_s"] < modulus
+            if tilts is not None:
+                is_too_long = tilted.is_too_long(element, modulus, tilts[i])
+            if is_too_long and depth < MAX_DEPTH:
                 if element["far_part"] == 0:
                     if trees.count[0] + 2 > len(elements):
                         return NEEDS_STORAGE, count, influence
@@ -160,6 +169,8 @@ def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[
             depth -= 1
             crossed.elements[count], crossed.roots[count] = stack[depth], root
             _evaluate(series, stack[depth], s * element["length"] ** 2, entries, count)
+            if tilts is not None and tilts[i] != 0 and tilted.has_costs(element):
+                tilted.solve_element(trees, stack[depth], s, tilts[i], entries[count])
             aa, bb, cc, ee = entries[count, A_MINUS_ONE], entries[count, B], entries[count, C], entries[count, E]
             a, b, c, e = a + aa * a + bb * c, b + aa * b + bb * e, cc * a + ee * c, cc * b + ee * e
             count += 1
@@ -192,10 +203,14 @@ def _outward(trees: Trees, problem: Problem, i: int, crossed: Crossed) -> tuple[
 
 
 @compiled(fastmath={"contract"})
-def _inward(elements: Any, problem: Problem, i: int, crossed: Crossed, is_at_boundary: bool, out: Swept) -> None:
+def _inward(
+    elements: Any, problem: Problem, tilts: Complexes | None, i: int, crossed: Crossed, is_at_boundary: bool, out: Swept
+) -> None:
     """Run the recurrence over the listed elements for the ``i``-th s, and write its results unless it diverges."""
-    entries, stops, integrals, logs, count = crossed.entries, problem.stops, out.integrals, out.log_values, out.counts[i]
-    is_real = problem.s[i].imag == 0
+    entries, stops, integrals, logs = crossed.entries, problem.stops, out.integrals, out.log_values
+    count, is_real, part, weighted_size = out.counts[i], problem.s[i].imag == 0, 0j, 0.0
+    if tilts is not None:
+        is_real = is_real and tilts[i].imag == 0
     last_u, last_v = (problem.condition[0], problem.condition[1]) if is_at_boundary else (1.0, 0.0)
     # All of these are kept divided by exp(`log_scale`). `lost` is V - V(boundary), summed apart so as not to cancel.
     u, v, lost, outflow, log_scale = complex(last_u, 0), complex(last_v, 0), 0j, last_v, 0.0
@@ -209,7 +224,10 @@ def _inward(elements: Any, problem: Problem, i: int, crossed: Crossed, is_at_bou
         next_root = crossed.roots[n]
         for source in range(len(integrals)):
             entry = FIRST_SOURCE + 2 * source
-            integrals[source, i] += entries[n, entry + 1] * u + entries[n, entry] * v
+            part = entries[n, entry + 1] * u + entries[n, entry] * v
+            integrals[source, i] += part
+        if tilts is not None:
+            weighted_size += _size(part)
         far_u, far_v, gain = _size(u), _size(v), entries[n, C] * u + entries[n, A_MINUS_ONE] * v
         u, v, lost = entries[n, E] * u + entries[n, B] * v, v + gain, lost + gain
         if not 0 < _size(u) < math.inf or (is_real and not u.real > 0):
@@ -223,13 +241,14 @@ def _inward(elements: Any, problem: Problem, i: int, crossed: Crossed, is_at_bou
         if not 1 / LARGE < size < LARGE:
             u, v, lost, log_scale = u * (1 / size), v * (1 / size), lost * (1 / size), log_scale + math.log(size)
             outflow = outflow / size if outflow > TINY * size else 0.0
+            weighted_size /= size
             for source in range(len(integrals)):
                 integrals[source, i] *= 1 / size
     if u == 0:
         return
 
     per_u, log_u = 1 / u, _log(u) + log_scale
-    out.slopes[i], out.errors[i] = v * per_u, error
+    out.slopes[i], out.errors[i], out.weighted_size[i] = v * per_u, error, weighted_size / _size(u)
     for source in range(len(integrals)):
         integrals[source, i] *= per_u
     for stop in range(len(stops)):
@@ -242,16 +261,18 @@ def _inward(elements: Any, problem: Problem, i: int, crossed: Crossed, is_at_bou
 
 
 @compiled()
-def sweep(trees: Trees, problem: Problem, first: int, crossed: Crossed, out: Swept) -> tuple[int, int]:
+def sweep(
+    trees: Trees, problem: Problem, tilts: Complexes | None, first: int, crossed: Crossed, out: Swept
+) -> tuple[int, int]:
     """Solve for each s from the ``first`` on. Return the index of the first that is not solved, and what it needs."""
     for i in range(first, len(problem.s)):
-        ending, out.counts[i], out.influence[i] = _outward(trees, problem, i, crossed)
+        ending, out.counts[i], out.influence[i] = _outward(trees, problem, tilts, i, crossed)
         if ending >= NEEDS_PANELS:
             return i, ending
         if ending == DIVERGED:
             out.influence[i] = 0
         else:
-            _inward(trees.elements, problem, i, crossed, ending == AT_BOUNDARY, out)
+            _inward(trees.elements, problem, tilts, i, crossed, ending == AT_BOUNDARY, out)
     return len(problem.s), AT_BOUNDARY
 
 
@@ -263,6 +284,7 @@ def unsolved(count: int, stops: int, sources: int) -> Swept:
         loss=np.ones(count, dtype=complex),
         log_values=np.full((stops, count), -np.inf + 0j),
         integrals=np.zeros((sources, count), dtype=complex),
+        weighted_size=np.zeros(count),
         errors=np.zeros(count),
         influence=np.zeros(count),
         counts=np.zeros(count, dtype=np.int64),

@@ -17,6 +17,9 @@ to its ``max_s``.
 The elements form binary trees. One is halved when a larger s first needs that, and neighbouring panels are merged, so
 that every s crosses few elements.
 
+A tilt lambda adds lambda f(x) to k, and differs from one s to the next. An element on which it has an effect is solved
+anew for each pair (s, lambda), by the same iteration in complex numbers: see `tilted`.
+
 The constants below keep the truncation of the series and the quadrature at the level of rounding. The only error that
 an element carries is therefore that of its panel's polynomials, from `panels`.
 """
@@ -48,8 +51,8 @@ NODES = 20
 #: large, relative to the function.
 RESOLVED = 1e-8
 
-#: The functions on a panel: log p, log D, the killing rate k, and a weight.
-LOG_P, LOG_D, KILLING, WEIGHT = range(4)
+#: The functions on a panel: log p, log D, and then the `Field.profiles`, of which the last two may be absent.
+LOG_P, LOG_D, KILLING, WEIGHT, RUNNING_COST, TERMINAL_COST = range(6)
 
 #: The number of sources g whose integrals against u can be found. They are 1, k and the weight.
 SOURCES = 3
@@ -59,8 +62,9 @@ SOURCES = 3
 #: comes, for each source g, the w with (p w')' = ((s + k) w + g) p / D and w = w' = 0 at the near end.
 A_MINUS_ONE, C, B, E, FIRST_SOURCE = range(5)
 
-#: The rows of the functions at an element's nodes: 1 / p, p / D, k p / D, and then the sources.
-_SCALE, _SPEED, _KILLED_SPEED, _FIRST_SOURCE = range(4)
+#: The rows of the functions at an element's nodes: 1 / p, p / D, k p / D, the sources 1, k and w, and the costs f and
+#: c. The sources, k and f are multiplied by the element's length squared, as s is.
+SCALE, SPEED, KILLED_SPEED, SOURCE_ONE, SOURCE_RATE, SOURCE_WEIGHT, RUNNING, TERMINAL = range(8)
 
 ELEMENT = np.dtype(
     [
@@ -74,6 +78,9 @@ ELEMENT = np.dtype(
         ("determinant", float),  # A E - B C = p(near) / p(far)
         ("error", float),  # the relative error that its polynomials cause
         ("max_s", float),  # the largest |s| that its series serve, or 0 if it must be halved first
+        ("running_cost", float),  # the greatest f
+        ("terminal_cost", float),  # the least c
+        ("terminal_variation", float),  # the total variation of c
     ]
 )
 
@@ -85,6 +92,7 @@ class Trees(NamedTuple):
     widths: Floats  # by panel
     elements: NDArray[np.void]
     series: Floats  # by element, power of z and entry
+    at_nodes: Floats  # by element, row and node; it has no rows unless the field has costs
     count: Integers
     nodes: Floats  # this and the next two are the `gauss_rule`
     integrals: Floats
@@ -116,7 +124,7 @@ def _clenshaw(coefficients: Floats, position: float) -> float:
 
 
 @compiled(fastmath=True)
-def _integrate(integrals: Floats, density: Floats, values: Floats, out: Floats) -> None:
+def integrate(integrals: Floats, density: Floats, values: NDArray[Any], out: NDArray[Any]) -> None:
     """Write to ``out`` the integral of ``density`` times ``values``, up to each node and to the far end."""
     for i in range(len(out)):
         out[i] = 0
@@ -142,7 +150,7 @@ def _fill_series(
     series: Floats, integrals: Floats, at_nodes: Floats, width: float, determinant: float, is_killed: bool
 ) -> None:
     """Write one element's series by the recurrence in this module's docstring, with x scaled to run from 0 to 1."""
-    scale, speed, size = at_nodes[_SCALE], at_nodes[_SPEED], at_nodes.shape[1]
+    scale, speed, size = at_nodes[SCALE], at_nodes[SPEED], at_nodes.shape[1]
     work = np.empty((4, size + 1))
     value, flux, correction, correction_flux = work[0], work[1], work[2], work[3]
     for solution in range(series.shape[1] // 2):
@@ -150,15 +158,15 @@ def _fill_series(
         for i in range(size + 1):
             flux[i] = 1 if solution == 1 else 0
         if solution >= 2:
-            _integrate(integrals, speed, at_nodes[_FIRST_SOURCE + solution - 2], flux)
-        _integrate(integrals, scale, flux, value)
+            integrate(integrals, speed, at_nodes[SOURCE_ONE + solution - 2], flux)
+        integrate(integrals, scale, flux, value)
         if solution == 0:
             for i in range(size + 1):
                 value[i] = 1
         for term in range(TERMS):
             for iteration in range(TERMS if is_killed else 0):
-                _integrate(integrals, at_nodes[_KILLED_SPEED], correction if iteration else value, correction_flux)
-                _integrate(integrals, scale, correction_flux, correction)
+                integrate(integrals, at_nodes[KILLED_SPEED], correction if iteration else value, correction_flux)
+                integrate(integrals, scale, correction_flux, correction)
                 for i in range(size + 1):
                     value[i] += correction[i]
                     flux[i] += correction_flux[i]
@@ -166,9 +174,23 @@ def _fill_series(
                     break
             series[term, 2 * solution] = value[size] * (width if solution == 1 else 1)
             series[term, 2 * solution + 1] = flux[size] * determinant / (1 if solution == 1 else width)
-            _integrate(integrals, speed, value, flux)
-            _integrate(integrals, scale, flux, value)
+            integrate(integrals, speed, value, flux)
+            integrate(integrals, scale, flux, value)
     series[0, A_MINUS_ONE] -= 1
+
+
+@compiled(fastmath=True)
+def _keep_costs(element: Any, values: Floats, at_nodes: Floats, kept: Floats) -> None:
+    """Copy the functions at an element's nodes to ``kept``, add its costs, and note their sizes."""
+    element["terminal_cost"] = values[TERMINAL_COST, 0]
+    for i in range(kept.shape[1]):
+        for row in range(RUNNING):
+            kept[row, i] = at_nodes[row, i]
+        running, terminal = max(values[RUNNING_COST, i], 0.0), values[TERMINAL_COST, i]
+        kept[RUNNING, i], kept[TERMINAL, i] = running * element["length"] ** 2, terminal
+        element["running_cost"] = max(element["running_cost"], running)
+        element["terminal_cost"] = min(element["terminal_cost"], terminal)
+        element["terminal_variation"] += abs(terminal - values[TERMINAL_COST, max(i - 1, 0)])
 
 
 @compiled(fastmath=True)
@@ -176,7 +198,7 @@ def new_element(trees: Trees, panel: int, low: float, high: float, error: float)
     """Add the element on part of a panel, and return its index. It has no series if it must be halved for every s."""
     index, size, functions = trees.count[0], len(trees.nodes), trees.chebyshev[panel]
     trees.count[0] += 1
-    values, at_nodes = np.empty((len(functions), size)), np.empty((_FIRST_SOURCE + SOURCES, size))
+    values, at_nodes = np.empty((len(functions), size)), np.empty((TERMINAL + 1, size))
     for row in range(len(functions)):
         for i in range(size):
             values[row, i] = _clenshaw(functions[row], low + (high - low) * trees.nodes[i])
@@ -188,7 +210,9 @@ def new_element(trees: Trees, panel: int, low: float, high: float, error: float)
     length = width * math.exp(-least_log_d / 2)
 
     element: Any = trees.elements[index]
-    element["panel"], element["low"], element["high"], element["near_part"], element["far_part"] = panel, low, high, 0, 0
+    element["panel"], element["low"], element["high"] = panel, low, high
+    element["near_part"] = element["far_part"] = 0
+    element["running_cost"] = element["terminal_cost"] = element["terminal_variation"] = 0.0
     element["length"], element["variation"], element["error"], element["max_s"] = length, variation, error, 0.0
     can_be_halved = high - low > 4 * EPSILON * high
     if variation > MAX_VARIATION or (most_killing * length * length > MAX_DECAYS**2 and can_be_halved):
@@ -198,17 +222,19 @@ def new_element(trees: Trees, panel: int, low: float, high: float, error: float)
     for i in range(size):
         log_p = values[LOG_P, i] - near_log_p
         killing = min(max(values[KILLING, i], 0.0) * length * length, MAX_DECAYS**2)
-        at_nodes[_SCALE, i] = math.exp(-log_p)
-        at_nodes[_SPEED, i] = math.exp(log_p - values[LOG_D, i] + least_log_d)
-        at_nodes[_KILLED_SPEED, i] = at_nodes[_SPEED, i] * killing
-        at_nodes[_FIRST_SOURCE, i] = length * length
-        at_nodes[_FIRST_SOURCE + 1, i] = killing
-        at_nodes[_FIRST_SOURCE + 2, i] = max(values[WEIGHT, i], 0.0) * length * length
+        at_nodes[SCALE, i] = math.exp(-log_p)
+        at_nodes[SPEED, i] = math.exp(log_p - values[LOG_D, i] + least_log_d)
+        at_nodes[KILLED_SPEED, i] = at_nodes[SPEED, i] * killing
+        at_nodes[SOURCE_ONE, i] = length * length
+        at_nodes[SOURCE_RATE, i] = killing
+        at_nodes[SOURCE_WEIGHT, i] = max(values[WEIGHT, i], 0.0) * length * length
     last = trees.last_legendre
-    if (_is_resolved(last, at_nodes[_SCALE]) and _is_resolved(last, at_nodes[_SPEED])) or high - low <= RESOLVED:
+    if (_is_resolved(last, at_nodes[SCALE]) and _is_resolved(last, at_nodes[SPEED])) or high - low <= RESOLVED:
         determinant = math.exp(near_log_p - _clenshaw(functions[LOG_P], high))
         element["max_s"], element["determinant"] = (MAX_DECAYS / length) ** 2, determinant
         _fill_series(trees.series[index], trees.integrals, at_nodes, width, determinant, most_killing > 0)
+        if len(functions) > RUNNING_COST:
+            _keep_costs(element, values, at_nodes, trees.at_nodes[index])
     return int(index)
 
 

@@ -1,4 +1,14 @@
-"""The walk on circles (Bhat, De Bacco and Redner 2016, section 4.3 and appendix C). A position is a complex number."""
+"""The walk on circles (Bhat, De Bacco and Redner 2016, section 4.3 and appendix C).
+
+A position is a complex number. Each step leaves the largest circle about the searcher that does not cut the target.
+From the centre of the unit circle, the probability to be still inside at the time t is
+
+    sum over n of 2 exp(-j_n**2 t) / (j_n J_1(j_n)),
+
+where j_n are the zeros of the Bessel function J_0. Exit times are drawn from a table of its inverse, whose error is
+stated at `KNOTS`. The walk never lands on the target, so a thin shell about it counts as a hit, which is a bias of the
+order of the shell's width.
+"""
 
 import math
 from functools import cache
@@ -11,11 +21,13 @@ from resetsearch.arrays import Bools, Complexes, Floats, Integers
 from resetsearch.motions.walk import Walk
 from resetsearch.numerics.roots import first_crossing
 
-#: Fewer than 2e-12 of searchers leave the unit circle before this time. From it on, MODES terms are exact to rounding.
+#: Fewer than 2e-12 of searchers leave the unit circle before this time.
 EARLIEST = 0.009
+
+#: From `EARLIEST` on, this number of terms gives the series to rounding.
 MODES = 24
 
-#: Fewer than 1e-19 stay past this time, in each dimension. On a line the unit circle is the stretch from -1 to 1.
+#: Fewer than 1e-19 stay past this time, in each dimension. On a line the unit circle is the interval from -1 to 1.
 LATEST = {1: 18.0, 2: 8.0}
 
 #: Linear interpolation between this many exit times is within 1e-7 of the true one.
@@ -29,7 +41,7 @@ def _zeros() -> Floats:
 
 @cache
 def _exit_table(dimension: int) -> tuple[float, float, Floats]:
-    """The time to leave the unit circle from its centre at evenly spaced log(-log survival): first, spacing, times."""
+    """The first of evenly spaced values of log(-log survival), their spacing, and the exit time at each."""
     zeros = _zeros() if dimension == 2 else math.pi * np.arange(0.5, MODES)
     slopes, times = (special.j1 if dimension == 2 else np.sin)(zeros), np.geomspace(EARLIEST, LATEST[dimension], KNOTS)
     survival = sum(2 / (zero * slope) * np.exp(-(zero**2) * times) for zero, slope in zip(zeros, slopes, strict=True))
@@ -39,7 +51,7 @@ def _exit_table(dimension: int) -> tuple[float, float, Floats]:
 
 
 def exit_times(exponentials: Floats, dimension: int = 2) -> Floats:
-    """The times at which the chance to be still inside the unit circle is exp(-exponentials)."""
+    """The times at which the probability to be still inside the unit circle is exp(-exponentials)."""
     first, spacing, times = _exit_table(dimension)
     place = np.clip((np.log(exponentials) - first) / spacing, 0, KNOTS - 2)
     knot = place.astype(np.intp)
@@ -70,22 +82,22 @@ class CircleWalk(Walk):
         return np.asarray(np.abs(start) - self.radius)
 
     def step(self, rng: np.random.Generator, start: Complexes) -> tuple[Floats, Complexes, Bools]:
-        """To a uniform point of the circle, in a time that goes as its radius squared."""
+        """A step to a uniform point of the circle, in a time that is proportional to its radius squared."""
         gap = self.reach(start)
         end = start + gap * _directions(rng, len(start))
         duration = gap**2 * exit_times(rng.standard_exponential(len(start)))
         return duration, end, self.reach(end) <= self.radius * self.shell
 
     def interrupt(self, rng: np.random.Generator, start: Complexes, elapsed: Floats) -> Complexes:
-        """A point inside the circle, by inverting the Bessel series for the chance to lie within a radius."""
+        """A point inside the circle, by inverting the Bessel series for the probability to lie within a radius."""
         gap, zeros = self.reach(start), _zeros()
-        time, chance = elapsed / gap / gap, rng.random(len(start))
+        time, uniform = elapsed / gap / gap, rng.random(len(start))
         modes = np.exp(-np.outer(time, zeros**2 - zeros[0] ** 2)) / (zeros * special.j1(zeros) ** 2)
-        goal = chance * (modes @ special.j1(zeros))
+        goal = uniform * (modes @ special.j1(zeros))
 
         def excess(radius: Floats, which: Integers) -> Floats:
             return np.asarray(radius * (modes[which] * special.j1(np.outer(radius, zeros))).sum(axis=1) - goal[which])
 
         bounded = first_crossing(excess, np.zeros(len(start)), np.ones(len(start)), 1e-10)
-        free = np.sqrt(-4 * time * np.log1p(-chance))
+        free = np.sqrt(-4 * time * np.log1p(-uniform))
         return np.asarray(start + gap * np.where(time < EARLIEST, free, bounded) * _directions(rng, len(start)))

@@ -155,6 +155,11 @@ class TabulatedLaw(BaseLaw):
         inward = np.array([1, -1]) * min(SLIVER, np.ptp(ends) / 16)
         return _Table(pieces, ends, np.maximum((pieces(ends + inward)[0] - pieces(ends)[0]) / inward, 0))
 
+    @property
+    def last_tabulated_time(self) -> float:
+        """The time past which values are extrapolated. It is infinite if the whole law underflows."""
+        return math.inf if self._table is None else math.exp(self._table.ends[1])
+
     def _at(self, t: Floats) -> Values:
         if self._table is None:
             return Values(np.zeros_like(t), np.ones_like(t), np.zeros_like(t))
