@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from resetsearch import Experiment, Geometry, NoReset, Poisson, SpatialRate
+from resetsearch import Experiment, Geometry
 from resetsearch.diffusion.kummer import log_transform
 from resetsearch.diffusion.motion import Brownian, Diffusion
 from resetsearch.motions.domain import Axis, Boundary
-from resetsearch.strategies import Drifting
+from resetsearch.strategies import Drifting, NoReset, Poisson, SpatialRate
 
 pytestmark = pytest.mark.slow  # the first test compiles the sweep
 
@@ -92,6 +92,6 @@ def test_a_drift_leads_toward_a_target_on_the_right_of_a_line():
 @pytest.mark.parametrize(("dimension", "wall", "reactivity", "drift"), [(2, INF, INF, 3), (3.5, 4, 0.7, -2)])
 def test_the_sweep_agrees_with_the_series_of_kummer(dimension, wall, reactivity, drift):
     axis, s = Axis(2, Boundary(1, reactivity), Boundary(wall), dimension), np.array([1e-9, 1, 3 + 40j, 2000 - 900j])
-    swept, _ = Diffusion(axis, Brownian(axis, drift).field).first_passage().duration.log_transform(s)
+    swept, _ = Diffusion(axis, Brownian(axis, drift).field).first_passage().law.log_transform(s)
     series = log_transform(s, float(dimension), 1.0, 2.0, float(wall), reactivity, float(drift))
     assert np.exp(swept - series) == pytest.approx(1, abs=1e-11)
