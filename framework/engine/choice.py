@@ -1,4 +1,4 @@
-"""Gives each kind of layer the sampler that draws it. A layer that is defined elsewhere registers its own."""
+"""The `Sampler` for each kind of layer. A layer that is defined elsewhere registers its own with `sampler_of`."""
 
 import math
 from functools import partial, singledispatch
@@ -13,7 +13,7 @@ from resetsearch.motions.walk import SHELL
 
 @singledispatch
 def sampler_of(layer: Layer, until: float = math.inf, shell: float = SHELL) -> Sampler:
-    """The fastest sampler that the layer allows, for searches that are stopped at ``until``.
+    """Return the fastest sampler that applies to the layer, for searches that are stopped at ``until``.
 
     ``shell`` bounds the bias of a sampler that must follow positions.
     """
@@ -26,7 +26,7 @@ def _of_team(layer: TeamLayer, until: float = math.inf, shell: float = SHELL) ->
     from resetsearch.engine.scheduled import ScheduleSampler  # numba takes a while to load
     from resetsearch.engine.team import TeamSampler
 
-    kind = next((kind for kind in (RenewalSampler, ScheduleSampler) if kind.serves(layer, until)), TeamSampler)
+    kind = next((kind for kind in (RenewalSampler, ScheduleSampler) if kind.applies(layer, until)), TeamSampler)
     return kind(layer, until)
 
 

@@ -1,4 +1,4 @@
-"""How many things this machine can do at once."""
+"""The number of available processor cores."""
 
 import os
 

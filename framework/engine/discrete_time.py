@@ -1,7 +1,7 @@
-"""A law on the whole numbers, in a form that a table can hold however many atoms it has.
+"""A discrete-time law in a form that a quantile table can hold, however many atoms it has.
 
-The first atoms are listed. Later ones are spread evenly over their steps, which leaves a smooth law; a time that is
-drawn from that, and rounded up, has the original law again.
+The first atoms are listed exactly. Beyond them the cdf is interpolated linearly between the integers, which gives a
+continuous law. If U has that law, then ceil(U) has the original one.
 """
 
 import math
@@ -13,28 +13,31 @@ from resetsearch.laws import BaseLaw, Traits, Values
 from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.numerics.summing import BLOCK
 
-#: The most steps that are listed. A later one is under 1e-5 of its time.
-LISTED = 2**17
+#: The most steps that are listed. Beyond them one step is less than 1e-5 of the elapsed time.
+MAX_LISTED_STEPS = 2**17
 
-#: The least chance that a draw can stand for.
+#: The smallest probability that a uniform number of 53 bits can represent.
 LEAST_DRAWN = 2.0**-54
 
-#: Among the last listed steps, one with less than this share of the likeliest is only rounding.
-EMPTY = 1e-6
+#: Among the last listed steps, a mass below this share of the largest is taken to be rounding error.
+ROUNDING_SHARE = 1e-6
 
 
-class Unrounded(BaseLaw):
-    """Up to ``end`` the law itself. Later times are to be rounded up to ``end`` plus a multiple of ``spacing``."""
+class InterpolatedSteps(BaseLaw):
+    """The original law up to the time ``end``, and its linear interpolation afterwards.
+
+    A draw beyond ``end`` must be rounded up to ``end`` plus a multiple of ``spacing``, the period of the law's support.
+    """
 
     def __init__(self, law: BaseLaw, limit: float) -> None:
         first, self._top = law.locate(np.array([LEAST_DRAWN, LEAST_DRAWN]), np.array([False, True])).tolist()
         first = min(first, limit if limit < math.inf else 0.0 if first == math.inf else first) // 1
-        steps = first + np.arange(min(min(self._top, limit) - first, LISTED) + 1)
+        steps = first + np.arange(min(min(self._top, limit) - first, MAX_LISTED_STEPS) + 1)
         cdf, survival, error = law.at(steps)
         cdf, survival = np.maximum.accumulate(cdf), np.minimum.accumulate(survival)
         masses = np.where(cdf < 0.5, np.diff(cdf, prepend=0), -np.diff(survival, prepend=1))
-        late = steps[-2 * BLOCK :][masses[-2 * BLOCK :] > EMPTY * masses[-2 * BLOCK :].max()]
-        spacing = math.gcd(*np.diff(late).astype(int).tolist()) if len(steps) > LISTED else 1
+        late = steps[-2 * BLOCK :][masses[-2 * BLOCK :] > ROUNDING_SHARE * masses[-2 * BLOCK :].max()]
+        spacing = math.gcd(*np.diff(late).astype(int).tolist()) if len(steps) > MAX_LISTED_STEPS else 1
         self.spacing = spacing or 1
         self.end = float(late[-1] if self.spacing > 1 else steps[-1])
         kept = (masses > 0) & (steps <= self.end)
@@ -46,7 +49,7 @@ class Unrounded(BaseLaw):
         index = np.searchsorted(self._steps, t, side="right")
         values = Values(*(side[index] for side in self._listed))
         if len(late := np.flatnonzero(t > self.end)):
-            # Whole blocks are spread, so that steps which are likely and unlikely by turns leave no ripple.
+            # Interpolating over whole blocks keeps the law smooth even if the masses alternate in size.
             low = t[late] - np.mod(t[late] - self.end, self._block)
             high = np.where(low < self._top, np.minimum(low + self._block, self._top), low + self._block)
             share = np.clip((t[late] - low) / np.maximum(high - low, 1), 0, 1)
@@ -55,7 +58,7 @@ class Unrounded(BaseLaw):
         return values
 
     def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """From the list, as far as that goes."""
+        """Return quantiles from the listed steps, and by root finding beyond them."""
         cdf, survival, _ = self._listed
         index = np.where(upper, np.searchsorted(-survival, -chance), np.searchsorted(cdf, chance))
         times = np.concatenate([[0.0], self._steps, [np.inf]])[index]

@@ -1,4 +1,4 @@
-"""What the engine refuses to start, and what it warns of."""
+"""The checks before a simulation: limits on its work and memory, and warnings about what it can estimate."""
 
 import contextlib
 import ctypes
@@ -14,7 +14,7 @@ from resetsearch.arrays import Floats
 from resetsearch.engine.sampler import Sampler
 from resetsearch.layers.base import data_warning
 
-#: Attempts that one core draws in a second, roughly. It only puts a refusal into words.
+#: A rough number of attempts that one core draws per second. It is used only in the text of a refusal.
 ATTEMPTS_PER_SECOND = 2e8
 
 #: The share of the machine's memory that kept times may take.
@@ -22,7 +22,7 @@ MEMORY_SHARE = 0.5
 
 
 def refuse_long_run(count: int, attempts: float, max_attempts: float) -> None:
-    """Raise if ``count`` searches of this many attempts each exceed the limit."""
+    """Raise a ValueError if ``count`` searches of ``attempts`` attempts each exceed ``max_attempts``."""
     if attempts == math.inf:
         raise ValueError(
             "a search needs more than 1e300 attempts, or infinitely many on average, which no max_attempts allows: "
@@ -38,7 +38,7 @@ def refuse_long_run(count: int, attempts: float, max_attempts: float) -> None:
 
 
 def _memory() -> float:
-    """The bytes of memory that this machine or container has, where the system tells."""
+    """Return the memory of this machine or container in bytes, or ``inf`` if the system does not report it."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -54,7 +54,7 @@ def _memory() -> float:
 
 
 def allocate_times(count: int) -> Floats:
-    """An array for ``count`` times, or an error if it cannot fit."""
+    """Return an array for ``count`` times, or raise a ValueError if it does not fit in memory."""
     if 8 * count <= MEMORY_SHARE * _memory():
         with contextlib.suppress(MemoryError, ValueError):
             return np.empty(count)
@@ -65,7 +65,10 @@ def allocate_times(count: int) -> Floats:
 
 
 def warn_if_unreliable(sampler: Sampler) -> None:
-    """Warn where the sample's mean or standard error does not estimate anything. A stopped run is not for those."""
+    """Warn if the true mean or variance is infinite, or if the result depends on right-censored data.
+
+    A simulation with a finite ``until`` is not meant to estimate moments, and so gets no warning about them.
+    """
     if sampler.until == math.inf and sampler.diverges(1):
         warn("the true mean is infinite, so a finite sample mean and its standard error mean nothing")
     elif sampler.until == math.inf and sampler.diverges(2):

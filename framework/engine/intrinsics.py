@@ -17,7 +17,7 @@ _SPARE = np.uint64(2**SPARE_BITS - 1)
 
 
 def trailing_zeros(word: Any) -> Any:
-    """The place of the lowest set bit of a word that is not 0."""
+    """Return the index of the lowest set bit of a nonzero word."""
     place = np.uint64(0)
     while not (word >> place) & np.uint64(1):
         place += np.uint64(1)
@@ -25,9 +25,10 @@ def trailing_zeros(word: Any) -> Any:
 
 
 def four_attempts(cubics: Any, bounds: Any, cells: Any, words: Any, xs: Any, at: Any) -> Any:
-    """For the four i from ``at`` on, replace xs[i] by its cell's cubic of it.
+    """Evaluate the reset times of the attempts ``at`` to ``at + 3``, and find those that may hit.
 
-    It returns four bits, set where the spare bits of words[i] do not exceed the cell's bound.
+    Each xs[i] is replaced by the value of its cell's cubic there. The result is a mask of four bits, which are set
+    where the spare bits of words[i] do not exceed the cell's bound. See `kernels._race`.
     """
     found = np.uint64(0)
     for k in range(4):
@@ -40,7 +41,7 @@ def four_attempts(cubics: Any, bounds: Any, cells: Any, words: Any, xs: Any, at:
 
 @functools.cache
 def working_ir() -> ModuleType | None:
-    """`vector_ir`, if this numba can compile it and it gives a known answer. Only a compilation asks."""
+    """Return `vector_ir` if this numba compiles it and it passes a test, or else None. It runs only when compiling."""
     try:
         from resetsearch.engine import vector_ir as ir
 

@@ -1,6 +1,10 @@
-"""The compiled loops. They see tables and numbers, never a plugin.
+"""The compiled kernels, which work on quantile tables and numbers alone.
 
-Every compiled function that they call is in this file, because numba's cache does not notice a change in another one.
+Times are drawn by inverse transform sampling: T = Q(U), where U is uniform and Q is the quantile function, stored as a
+piecewise cubic `Table`. An attempt with the first-passage time T and the reset time R hits if T <= R. The search time
+is the sum of R + delay over the failed attempts, plus the last T.
+
+numba's cache does not notice a change in another file, so the compiled functions that these kernels call are kept here.
 """
 
 import math
@@ -16,12 +20,16 @@ from resetsearch.numerics.compiled import compiled
 Words = NDArray[np.uint64]
 Bounds = NDArray[np.uint16]
 
-#: Generators that run side by side, so that the compiler can use vector instructions.
+#: The number of generators that run in parallel, so that the compiler can use vector instructions.
 LANES = 32
+
+#: The words that one pass over the generators produces, four from each.
 BURST = 4 * LANES
 
-#: Attempts drawn at a time, few enough to stay in the fastest cache, and searchers advanced side by side.
+#: The attempts that are drawn at a time, few enough to stay in the level 1 cache.
 BLOCK = 1024
+
+#: The independent searchers that are advanced together.
 GROUP = 128
 
 #: A uniform number has 53 bits. Its distance v from 0 or 1, whichever is nearer, picks a cell of a table by its
@@ -34,11 +42,12 @@ _LOW_52, _LOW_47 = np.uint64(2**52 - 1), np.uint64(2**47 - 1)
 
 
 class Table(NamedTuple):
-    """A quantile function in cubic pieces of x from 0 to 1. Cell 2 i is of the lower side and 2 i + 1 of the upper.
+    """A quantile function in cubic pieces, each in a local coordinate x from 0 to 1.
 
-    A cell that is one piece has its four coefficients in ``cells``. Any other has NaN there, and its pieces run
-    from ``ranges[cell, 0]`` up to ``ranges[cell, 1]``: each has a start and a width in v, and then its coefficients.
-    Last come a spacing and an origin: unless the spacing is 0, the time is rounded up onto that lattice.
+    The cell 2 i belongs to the lower tail, and the cell 2 i + 1 to the upper. A cell with a single piece has its four
+    coefficients in ``cells``. Any other cell has NaN there, and its pieces are the rows of ``pieces`` from
+    ``ranges[cell, 0]`` up to ``ranges[cell, 1]``. A row holds the piece's start and width in v, four coefficients, a
+    spacing and an origin. Unless the spacing is 0, the time is rounded up to the origin plus a multiple of it.
     """
 
     cells: Floats
@@ -48,7 +57,7 @@ class Table(NamedTuple):
 
 @compiled()
 def fill(state: Words, out: Words) -> None:
-    """Random words from `LANES` copies of Chris Doty-Humphrey's SFC64, in turn. ``out`` holds whole `BURST`s."""
+    """Fill ``out``, a multiple of `BURST` long, with interleaved words of `LANES` SFC64 generators (Doty-Humphrey)."""
     for start in range(0, len(out), BURST):
         words = out[start : start + BURST]
         for lane in range(len(state) // 4):
@@ -64,7 +73,7 @@ def fill(state: Words, out: Words) -> None:
 
 
 def generator_state(stream: np.random.SeedSequence) -> Words:
-    """The lanes of the generator, each started as numpy starts its own SFC64: with twelve words thrown away."""
+    """Return the state of all lanes. As in numpy's SFC64, the first twelve words of each are discarded."""
     state = np.ones((4, LANES), dtype=np.uint64)
     state[:3] = stream.generate_state(3 * LANES, np.uint64).reshape(-1, 3).T
     fill(state.ravel(), np.empty(12 * LANES, dtype=np.uint64))
@@ -73,7 +82,7 @@ def generator_state(stream: np.random.SeedSequence) -> Words:
 
 @compiled(inline="always")
 def _place(word: Any) -> tuple[Any, Any, Any]:
-    """A random word's cell, its x within the cell, and its v."""
+    """Return a random word's cell, its coordinate x within that cell, and its tail probability v."""
     side = word >> np.uint64(63)
     folded = ((word >> np.uint64(SPARE_BITS)) ^ (np.uint64(0) - side)) & _LOW_52
     v = np.uint64(folded | _HALF).view(np.float64) - (0.5 - 2.0**-54)
@@ -84,12 +93,14 @@ def _place(word: Any) -> tuple[Any, Any, Any]:
 
 @compiled(inline="always")
 def _cubic(flat: Floats, cell: Any, x: float) -> Any:
+    """Evaluate a cell's cubic at x by Horner's rule."""
     at, one = np.uint64(cell) * np.uint64(4), np.uint64(1)  # unsigned, which spares a test for a negative index
     return flat[at] + x * (flat[at + one] + x * (flat[at + one + one] + x * flat[at + one + one + one]))
 
 
 @compiled(inline="always")
 def _from_pieces(ranges: Integers, pieces: Floats, word: Any) -> Any:
+    """Return the time for a word whose cell has several pieces, finding the piece by binary search."""
     cell, _, v = _place(word)
     low, high = ranges[cell, 0], ranges[cell, 1] - 1
     while low < high:
@@ -106,7 +117,7 @@ def _from_pieces(ranges: Integers, pieces: Floats, word: Any) -> Any:
 
 @compiled(fastmath={"contract"})
 def draw(table: Table, words: Words, cells: NDArray[np.uint32], out: Floats) -> None:
-    """The times that these random words stand for. ``cells`` is scratch space."""
+    """Fill ``out`` with the quantiles that correspond to the random ``words``. ``cells`` is scratch space."""
     flat, ranges, pieces = table
     for i in range(len(words)):
         cells[i], out[i], _ = _place(words[i])
@@ -133,11 +144,12 @@ def _new_block() -> _Block:
 
 @compiled(fastmath={"contract"})
 def _race(state: Words, hit: Table, reset: Table, bounds: Bounds, block: _Block) -> int:
-    """Draw a block of attempts, and return how many hit.
+    """Draw a block of attempts, and return the number that hit.
 
-    The spare bits of an attempt's word are the first bits of its hit word. If they exceed the reset cell's bound it
-    cannot win, so its other bits are never drawn. The rest are marked in a bit mask: a branch would be mispredicted,
-    and a store to a computed place would stall the loads that follow it.
+    This is a squeeze test. The spare bits of the word for the reset time serve as the leading bits of the word for the
+    first-passage time. If they exceed the bound of the reset time's cell, the attempt cannot hit, and its first-passage
+    time is never drawn. The remaining attempts are collected in a bit mask, since a branch would often be mispredicted,
+    and a store to a computed address would stall the following loads.
     """
     resets, winners, hits, words, cells = block
     fill(state, words[:BLOCK])
@@ -179,7 +191,7 @@ def _sum(values: Floats) -> float:
 
 @compiled(fastmath={"contract"})
 def _time_spent(resets: Floats, winners: NDArray[np.uint32], keep: Floats, spent: Floats) -> None:
-    """At each winner and at the block's end, put in ``spent`` the sum of the reset times since the last winner."""
+    """Store in ``spent``, at each hit and at the block's end, the sum of the reset times since the previous hit."""
     if len(winners) < BLOCK // 32:
         start = 0
         for end in winners:
@@ -302,7 +314,7 @@ def periodic(state: Words, last_hit: Table, log_failure: float, cycle: float, ou
 def on_schedule(
     state: Words,
     hit: Table,
-    chances: Words,
+    thresholds: Words,
     cycles: Floats,
     weights: Floats,
     following: Words,
@@ -311,8 +323,9 @@ def on_schedule(
 ) -> float:
     """Fill ``out`` with the search times of one searcher on a schedule, and return the number of resets.
 
-    An attempt at step k hits if its word's 53 bits are below ``chances[k]``, and only then is the word made a time.
-    Otherwise it takes ``cycles[k]`` and counts ``weights[k]`` resets. No branch depends on which, to be mispredicted.
+    An attempt in the step k hits if the top 53 bits of its word are below ``thresholds[k]``, and only then is the word
+    converted to a time. Otherwise it lasts ``cycles[k]`` and adds ``weights[k]`` resets. The loop uses bit masks, since
+    a branch on the result would often be mispredicted.
     """
     words, winners, cells = np.empty(BLOCK, np.uint64), np.empty(BLOCK + 1, np.uint64), np.empty(BLOCK, np.uint32)
     began, counts, hits = np.empty(BLOCK + 1), np.empty(BLOCK + 1), np.empty(BLOCK)
@@ -322,7 +335,7 @@ def on_schedule(
         won = np.uint64(0)
         for word in words:
             winners[won], began[won], counts[won] = word, clock, count
-            failed = np.uint64((word >> np.uint64(SPARE_BITS)) >= chances[step])
+            failed = np.uint64((word >> np.uint64(SPARE_BITS)) >= thresholds[step])
             mask = np.uint64(0) - failed
             clock = np.uint64(np.float64(clock + cycles[step]).view(np.uint64) & mask).view(np.float64)
             count = np.uint64(np.float64(count + weights[step]).view(np.uint64) & mask).view(np.float64)
@@ -333,18 +346,3 @@ def on_schedule(
             out[np.uint64(done + k)], total = began[k] + hits[k], total + counts[k]
         done += kept
     return total
-
-
-@compiled(fastmath={"reassoc", "contract", "arcp"})
-def mean_and_spread(times: Floats) -> tuple[float, float]:
-    """The mean, and the root mean square about it, in two passes and without overflow."""
-    mean, share = 0.0, 1 / len(times)
-    for i in range(len(times)):
-        mean += (times[i] - times[0]) * share
-    mean += times[0]
-    if not mean < math.inf:
-        return math.inf, math.inf
-    square, scale = 0.0, 1 / max(mean, 1e-300)
-    for i in range(len(times)):
-        square += ((times[i] - mean) * scale) ** 2
-    return mean, math.sqrt(square * share) / scale

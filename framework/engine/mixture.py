@@ -1,8 +1,12 @@
-"""Samples a search in which something is drawn once.
+"""Sampling of a search with quenched disorder, in which a parameter v is drawn once for each search.
 
-A table for each search would be far too slow. So a continuous value is drawn from the nodes of a quadrature rule, with
-its weights as chances. Every probability of the sample is then that rule's value for the true one. The rule is refined
-until it integrates the members' laws, of which those probabilities are smooth functions, within `TOLERANCE`.
+Building quantile tables for every search would be far too slow. A continuous parameter is therefore drawn from the
+nodes v_i of an adaptive quadrature rule, with its weights w_i as probabilities. The probability of any event A is then
+
+    sum of w_i P(A | v_i),
+
+which is the rule's approximation of the true one. P(A | v) depends smoothly on the members' laws, so the rule is
+refined until it integrates those laws to within `TOLERANCE`.
 """
 
 import math
@@ -22,19 +26,25 @@ from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.layers.team import TeamLayer
 from resetsearch.numerics.averaging import Average
 
-#: The error that the rule aims for, and the one that is warned of. Its estimate is that of interpolation, which is
-#: some hundred times that of the integral, so a billion searches cannot show the first.
-TOLERANCE, DOUBTFUL = 1e-5, 1e-3
+#: The target for the rule's interpolation error. The error of its integrals is about a hundred times smaller, which
+#: a billion searches cannot detect.
+TOLERANCE = 1e-5
 
-#: The panels of the rule, each of which has seventeen members, with tables of some ten milliseconds each.
+#: A rule whose interpolation error stays above this causes a warning.
+WARNING_ERROR = 1e-3
+
+#: The most panels of the rule. Each has seventeen members, and each member's tables take about ten milliseconds.
 MAX_PANELS = 24
 
-#: The members whose time scales say where the laws are compared, and the multiples of those scales.
-TYPICAL, MULTIPLES = 7, np.array([0.21, 0.55, 0.8, 1.9])
+#: The number of typical members whose time scales determine the times at which the laws are compared.
+TYPICAL = 7
+
+#: The laws are compared at these multiples of each time scale, which avoid round numbers where atoms tend to lie.
+MULTIPLES = np.array([0.21, 0.55, 0.8, 1.9])
 
 
 class MixtureSampler(Sampler):
-    """``sampler_of`` gives the sampler of a member."""
+    """Draws a parameter for each search, and passes the search to that member's sampler, made by ``sampler_of``."""
 
     layer: MixtureLayer
 
@@ -49,7 +59,7 @@ class MixtureSampler(Sampler):
         return self._samplers[value]
 
     def _rough_average(self, function: Callable[[Any], float]) -> Average:
-        """The average of something that is known only to within its own size."""
+        """Average a function of the parameter that is known only to its order of magnitude."""
 
         def integrand(value: Any) -> tuple[Floats, Floats]:
             rough = np.array([function(value)])
@@ -58,8 +68,8 @@ class MixtureSampler(Sampler):
         return self.layer.spread.average(integrand, TOLERANCE)
 
     @cached_property
-    def _rule(self) -> tuple[list[Any], Floats, float]:
-        """The values, their chances, and the error. It reaches as far out as the mean does, if that is finite."""
+    def _quadrature(self) -> tuple[list[Any], Floats, float]:
+        """The rule's nodes, weights and error. If the mean is finite, the nodes cover the range that contributes."""
         spread = self.layer.spread
         typical = [searcher for value in spread.typical(TYPICAL) for searcher in self.layer.member(value).searchers]
         scales = {law.time_scale for searcher in typical for law in _laws(searcher)}
@@ -67,7 +77,7 @@ class MixtureSampler(Sampler):
         with_mean = self.until == math.inf and not self.diverges(1)
 
         def integrand(value: Any) -> tuple[Floats, Floats]:
-            shape, error = _shape(self.layer.member(value), times)
+            shape, error = _smooth_features(self.layer.member(value), times)
             rough = _rough_time(self.layer.member(value)) if with_mean else 1.0
             return np.append(shape, rough), np.append(error, rough)
 
@@ -76,28 +86,28 @@ class MixtureSampler(Sampler):
 
     @cached_property
     def attempts(self) -> float:
-        """The average over the members."""
+        """The number of attempts per search, averaged over the members."""
         return float(self._rough_average(lambda value: self._sampler(value).attempts).values[0])
 
     @cached_property
     def _sizes(self) -> Floats:
-        return np.array([self._sampler(value).n_searchers for value in self._rule[0]])
+        return np.array([self._sampler(value).n_searchers for value in self._quadrature[0]])
 
     @cached_property
     def n_searchers(self) -> float:
-        """Their number, or its mean where that is uncertain too."""
-        first = self._sampler(self._rule[0][0]).n_searchers
-        return first if (self._sizes == first).all() else float(self._sizes @ self._rule[1])
+        """The number of searchers, or its mean if it depends on the parameter."""
+        first = self._sampler(self._quadrature[0][0]).n_searchers
+        return first if (self._sizes == first).all() else float(self._sizes @ self._quadrature[1])
 
     @cached_property
     def outcomes(self) -> tuple[Hashable, ...] | str:
-        """Those of all the members."""
-        names = [self._sampler(value).outcomes for value in self._rule[0]]
+        """The exit channels of all members, or the reason why they are unknown."""
+        names = [self._sampler(value).outcomes for value in self._quadrature[0]]
         unknown = [reason for reason in names if isinstance(reason, str)]
         return unknown[0] if unknown else tuple(dict.fromkeys(name for some in names for name in some))
 
     def diverges(self, order: float) -> bool:
-        """If a member's moment does, or if their time scales grow too fast."""
+        """Return whether the moment diverges for a typical member, or in the average over the members' time scales."""
 
         def moment(value: Any) -> float:
             with np.errstate(over="ignore"):
@@ -110,18 +120,18 @@ class MixtureSampler(Sampler):
         return bool(self._rough_average(moment).values[0] == math.inf)
 
     def prepare(self) -> None:
-        """Find the rule. A member's tables are built when it is first drawn."""
-        _, chances, error = self._rule
+        """Build the quadrature rule. A member's tables are built when that member is first drawn."""
+        _, chances, error = self._quadrature
         self._thresholds = np.cumsum(chances)[:-1]
-        if not error <= DOUBTFUL:
+        if not error <= WARNING_ERROR:
             warn(
                 f"the uncertain value is sampled at {len(chances)} points, and the members' laws are so narrow or "
                 f"change so abruptly that the sample's probabilities may be off by {error:.2g}"
             )
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Draw each search's value, and then all the searches of one value at a time."""
-        values, names = self._rule[0], self.outcomes
+        """Draw the parameter of each search, and then sample together all searches that share a value."""
+        values, names = self._quadrature[0], self.outcomes
         drawn = np.searchsorted(self._thresholds, np.random.default_rng(stream).random(len(times)), side="right")
         order = np.argsort(drawn.astype(np.uint16) if len(values) < 2**16 else drawn, kind="stable")  # by radix
         ends = np.cumsum(np.bincount(drawn, minlength=len(values)))
@@ -149,14 +159,16 @@ class MixtureSampler(Sampler):
 
 
 def _laws(searcher: SingleSearcher) -> list[Any]:
+    """Return the laws that define a searcher, except for times that are always 0 or always infinite."""
     resets = [searcher.reset] if isinstance(searcher, Repeating) else []
     return [law for law in (searcher.attempt.law, *resets, searcher.delay) if law.period not in (0, math.inf)]
 
 
-def _shape(layer: Layer, times: Floats) -> tuple[Floats, Floats]:
-    """Numbers near 1 that vary with the value wherever the search does, and their errors.
+def _smooth_features(layer: Layer, times: Floats) -> tuple[Floats, Floats]:
+    """Return numbers of order 1 that change with the parameter whenever the search does, and their errors.
 
-    A certain time is a step, which would move across every one of ``times``. It counts by a smooth function of itself.
+    They are sums of cdfs at ``times``. The cdf of a deterministic time c would jump as c crosses each of the times, so
+    the smooth function c / (c + t) replaces it.
     """
     shape, error = np.ones(len(times)), np.zeros(len(times))
     certain = [member.start for member in layer.members] if isinstance(layer, TeamLayer) else []
@@ -174,5 +186,5 @@ def _shape(layer: Layer, times: Floats) -> tuple[Floats, Floats]:
 
 
 def _rough_time(layer: Layer) -> float:
-    """About how long the quickest kind of searcher takes."""
+    """Return the order of magnitude of the search time of the fastest searcher."""
     return min(searcher.attempts * min(searcher.cycle, searcher.attempt.law.time_scale) for searcher in layer.searchers)

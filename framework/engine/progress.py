@@ -1,4 +1,4 @@
-"""Where and when a progress bar shows, for simulations and for studies."""
+"""The progress bar of simulations and studies."""
 
 import sys
 from typing import Any
@@ -21,6 +21,6 @@ def progress_bar(*, show: bool | None, **options: Any) -> "tqdm[Any]":
 
 
 def _is_watched(stream: Any) -> bool:
-    """A notebook's stream is no terminal, but a person sees it, and it heeds a carriage return."""
+    """Return whether the stream is a terminal or a notebook's output, both of which can redraw a line."""
     is_notebook = any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__)
     return is_notebook or (hasattr(stream, "isatty") and bool(stream.isatty()))

@@ -1,4 +1,4 @@
-"""The fastest loops, for like searchers with one outcome, one reset law and a certain delay."""
+"""The fastest samplers, for identical searchers with one exit channel, i.i.d. reset times and a constant delay."""
 
 import math
 from collections.abc import Callable
@@ -8,23 +8,23 @@ import numpy as np
 from resetsearch.arrays import SAME_TIME, Floats, Integers, past_ties
 from resetsearch.engine import kernels
 from resetsearch.engine.sampler import Batch, Sampler
-from resetsearch.engine.tables import Before, hit_bounds, tabulate
+from resetsearch.engine.tables import Truncated, hit_bounds, tabulate
 from resetsearch.layers.searcher import Repeating
 from resetsearch.layers.team import TeamLayer
 
-#: Maps the generator's state, the array to fill and the flag to stop at to one searcher's resets.
+#: A kernel takes the generator's state, the output array and the stop flag. It returns one searcher's total resets.
 Loop = Callable[[kernels.Words, Floats, Integers], float]
 
 
 class RenewalSampler(Sampler):
-    """One of three loops: for a fixed period, for one clock, or for a clock each."""
+    """Runs one of three kernels: for sharp restart, for a single reset clock, or for independent clocks."""
 
     layer: TeamLayer
     is_quick = True
 
     @staticmethod
-    def serves(team: TeamLayer, until: float) -> bool:
-        """Whether one of the loops fits."""
+    def applies(team: TeamLayer, until: float) -> bool:
+        """Return whether one of the three kernels can sample this team."""
         member, searcher = team.members[0], team.members[0].searcher
         if len(team.members) > 1 or team.needed > 1 or member.start or searcher.attempt.has_several_outcomes:
             return False
@@ -42,38 +42,38 @@ class RenewalSampler(Sampler):
 
     @property
     def attempts(self) -> float:
-        """With a fixed period, one draw covers them all."""
+        """The draws per search. Under sharp restart, one geometric draw replaces all failed attempts."""
         searcher = self._searcher
         if searcher.attempts == math.inf:
-            return 1.0 if self._is_hopeless else math.inf
+            return 1.0 if self._never_ends else math.inf
         return 1.0 if searcher.reset.period is not None else searcher.attempts + self._copies - 1
 
     @property
-    def _is_hopeless(self) -> bool:
+    def _never_ends(self) -> bool:
         return self._searcher.cannot_hit or (self._searcher.attempts == math.inf and self.until < math.inf)
 
     @property
     def n_searchers(self) -> float:
-        """All of them."""
+        """The number of physical searchers."""
         return self.layer.n_searchers
 
     def diverges(self, order: float) -> bool:
-        """By the tail."""
+        """Return whether the tail of the search time makes this moment infinite."""
         return self.layer.tail.diverges(order)
 
     def prepare(self) -> None:
-        """Tabulate the two laws."""
+        """Build the quantile tables of the first-passage time and the reset time, and choose the kernel."""
         hit, reset, delay = self._searcher.attempt.law, self._searcher.reset, self._searcher.delay.period
         assert delay is not None
-        if self._is_hopeless:
+        if self._never_ends:
             return
         if (period := reset.period) is not None:
-            last_hit = tabulate(hit if period == math.inf else Before(hit, period)).table
+            last_hit = tabulate(hit if period == math.inf else Truncated(hit, period)).table
             log_failure = -math.inf if period == math.inf else float(hit.at(np.array([period])).log_survival[0])
             self._loop = lambda state, out, _: kernels.periodic(state, last_hit, log_failure, period + delay, out)
             return
         resets = tabulate(reset)
-        # No hit later than the longest reset can win; twice that leaves room for the tables' tolerance.
+        # A hit after the longest reset time never counts. The factor 2 leaves room for the tables' errors.
         tables = tabulate(hit, 2 * float(resets.longest.max())).table, resets.table, hit_bounds(hit, resets)
         if self._copies == 1:
             self._loop = lambda state, out, stop: kernels.one_clock(state, *tables, delay, out, stop)
@@ -81,7 +81,7 @@ class RenewalSampler(Sampler):
             self._loop = lambda state, out, stop: kernels.own_clocks(state, *tables, delay, self._copies, out, stop)
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Run the loop."""
+        """Run the kernel, and censor its times at ``until``."""
         if self._loop is None:
             times[:], resets = math.inf, math.inf
         else:

@@ -1,6 +1,7 @@
-"""Runs a sampler in chunks on plain threads, which survive a fork and let Ctrl-C through.
+"""Runs a sampler in chunks on Python threads, which work after a fork and can be interrupted by Ctrl-C.
 
-Each chunk has a random stream of its own and chunks are merged in order, so the threads do not affect the numbers.
+Each chunk has its own random stream, and the chunks are merged in order. The result therefore does not depend on the
+number of threads.
 """
 
 import contextvars
@@ -14,12 +15,12 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import Floats, Integers
-from resetsearch.engine import kernels
 from resetsearch.engine.progress import progress_bar
+from resetsearch.engine.sample_moments import mean_and_spread
 from resetsearch.engine.sampler import Sampler
 from resetsearch.simulation import Moments, Simulation
 
-#: Seconds between two looks for Ctrl-C.
+#: The seconds between two checks for Ctrl-C.
 POLL = 0.1
 
 
@@ -37,7 +38,7 @@ class Run:
     _scratch: threading.local = attrs.field(init=False, factory=threading.local)
 
     def execute(self, threads: int, *, progress: bool | None) -> Simulation:
-        """All chunks, merged."""
+        """Sample all chunks, and return their merged statistics."""
         total = None
         self.sampler.prepare()
         first, last = self.start // self._chunk, (self.start + self.count - 1) // self._chunk
@@ -60,6 +61,7 @@ class Run:
         return attrs.evolve(total, times=self.times)
 
     def _in_order(self, pool: ThreadPoolExecutor, ahead: int) -> Iterator[Future[Simulation]]:
+        """Yield the chunks' futures in order, with at most ``ahead`` further chunks submitted."""
         pending: deque[Future[Simulation]] = deque()
         for index in range(self.start // self._chunk, (self.start + self.count - 1) // self._chunk + 1):
             pending.append(pool.submit(contextvars.copy_context().run, self._run_chunk, index))
@@ -68,6 +70,7 @@ class Run:
         yield from pending
 
     def _run_chunk(self, index: int) -> Simulation:
+        """Sample one chunk. If the run starts within it, the earlier searches are sampled and discarded."""
         if not hasattr(self._scratch, "times"):
             self._scratch.times = np.empty(self._chunk)
         offset = index * self._chunk
@@ -77,7 +80,7 @@ class Run:
         batch = self.sampler.fill(stream, times[:last], self._stop)
         if self.times is not None:
             self.times[offset + first - self.start : offset + last - self.start] = times[first:last]
-        count, (mean, spread) = last - first, kernels.mean_and_spread(times[first:last])
+        count, (mean, spread) = last - first, mean_and_spread(times[first:last])
         unfinished = int(np.isinf(times[first:last]).sum()) if mean == math.inf else 0
         return Simulation(
             count,
@@ -88,11 +91,12 @@ class Run:
             self.seed,
             unfinished=unfinished,
             until=self.sampler.until,
-            costs=None if batch.costs is None else Moments(*kernels.mean_and_spread(batch.costs[first:])),
+            costs=None if batch.costs is None else Moments(*mean_and_spread(batch.costs[first:])),
             endings=self._endings(None if batch.outcomes is None else batch.outcomes[first:], count - unfinished),
         )
 
     def _endings(self, outcomes: Integers | None, finished: int) -> dict[Hashable, int] | str:
+        """Count the searches in each exit channel, or return the reason why the channels are unknown."""
         names = self.sampler.outcomes
         if isinstance(names, str):
             return names

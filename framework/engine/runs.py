@@ -1,4 +1,4 @@
-"""Undisturbed runs of a walk, on the engine's threads."""
+"""First-passage times of a `Walk` without resetting, sampled step by step on the engine's threads."""
 
 import math
 from collections.abc import Callable
@@ -14,24 +14,30 @@ from resetsearch.engine.cores import available_cores
 from resetsearch.engine.sampler import Batch, Sampler
 from resetsearch.motions.walk import Positions, Walk
 
-#: The runs that are stepped side by side: with fewer, numpy's cost a call outweighs the work; more leave the cache.
-SIDE_BY_SIDE = 2**14
+#: The runs that are stepped together. With fewer, numpy's overhead per call dominates, and more overflow the cache.
+BATCH = 2**14
 
-#: The runs that share a stream lie between these, and make at least so many chunks if they can. The last runs of each
-#: chunk are stepped almost alone, which is slow.
-LEAST_CHUNK, MOST_CHUNK, CHUNKS = 2**12, 2**16, 4
+#: The fewest runs in a chunk. The last runs of each chunk are stepped almost alone, so small chunks are slow.
+LEAST_CHUNK = 2**12
 
-#: A walk whose time stands still for so many steps in a row would never end.
-IDLE_STEPS = 10**4
+#: The most runs in a chunk, so that a large sample is spread over all threads.
+MOST_CHUNK = 2**16
 
-#: A sum of many steps that is this near ``until``, relatively, has just reached it.
-REACHED = 1e4 * SAME_TIME
+#: A sample is divided into this many chunks, if the two limits above allow it.
+CHUNKS = 4
 
-#: Maps a generator, a count and the flag to stop at to that many times.
+#: A walk is taken to be stuck after this many consecutive steps of zero duration.
+MAX_IDLE_STEPS = 10**4
+
+#: A sum of many steps counts as equal to ``until`` within this relative rounding error.
+UNTIL_RTOL = 1e4 * SAME_TIME
+
+#: A function of a generator, a count and the stop flag, which returns ``count`` first-passage times.
 Work = Callable[[np.random.Generator, int, Integers], Floats]
 
 
 def _checked_step(walk: Walk, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
+    """Call the user's ``step``, and validate the durations, positions and hits that it returns."""
     name, shape = f"{type(walk).__name__}.step", start.shape
     with inside(walk, "step", "rng, start"):
         given: Any = walk.step(rng, start)
@@ -56,32 +62,32 @@ def _checked_step(walk: Walk, rng: np.random.Generator, start: Positions) -> tup
 
 @np.errstate(all="ignore")
 def follow(walk: Walk, rng: np.random.Generator, count: int, until: float, stop: Integers) -> Floats:
-    """The hit times of ``count`` runs, and ``inf`` for those that have none by ``until``."""
+    """Return the first-passage times of ``count`` runs, with ``inf`` for those that have not hit by ``until``."""
     if not hasattr(walk, "home"):
         raise TypeError(f"{type(walk).__name__} must set home, the position from which each run starts")
     home, times = np.asarray(walk.home) * 1.0, np.full(count, math.inf)
     who, clocks, places = np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, *home.shape), dtype=home.dtype)
     started = idle = 0
     while (len(who) or started < count) and not stop[0]:
-        if len(who) < SIDE_BY_SIDE / 2 and started < count:
-            new = np.arange(started, min(started + SIDE_BY_SIDE - len(who), count))
+        if len(who) < BATCH / 2 and started < count:
+            new = np.arange(started, min(started + BATCH - len(who), count))
             who, clocks, started = np.append(who, new), np.append(clocks, np.zeros(len(new))), started + len(new)
             places = np.concatenate([places, np.broadcast_to(home, (len(new), *home.shape))])
         duration, places, hit = _checked_step(walk, rng, places)
         clocks = clocks + duration
         idle = 0 if duration.flat[0] or duration.any() else idle + 1
-        if idle > IDLE_STEPS:
-            raise ValueError(f"{type(walk).__name__}.step gave only durations of 0, {IDLE_STEPS:,} times in a row")
+        if idle > MAX_IDLE_STEPS:
+            raise ValueError(f"{type(walk).__name__}.step gave only durations of 0, {MAX_IDLE_STEPS:,} times in a row")
         (found,) = hit.nonzero()
         times[who[found]] = clocks[found]
-        (going,) = (~hit & (clocks <= until * (1 + REACHED))).nonzero()
+        (going,) = (~hit & (clocks <= until * (1 + UNTIL_RTOL))).nonzero()
         if len(going) < len(who):
             who, clocks, places = who.take(going), clocks.take(going), places.take(going, axis=0)
-    return np.where(times <= until * (1 + REACHED), np.minimum(times, until), math.inf)
+    return np.where(times <= until * (1 + UNTIL_RTOL), np.minimum(times, until), math.inf)
 
 
 class _Runs(Sampler):
-    """Some work as a sampler. It has no layer, and its first times depend on how many are asked for."""
+    """Adapts a `Work` function to `Sampler`. Unlike those of other samplers, its first times depend on the count."""
 
     attempts, n_searchers, outcomes = 1.0, 1, "runs of a walk have no outcomes"
 
@@ -90,24 +96,24 @@ class _Runs(Sampler):
 
     @property
     def chunk(self) -> int:
-        """An even number, which keeps pairs of runs together."""
+        """The runs per chunk. It is even, so that paired runs stay in one chunk."""
         return min(max(2 * math.ceil(self._count / CHUNKS / 2), LEAST_CHUNK), MOST_CHUNK)
 
     def diverges(self, order: float) -> bool:
-        """Nothing is known."""
+        """Return False, since nothing is known about the tail of a walk."""
         return False
 
     def prepare(self) -> None:
-        """There are no tables."""
+        """Do nothing, since a walk needs no tables."""
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Do the work."""
+        """Call the work function with a generator for this stream."""
         times[:] = self._work(np.random.Generator(np.random.SFC64(stream)), len(times), stop)
         return Batch(0.0)
 
 
 def sampled(work: Work, count: int, seed: int, threads: int | None, progress: bool | None) -> Floats:
-    """``count`` times from the ``work``, which is done in chunks that each have a random stream of their own."""
+    """Return ``count`` times from ``work``, computed in chunks that each have their own random stream."""
     from resetsearch.engine.runner import Run  # numba takes a while to load
 
     threads = available_cores() if threads is None else checks.whole("threads", threads)

@@ -1,4 +1,4 @@
-"""The one interface of the engine, which every way of sampling meets."""
+"""`Sampler`, the interface that every sampling method of the engine implements."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,14 +11,19 @@ from resetsearch.arrays import Floats, Integers
 from resetsearch.layers.attempt import UnknownOutcomesError
 from resetsearch.layers.base import Layer
 
-#: A chunk holds about this many attempts, some milliseconds of work, and never more searches than fit in the cache.
+#: A chunk holds about this many attempts, which is a few milliseconds of work.
 CHUNK_ATTEMPTS = 2**22
+
+#: The most searches in a chunk, so that their times fit in the cache.
 MAX_CHUNK = 2**18
 
 
 class Batch(NamedTuple):
-    """What some searches gave beside their times: one searcher's resets in all of them together, and for each search
-    the index of its outcome and its cost. Those are None where there is one outcome, or the cost is N times the time.
+    """What a batch of searches yields besides its times.
+
+    ``resets`` is the number of resets of one searcher, summed over the searches. ``outcomes`` holds the index of each
+    search's exit channel, and is None if there is only one. ``costs`` holds each search's cost, and is None if that is
+    the number of searchers times the search time.
     """
 
     resets: float
@@ -29,7 +34,7 @@ class Batch(NamedTuple):
 class Sampler(ABC):
     """Samples the searches of one layer, each stopped at ``until``. Making one is cheap; `prepare` may not be."""
 
-    #: Whether a chunk surely takes no more than some milliseconds, so that Ctrl-C can wait for it.
+    #: Whether a chunk always takes only milliseconds, so that it may run on the main thread without delaying Ctrl-C.
     is_quick = False
 
     def __init__(self, layer: Layer, until: float) -> None:
@@ -38,7 +43,7 @@ class Sampler(ABC):
     @property
     @abstractmethod
     def attempts(self) -> float:
-        """About how many attempts are drawn for one search."""
+        """A rough number of attempts that are drawn for one search."""
 
     @property
     @abstractmethod
@@ -55,14 +60,14 @@ class Sampler(ABC):
 
     @abstractmethod
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Fill ``times`` with the first so many searches of this stream. Give up soon after ``stop[0]`` turns 1.
+        """Fill ``times`` with the first ``len(times)`` searches of this stream. Return soon after ``stop[0]`` is set.
 
-        A shorter array must get the start of what a longer one gets. Several threads call this at once.
+        A shorter array must receive the beginning of what a longer one would. Several threads call this at once.
         """
 
     @property
     def chunk(self) -> int:
-        """The searches that share a stream, a power of two."""
+        """The number of searches that share a random stream, which is a power of two."""
         return int(min(2 ** max(math.floor(math.log2(CHUNK_ATTEMPTS / self.attempts)), 0), MAX_CHUNK))
 
     @property
@@ -75,5 +80,5 @@ class Sampler(ABC):
 
 
 def substream(stream: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
-    """An independent stream. Unlike ``spawn``, asking twice gives the same."""
+    """Return an independent stream. Unlike ``spawn``, this gives the same stream each time for the same index."""
     return np.random.SeedSequence(stream.entropy, spawn_key=(*stream.spawn_key, index))

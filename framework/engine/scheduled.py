@@ -1,4 +1,4 @@
-"""The fast loop for one searcher on a schedule, with one outcome and a certain delay."""
+"""The fast sampler for one searcher on a restart schedule, with one exit channel and a constant delay."""
 
 import math
 
@@ -15,11 +15,11 @@ from resetsearch.layers.team import TeamLayer
 
 
 class ScheduleSampler(TeamSampler):
-    """A team of one, whose attempts need no times unless they hit."""
+    """Treats each attempt as a Bernoulli trial, and draws a first-passage time only for the one that hits."""
 
     @staticmethod
-    def serves(team: TeamLayer, until: float) -> bool:
-        """Whether the loop fits."""
+    def applies(team: TeamLayer, until: float) -> bool:
+        """Return whether `kernels.on_schedule` can sample this team."""
         member, *others = team.members
         searcher, is_alone = member.searcher, not others and member.copies == 1 and not member.start
         if not (is_alone and isinstance(searcher, Scheduled) and until == math.inf):
@@ -29,17 +29,23 @@ class ScheduleSampler(TeamSampler):
         )
 
     def prepare(self) -> None:
-        """Tabulate the hit law, and the chance of each step."""
+        """Build the quantile table of the first-passage time, and find the probability to hit in each step."""
         (searcher,) = self.layer.searchers
         cutoffs, weights, loop = self._steps(searcher)
         law, cycles = searcher.attempt.law, cutoffs + (searcher.delay.period or 0.0)
         # An attempt without a cut-off is the last, even if it never ends.
-        chances = np.where(cutoffs == math.inf, 1, np.where(weights == 1, law.at(cutoffs).cdf, 0))
+        probabilities = np.where(cutoffs == math.inf, 1, np.where(weights == 1, law.at(cutoffs).cdf, 0))
         if cutoffs[-1] == math.inf and weights[-1] > 1:  # the end of the list
             cycles[-2] = math.inf
         following = np.append(np.arange(1, len(cutoffs)), loop).astype(np.uint64)
-        self._laid_out = tabulate(law).table, np.rint(chances * 2.0**53).astype(np.uint64), cycles, weights, following
+        self._schedule = (
+            tabulate(law).table,
+            np.rint(probabilities * 2.0**53).astype(np.uint64),
+            cycles,
+            weights,
+            following,
+        )
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Run the loop."""
-        return Batch(kernels.on_schedule(generator_state(stream), *self._laid_out, times, stop))
+        """Run the kernel."""
+        return Batch(kernels.on_schedule(generator_state(stream), *self._schedule, times, stop))

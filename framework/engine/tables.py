@@ -1,7 +1,7 @@
-"""Turns a law into a table of its quantile function, with a bound on the error.
+"""Quantile tables for inverse transform sampling, built by adaptive piecewise cubic interpolation.
 
-Each piece is a cubic through four Chebyshev nodes, and is checked at both ends, where such a cubic errs most.
-A piece that fails is cut at the law's own steps and gaps, so that atoms come out exactly.
+Each piece interpolates the quantile function Q(u) at four Chebyshev nodes. Its error is estimated at both ends of the
+piece, where such a cubic errs most. A piece that fails is split at the law's atoms and gaps, so that atoms are exact.
 """
 
 import math
@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import EPSILON, Bools, Floats, before
-from resetsearch.engine.discrete_time import Unrounded
+from resetsearch.engine.discrete_time import InterpolatedSteps
 from resetsearch.engine.intrinsics import SPARE_BITS
 from resetsearch.engine.kernels import CELLS, CELLS_PER_OCTAVE, Bounds, Table
 from resetsearch.laws import BaseLaw, Exponential, Values
@@ -29,29 +29,31 @@ ROOT_TOLERANCE = TOLERANCE / 1000
 #: A piece is also good if its probability times the relative range of its times is below this.
 NEGLIGIBLE = 1e-14
 
-#: A billion searches can show a probability that is off by this much.
-DOUBTFUL = 1e-5
+#: A billion searches can detect an error of this size in a probability, so a larger one causes a warning.
+DETECTABLE_ERROR = 1e-5
 
-#: A law whose error at the nodes is this many times less than that needs no closer look.
-CLEARLY = 1e4
+#: If a law's error at the nodes is this factor below `DETECTABLE_ERROR`, it is not checked between them.
+SAFETY_FACTOR = 1e4
 
-#: Pieces that cutting may add. A law that needs more has more undeclared steps than that.
+#: The most pieces that splitting may add. Only a law with more undeclared atoms than this needs more.
 MAX_PIECES = 2**19
 
-#: The law's error is judged over so many octaves of probability on each side, and up to this multiple of its time
-#: scale, beyond which a time is as good as never.
-BULK_OCTAVES, AS_GOOD_AS_NEVER = 8, 1e50
+#: A law's error is judged over this many octaves of probability on either side of the median.
+BULK_OCTAVES = 8
 
-#: The floats by which a probability that bounds a piece may be off, from the sums that made it.
+#: The error is not judged beyond this multiple of the law's time scale, where a time is effectively infinite.
+AS_GOOD_AS_NEVER = 1e50
+
+#: The rounding error of a piece's end points, in units of the last place, from the sums that produced them.
 ROUNDINGS = 256
 
 #: A cubic that misses by more than this share of its piece's range of times is no better than a constant.
-FAR_OFF = 0.01
+POOR_FIT = 0.01
 
 #: A jump of the cdf is cut at both its edges if it is more than this share of its piece. A lesser one is found later.
 LEAST_STEP = 1e-4
 
-#: Within this factor of 1, a rate only stretches the table of the rate 1: no coefficient can overflow or lose digits.
+#: An exponential law with a rate within this factor of 1 rescales the table for the rate 1, without overflow.
 SCALABLE = 1e200
 
 _NODES = (1 - np.cos(np.pi * np.arange(0.5, 4) / 4)) / 2
@@ -80,7 +82,7 @@ class Tabulated(NamedTuple):
     longest: Floats
 
 
-class Before(BaseLaw):
+class Truncated(BaseLaw):
     """The law of a time, given that it is at most ``limit``."""
 
     def __init__(self, law: BaseLaw, limit: float) -> None:
@@ -93,7 +95,7 @@ class Before(BaseLaw):
         return Values(cdf / end.cdf, np.maximum(rest, 0) / end.cdf, error / end.cdf)
 
     def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
-        """The original's times at the matching chances."""
+        """Return the original law's quantiles at the corresponding unconditional probabilities."""
         end = self._end
         late = upper & (end.cdf > 0.5)
         matching = np.where(late, end.survival + chance * end.cdf, np.where(upper, 1 - chance, chance) * end.cdf)
@@ -101,15 +103,15 @@ class Before(BaseLaw):
 
 
 class _Quantiles:
-    """A law's `locate`. In each octave of probability where it is smooth, a polynomial saves most of the work."""
+    """A law's quantile function, replaced by a Chebyshev series in each octave of probability where it is smooth."""
 
     def __init__(self, law: BaseLaw, limit: float) -> None:
         self._law, rule = law, lobatto(POINTS)
         starts = np.repeat(_STARTS[:-1:CELLS_PER_OCTAVE], 2)
-        chances = rule.spread(starts, 2 * starts)
-        times = law.locate(chances.ravel(), np.arange(chances.size) // POINTS % 2 == 1, ROOT_TOLERANCE).reshape(
-            -1, POINTS
-        )
+        probabilities = rule.spread(starts, 2 * starts)
+        times = law.locate(
+            probabilities.ravel(), np.arange(probabilities.size) // POINTS % 2 == 1, ROOT_TOLERANCE
+        ).reshape(-1, POINTS)
         least, roughness = times.min(axis=1), rule.roughness(times)
         self._smooth = roughness <= 10 * ROOT_TOLERANCE * least
         # A law that comes from a subtraction is rough in its tail, but only by its own error.
@@ -126,7 +128,7 @@ class _Quantiles:
         self._smooth[least > limit], self._series[:, least > limit] = True, 0  # any time past the limit will do
 
     def whole_cells(self, limit: float) -> tuple[Floats, Floats, Bools]:
-        """For every cell at once: its cubic, its longest time, and whether that cubic is good as it stands."""
+        """Return each cell's cubic, its longest time, and whether that cubic meets the tolerance without splitting."""
         parts = (self._series.T @ _TO_CELLS).reshape(-1, 2, CELLS_PER_OCTAVE, 8).transpose(0, 2, 1, 3).reshape(-1, 8)
         first, smooth = (
             np.repeat(row.reshape(-1, 1, 2), CELLS_PER_OCTAVE, 1).ravel() for row in (self._first, self._smooth)
@@ -139,24 +141,26 @@ class _Quantiles:
         cubics[beyond] = (np.inf, 0, 0, 0)
         return cubics, np.maximum(start, end), is_good | beyond
 
-    def __call__(self, chances: Floats, upper: Bools) -> Floats:
-        """The times for rows of chances. Each row lies within one octave."""
-        exponent = np.frexp(chances[:, 1])[1]
+    def __call__(self, probabilities: Floats, upper: Bools) -> Floats:
+        """The times for rows of probabilities. Each row lies within one octave."""
+        exponent = np.frexp(probabilities[:, 1])[1]
         row = 2 * (exponent + 53) + upper
-        x = np.ldexp(chances, 2 - exponent[:, None]) - 3
+        x = np.ldexp(probabilities, 2 - exponent[:, None]) - 3
         times = self._first[row, None] + chebyshev.chebval(x, self._series[:, row, None], tensor=False)
         rough = ~self._smooth[row]
-        exact = self._law.locate(chances[rough].ravel(), np.repeat(upper[rough], chances.shape[1]), ROOT_TOLERANCE)
-        times[rough] = exact.reshape(-1, chances.shape[1])
+        exact = self._law.locate(
+            probabilities[rough].ravel(), np.repeat(upper[rough], probabilities.shape[1]), ROOT_TOLERANCE
+        )
+        times[rough] = exact.reshape(-1, probabilities.shape[1])
         return np.asarray(times)
 
 
 def tabulate(law: BaseLaw, limit: float = math.inf) -> Tabulated:
-    """The law's table. Times past ``limit`` do not matter, and may come out as inf."""
+    """Return the law's quantile table. Times beyond ``limit`` do not matter, and may be drawn as ``inf``."""
     if law.rate is not None and 1 / SCALABLE < law.rate < SCALABLE:
         return _stretched(_unit_exponential(), 1 / law.rate)
     if law.traits.is_summed:
-        smooth = Unrounded(law, limit)
+        smooth = InterpolatedSteps(law, limit)
         return _rounded_up(_fitted(smooth, limit + smooth.spacing), smooth.end, smooth.spacing)
     return _fitted(law, limit)
 
@@ -186,6 +190,7 @@ def _stretched(original: Tabulated, factor: float) -> Tabulated:
 
 @np.errstate(all="ignore")
 def _fitted(law: BaseLaw, limit: float) -> Tabulated:
+    """Fit one cubic to each cell, and split the pieces that miss the tolerance until all of them meet it."""
     quantiles = _Quantiles(law, limit)
     cells, longest, is_done = quantiles.whole_cells(limit)
     start, end, upper = _first_pieces(law, is_done)
@@ -202,23 +207,23 @@ def _fitted(law: BaseLaw, limit: float) -> Tabulated:
         kept.append((start[good], end[good], upper[good], cubics[good], times[good].max(axis=1)))
         start, end, upper = parts
     found = _assemble(cells, longest, kept)
-    if not quantiles.bulk_error <= DOUBTFUL / CLEARLY:
-        _warn_of_doubt(law, found, limit)
+    if not quantiles.bulk_error <= DETECTABLE_ERROR / SAFETY_FACTOR:
+        _warn_if_inaccurate(law, found, limit)
     return found
 
 
-def _warn_of_doubt(law: BaseLaw, found: Tabulated, limit: float) -> None:
+def _warn_if_inaccurate(law: BaseLaw, found: Tabulated, limit: float) -> None:
     latest = min(limit, AS_GOOD_AS_NEVER * law.time_scale)
     bulk = np.minimum(found.longest[-2 * BULK_OCTAVES * CELLS_PER_OCTAVE :], latest)
-    if (doubt := law.at(bulk).error.max()) > DOUBTFUL:
-        warn(f"a law's probabilities are known only to within {doubt:.2g}, and so are those of its draws")
+    if (error := law.at(bulk).error.max()) > DETECTABLE_ERROR:
+        warn(f"a law's probabilities are known only to within {error:.2g}, and so are those of its draws")
 
 
 def _first_pieces(law: BaseLaw, is_done: Bools) -> tuple[Floats, Floats, Bools]:
-    """The start, the end and the side of each piece: the cells that are not done, cut at any known step."""
+    """Return the start, end and tail of each initial piece. These are the unfinished cells, split at known atoms."""
     steps, parts = law.at(np.concatenate([law.traits.breaks, before(law.traits.breaks), [np.inf]])), []
-    for side, chances in enumerate((steps.cdf, steps.survival)):
-        cuts, is_open = chances[(chances > _STARTS[0]) & (chances < 0.5)], ~is_done[side::2]
+    for side, probabilities in enumerate((steps.cdf, steps.survival)):
+        cuts, is_open = probabilities[(probabilities > _STARTS[0]) & (probabilities < 0.5)], ~is_done[side::2]
         is_open[np.searchsorted(_STARTS, cuts, side="right") - 1] = True
         edges = np.union1d(_STARTS, cuts) if len(cuts) else _STARTS
         wanted = is_open[np.searchsorted(_STARTS, edges[:-1], side="right") - 1] if len(cuts) else is_open
@@ -230,11 +235,11 @@ def _first_pieces(law: BaseLaw, is_done: Bools) -> tuple[Floats, Floats, Bools]:
 def _fit(
     law: BaseLaw, quantiles: _Quantiles, start: Floats, end: Floats, upper: Bools, limit: float
 ) -> tuple[Floats, Floats, Bools]:
-    """Each piece's times at its ends and nodes, its cubic, and whether that is good enough."""
+    """Return each piece's quantiles at its ends and nodes, its cubic, and whether that meets the tolerance."""
     width = end - start
     inset = np.minimum(ROUNDINGS / 4 * EPSILON * end, width / 64)  # keeps an end off the step that may have made it
-    chances = np.column_stack([start + inset, start[:, None] + width[:, None] * _NODES, end - inset])
-    times = quantiles(chances, upper)
+    probabilities = np.column_stack([start + inset, start[:, None] + width[:, None] * _NODES, end - inset])
+    times = quantiles(probabilities, upper)
     cubics = (times[:, 1:5] - times[:, 1:2]) @ _TO_CUBIC
     cubics[:, 0] += times[:, 1]
     misses = np.abs(np.column_stack([cubics[:, 0], cubics.sum(axis=1)]) - times[:, ::5])
@@ -244,18 +249,18 @@ def _fit(
     noise = np.zeros(len(start))
     noise[~close] = 4 * law.at(times[~close, 2]).error + ROUNDINGS * EPSILON * end[~close] + EPSILON
     # A cubic that is far off, or that runs below 0, gives way to a constant.
-    flat = (times[:, 0] == times[:, 5]) | ~close & ((share > FAR_OFF) | (misses > times[:, ::5] / 2).any(axis=1))
+    flat = (times[:, 0] == times[:, 5]) | ~close & ((share > POOR_FIT) | (misses > times[:, ::5] / 2).any(axis=1))
     cubics[flat] = 0
     cubics[flat, 0] = times[flat, 2]
     beyond = times.min(axis=1) > limit
     cubics[beyond] = (np.inf, 0, 0, 0)
-    slight = width * np.ptp(times, axis=1) <= NEGLIGIBLE * times.min(axis=1)
-    good = slight | close | beyond | (times[:, 0] == times[:, 5]) | (np.where(flat, 1, share) * width <= noise)
+    negligible = width * np.ptp(times, axis=1) <= NEGLIGIBLE * times.min(axis=1)
+    good = negligible | close | beyond | (times[:, 0] == times[:, 5]) | (np.where(flat, 1, share) * width <= noise)
     return times, cubics, good
 
 
 def _cut(law: BaseLaw, start: Floats, end: Floats, upper: Bools, times: Floats) -> tuple[Floats, Floats, Bools]:
-    """Cut pieces at their nodes, at both edges of any atom there, and in any gap halfway along their times."""
+    """Split pieces at their nodes, at both edges of any atom there, and at the middle of their range of times."""
     marks = np.column_stack([times[:, 1:5], times[:, 0] / 2 + times[:, 5] / 2])
     after, earlier = (np.where(upper[:, None], part.survival, part.cdf) for part in map(law.at, (marks, before(marks))))
     earlier = np.where(np.abs(earlier - after) > LEAST_STEP * (end - start)[:, None], earlier, after)
@@ -284,8 +289,8 @@ def _assemble(cells: Floats, longest: Floats, kept: list[tuple[Any, ...]]) -> Ta
 
 @np.errstate(all="ignore")
 def hit_bounds(hit: BaseLaw, reset: Tabulated) -> Bounds:
-    """For each cell of the reset table, the largest first bits of a word whose hit may not come after the reset."""
-    # A bound that is too high only costs time, so all that the two tables may be off by is allowed many times over.
+    """For each cell of the reset table, return the largest leading bits of a hit time that can precede the reset."""
+    # A bound that is too high only costs time, so it includes a wide margin for the errors of both tables.
     cdf, error = hit.cdf_with_error(reset.longest * (1 + 100 * TOLERANCE))
     chance = cdf + 16 * error + ROUNDINGS * EPSILON
     certain = (chance >= 1) | np.isnan(reset.table.cells[::4]) | np.isinf(reset.longest)

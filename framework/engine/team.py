@@ -1,4 +1,4 @@
-"""Samples any team: unlike members, schedules, outcomes, random delays, late starts and several needed hits."""
+"""The general sampler: different members, schedules, exit channels, random delays, late starts and several hits."""
 
 import math
 from functools import cached_property
@@ -10,8 +10,8 @@ from resetsearch.engine import team_kernel
 from resetsearch.engine.kernels import Table, generator_state
 from resetsearch.engine.sampler import Batch, Sampler
 from resetsearch.engine.tables import Tabulated, tabulate
-from resetsearch.engine.team_kernel import NONE, RESET, Members, Steps, Tables, Ways
-from resetsearch.engine.unrolling import WrittenOut
+from resetsearch.engine.team_kernel import NONE, RESET, Channels, Ending, Members, Steps, Tables
+from resetsearch.engine.unrolling import UnrolledSchedule
 from resetsearch.engine.workload import attempts_of
 from resetsearch.laws import BaseLaw
 from resetsearch.laws.blend import finite_part
@@ -35,7 +35,7 @@ class TeamSampler(Sampler):
 
     @cached_property
     def attempts(self) -> float:
-        """Those of all searchers. Many hopeless ones of a schedule count as one."""
+        """The attempts of all searchers in one search. Attempts that a schedule merges into one step count once."""
         attempts = attempts_of(self.layer, self.until)
         searchers = self.layer.searchers
         if attempts < math.inf and all(isinstance(searcher, Scheduled) for searcher in searchers):
@@ -46,42 +46,43 @@ class TeamSampler(Sampler):
 
     @property
     def n_searchers(self) -> float:
-        """All of them."""
+        """The number of physical searchers."""
         return self.layer.n_searchers
 
     def diverges(self, order: float) -> bool:
-        """By the tail."""
+        """Return whether the tail of the search time makes this moment infinite."""
         return self.layer.tail.diverges(order)
 
     def _steps(self, searcher: SingleSearcher) -> tuple[Floats, Floats, int]:
-        """The cut-offs, their weights, and the step that follows the last. A reset law with a table has none."""
+        """Return the cut-offs, their weights, and the step that follows the last. Random resets have no cut-off."""
         if isinstance(searcher, Scheduled):
-            written = WrittenOut(searcher, self.until)
-            return written.cutoffs, written.weights, written.loop or 0
+            unrolled = UnrolledSchedule(searcher, self.until)
+            return unrolled.cutoffs, unrolled.weights, unrolled.loop or 0
         assert isinstance(searcher, Repeating)
         return np.array([searcher.reset.period or math.inf]), np.ones(1), 0
 
     def _table(self, law: BaseLaw, limit: float = math.inf) -> int:
+        """Build a law's quantile table, and return its index."""
         self._tabulated.append(tabulate(law, limit))
         return len(self._tabulated) - 1
 
-    def _ways(self, searcher: SingleSearcher, limit: float) -> list[tuple[float, int, int]]:
-        """The rows of `Ways`. No time past ``limit`` can come before a reset."""
+    def _channels(self, searcher: SingleSearcher, limit: float) -> list[tuple[float, int, int]]:
+        """Return a searcher's rows of `Channels`. Times beyond ``limit`` always lose against the reset."""
         attempt, names = searcher.attempt, self.outcomes
         if isinstance(names, str) or len(attempt.laws) == 1:
             index = 0 if isinstance(names, str) else names.index(attempt.outcomes[0])
             return [(1.0, self._table(attempt.law, limit), index)]
         rows, total = [], 0.0
-        for name, way in attempt.laws.items():
-            law, chance = finite_part(way)
-            total += chance.value
+        for name, channel in attempt.laws.items():
+            law, probability = finite_part(channel)
+            total += probability.value
             rows.append((total, self._table(law, limit), RESET if name in attempt.restarts else names.index(name)))
-        # Where no attempt is endless, rounding must not make one.
+        # If every attempt ends, the last threshold must be exactly 1 despite rounding errors.
         return [(threshold / (total if attempt.law.chance_of_never == 0 else 1), *rest) for threshold, *rest in rows]  # type: ignore[misc]
 
     def prepare(self) -> None:
         """Tabulate every law, and lay the members out in arrays."""
-        ways: list[tuple[float, int, int]] = []
+        channels: list[tuple[float, int, int]] = []
         steps, rows, first_step = [], [], 0
         for member in self.layer.members:
             searcher, (cutoffs, weights, loop) = member.searcher, self._steps(member.searcher)
@@ -93,7 +94,7 @@ class TeamSampler(Sampler):
             share = member.size / self.layer.n_searchers
             rows.append(
                 (
-                    len(ways),
+                    len(channels),
                     first_step,
                     reset,
                     delay,
@@ -103,29 +104,31 @@ class TeamSampler(Sampler):
                     not searcher.cannot_hit,
                 )
             )
-            ways += self._ways(searcher, 2 * min(longest, self.until))
+            channels += self._channels(searcher, 2 * min(longest, self.until))
             steps.append((cutoffs, weights, first_step + np.append(np.arange(1, len(cutoffs)), loop)))
             first_step += len(cutoffs)
-        first_ways, *columns = map(np.array, zip(*rows, strict=True))
+        first_channels, *columns = map(np.array, zip(*rows, strict=True))
         self._arguments = (
             _stacked([part.table for part in self._tabulated]),
-            Ways(*map(np.array, zip(*ways, strict=True))),
+            Channels(*map(np.array, zip(*channels, strict=True))),
             Steps(*map(np.concatenate, zip(*steps, strict=True))),
-            Members(np.append(first_ways, len(ways)), *columns),
-            np.repeat(np.arange(len(rows)), [member.copies for member in self.layer.members]),
-            self.layer.needed,
-            float(past_ties(self.until)),
-            not isinstance(self.outcomes, str) and len(self.outcomes) > 1,
+            Members(np.append(first_channels, len(channels)), *columns),
+            np.repeat(np.arange(len(rows)), [member.copies for member in self.layer.members]).astype(np.uint64),
+            Ending(
+                self.layer.needed,
+                float(past_ties(self.until)),
+                not isinstance(self.outcomes, str) and len(self.outcomes) > 1,
+            ),
         )
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Run the loop."""
+        """Run the kernel, and compute the costs if some members start late."""
         outcomes = np.empty(len(times), dtype=np.int64)
         resets = team_kernel.searches(generator_state(stream), *self._arguments, times, outcomes, stop)
         costs = None
         if any(member.start for member in self.layer.members):
             costs = np.asarray(sum(m.copies * m.size * np.maximum(times - m.start, 0) for m in self.layer.members))
-        return Batch(resets, outcomes if self._arguments[-1] else None, costs)
+        return Batch(resets, outcomes if self._arguments[-1].has_outcomes else None, costs)
 
 
 def _stacked(tables: list[Table]) -> Tables:

@@ -1,6 +1,10 @@
-"""The compiled loop for any team: the searcher whose attempt ends first is always the next to be dealt with.
+"""The compiled kernel for any team: a discrete-event simulation with a tournament tree as its priority queue.
 
-It calls `kernels`, and numba's cache does not notice a change there: after one, touch this file.
+Each searcher has one pending event, the end of its current attempt. These events are the leaves of a binary tree, in
+which every inner node holds the time and the searcher of the earliest event below it. The root is the next event.
+Handling it changes one leaf, so that one event costs O(log N) for N searchers.
+
+This file calls `kernels`, and numba's cache does not notice a change there. After such a change, touch this file.
 """
 
 import math
@@ -12,7 +16,7 @@ from resetsearch.arrays import SAME_TIME, Bools, Floats, Integers
 from resetsearch.engine.kernels import BLOCK, Table, Words, draw, fill
 from resetsearch.numerics.compiled import compiled
 
-#: In place of an outcome's index, an attempt that sends its searcher home; and in place of a table's, none.
+#: `RESET` replaces the index of an exit channel if the attempt restarts. `NONE` replaces that of a missing table.
 RESET = NONE = -1
 
 
@@ -24,8 +28,8 @@ class Tables(NamedTuple):
     pieces: Floats
 
 
-class Ways(NamedTuple):
-    """The ways of all members, in order: the chance of that way or an earlier one, its table, and its outcome."""
+class Channels(NamedTuple):
+    """The exit channels of all members. Each has a cumulative probability, a table's index and an outcome's index."""
 
     thresholds: Floats
     tables: Integers
@@ -33,7 +37,7 @@ class Ways(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """The cut-offs of all members. A step is one attempt, or ``weights`` of them in a row that cannot hit."""
+    """The cut-offs of all members. A step is one attempt, or ``weights`` consecutive attempts that cannot hit."""
 
     cutoffs: Floats
     weights: Floats
@@ -41,9 +45,9 @@ class Steps(NamedTuple):
 
 
 class Members(NamedTuple):
-    """One entry for each member. Its ways run from ``first_ways[m]`` up to ``first_ways[m + 1]``."""
+    """One entry for each member m, whose channels run from ``first_channels[m]`` up to ``first_channels[m + 1]``."""
 
-    first_ways: Integers
+    first_channels: Integers
     first_steps: Integers
     reset_tables: Integers
     delay_tables: Integers
@@ -53,8 +57,16 @@ class Members(NamedTuple):
     can_hit: Bools
 
 
-class _Stock(NamedTuple):
-    """For each member, a block of attempts that are drawn but not yet used; and scratch space."""
+class Ending(NamedTuple):
+    """A search ends after ``needed`` hits or at the time ``until``. ``has_outcomes`` is set for several channels."""
+
+    needed: int
+    until: float
+    has_outcomes: bool
+
+
+class _Buffer(NamedTuple):
+    """For each member, a block of attempts that are drawn but not yet used. The last three fields are scratch space."""
 
     durations: Floats
     results: Integers
@@ -70,9 +82,9 @@ def _uniform(word: np.uint64) -> float:
 
 
 @compiled()
-def _draw_block(state: Words, tables: Tables, index: int, stock: _Stock, out: Floats) -> None:
-    fill(state, stock.words[:BLOCK])
-    draw(Table(tables.cells[index], tables.ranges[index], tables.pieces), stock.words[: len(out)], stock.cells, out)
+def _draw_block(state: Words, tables: Tables, index: int, buffer: _Buffer, out: Floats) -> None:
+    fill(state, buffer.words[:BLOCK])
+    draw(Table(tables.cells[index], tables.ranges[index], tables.pieces), buffer.words[: len(out)], buffer.cells, out)
 
 
 @compiled()
@@ -85,106 +97,101 @@ def _race(hits: Floats, resets: Floats, results: Integers) -> None:
 
 
 @compiled()
-def _restock(state: Words, tables: Tables, ways: Ways, members: Members, member: int, stock: _Stock) -> None:
-    """Draw a member's next block of attempts: first the way in which each would end, and then when."""
-    first, last = members.first_ways[member], members.first_ways[member + 1]
-    hits, results = stock.durations[member], stock.results[member]
-    if last == first + 1 and ways.thresholds[first] >= 1:
-        _draw_block(state, tables, ways.tables[first], stock, hits)
-        results[:] = ways.results[first]
+def _refill(state: Words, tables: Tables, channels: Channels, members: Members, member: int, buffer: _Buffer) -> None:
+    """Draw a member's next block of attempts: first the exit channel of each, and then its time in that channel."""
+    first, last = members.first_channels[member], members.first_channels[member + 1]
+    hits, results = buffer.durations[member], buffer.results[member]
+    if last == first + 1 and channels.thresholds[first] >= 1:
+        _draw_block(state, tables, channels.tables[first], buffer, hits)
+        results[:] = channels.results[first]
     else:
-        fill(state, stock.words[:BLOCK])
+        fill(state, buffer.words[:BLOCK])
         chosen, counts = np.empty(BLOCK, np.int64), np.zeros(last - first + 2, np.int64)
         for i in range(BLOCK):
-            chosen[i] = np.searchsorted(ways.thresholds[first:last], _uniform(stock.words[i]), side="right")
+            chosen[i] = np.searchsorted(channels.thresholds[first:last], _uniform(buffer.words[i]), side="right")
             counts[chosen[i] + 1] += 1
         places = np.cumsum(counts)
-        stock.times[:] = math.inf  # for those past the last way, which never end
-        for way in range(last - first):
-            if counts[way + 1]:
-                _draw_block(state, tables, ways.tables[first + way], stock, stock.times[places[way] : places[way + 1]])
+        buffer.times[:] = math.inf  # for those past the last channel, which never end
+        for channel in range(last - first):
+            if counts[channel + 1]:
+                _draw_block(
+                    state,
+                    tables,
+                    channels.tables[first + channel],
+                    buffer,
+                    buffer.times[places[channel] : places[channel + 1]],
+                )
         for i in range(BLOCK):
-            hits[i], results[i] = stock.times[places[chosen[i]]], ways.results[min(first + chosen[i], last - 1)]
+            hits[i], results[i] = buffer.times[places[chosen[i]]], channels.results[min(first + chosen[i], last - 1)]
             places[chosen[i]] += 1
     if members.reset_tables[member] != NONE:
-        _draw_block(state, tables, members.reset_tables[member], stock, stock.times)
-        _race(hits, stock.times, results)
+        _draw_block(state, tables, members.reset_tables[member], buffer, buffer.times)
+        _race(hits, buffer.times, results)
     if members.delay_tables[member] != NONE:
-        _draw_block(state, tables, members.delay_tables[member], stock, stock.delays[member])
+        _draw_block(state, tables, members.delay_tables[member], buffer, buffer.delays[member])
 
 
 @compiled()
-def _new_stock(members: Members) -> _Stock:
+def _new_buffer(members: Members) -> _Buffer:
     shape = len(members.starts), BLOCK
     delays = np.empty(shape)
     for member in range(len(delays)):
         delays[member] = members.delays[member]
     scratch = np.empty(BLOCK, np.uint64), np.empty(BLOCK, np.uint32), np.empty(BLOCK)
-    return _Stock(np.empty(shape), np.empty(shape, np.int64), delays, *scratch)
+    return _Buffer(np.empty(shape), np.empty(shape, np.int64), delays, *scratch)
+
+
+@compiled(inline="always")
+def _earlier(time: Any, who: Any, other_time: Any, other: Any) -> tuple[Any, Any]:
+    """Return the earlier of two events, without a branch. Times are compared by their bits, which keeps their order."""
+    mask = np.uint64(0) - np.uint64(other_time < time)
+    return time ^ ((time ^ other_time) & mask), who ^ ((who ^ other) & mask)
 
 
 @compiled()
 def searches(
     state: Words,
     tables: Tables,
-    ways: Ways,
+    channels: Channels,
     steps: Steps,
     members: Members,
-    member_of: Integers,
-    needed: int,
-    until: float,
-    has_outcomes: bool,
+    owner: Words,
+    ending: Ending,
     out: Floats,
     outcomes: Integers,
     stop: Integers,
 ) -> float:
-    """Fill ``out`` and ``outcomes`` with searches, and return the resets, as an average over the searchers.
-
-    Each searcher has one event due: the end of its attempt. They sit at the leaves of a tournament tree, each of whose
-    nodes holds the earliest event below it: its time, and its searcher.
-    """
+    """Fill ``out`` and ``outcomes``, and return the resets per searcher. ``owner`` gives each searcher's member."""
     # Indices are unsigned, which spares a test for a negative one at each use.
-    stock, count, one = _new_stock(members), np.uint64(len(member_of)), np.uint64(1)
-    durations, results, delays = stock.durations.ravel(), stock.results.ravel(), stock.delays.ravel()
+    buffer, count, one = _new_buffer(members), np.uint64(len(owner)), np.uint64(1)
+    durations, results, delays = buffer.durations.ravel(), buffer.results.ravel(), buffer.delays.ravel()
     cutoffs, weights, following = steps.cutoffs, steps.weights, steps.following.astype(np.uint64)
-    starts, first_steps, shares, can_hit = (
-        members.starts,
-        members.first_steps.astype(np.uint64),
-        members.shares,
-        members.can_hit,
-    )
-    owner, tree = (
-        member_of.astype(np.uint64),
-        np.maximum(np.arange(2 * len(member_of)) - len(member_of), 0).astype(np.uint64),
-    )
+    starts, shares, can_hit = members.starts, members.shares, members.can_hit
+    first_steps, (needed, until, has_outcomes) = members.first_steps.astype(np.uint64), ending
+    tree = np.maximum(np.arange(2 * len(owner)) - len(owner), 0).astype(np.uint64)
     used = np.full(len(starts), BLOCK, np.uint64)
     times, began, wait = np.empty(len(tree)), np.empty(len(owner)), np.empty(len(owner))
     keys, due = times.view(np.uint64), times[len(owner) :]
     result, step_of = np.empty(len(owner), np.int64), np.zeros(len(owner), np.uint64)
-    able_at_first, total = can_hit[member_of].sum(), 0.0
+    able_at_first, total = can_hit[owner].sum(), 0.0
     has_cutoffs = len(cutoffs) > len(starts) or bool((cutoffs < math.inf).any())
     coins, coins_used = np.empty(BLOCK, np.uint64), BLOCK
 
     def begin(who: Any, clock: float, step: np.uint64) -> int:
-        """Begin an attempt. It gives 1 if that leaves one searcher fewer that can hit."""
+        """Begin an attempt. Return 1 if it never ends although the searcher could have hit, and otherwise 0."""
         member = owner[who]
         if used[member] == BLOCK:
-            _restock(state, tables, ways, members, int(np.int64(member)), stock)
+            _refill(state, tables, channels, members, int(np.int64(member)), buffer)
             used[member] = 0
         at = member * np.uint64(BLOCK) + used[member]
         used[member] += one
-        duration, way = durations[at], results[at]
+        duration, channel = durations[at], results[at]
         if has_cutoffs:
             is_cut = (duration > cutoffs[step]) | (weights[step] > 1)
-            duration, way = cutoffs[step] if is_cut else duration, RESET if is_cut else way
+            duration, channel = cutoffs[step] if is_cut else duration, RESET if is_cut else channel
             began[who], step_of[who] = clock, step
-        due[who], result[who], wait[who] = clock + duration, way, delays[at]
+        due[who], result[who], wait[who] = clock + duration, channel, delays[at]
         return (due[who] == math.inf) & can_hit[member]  # type: ignore[no-any-return]
-
-    def earlier(node: np.uint64, time: np.uint64, who: Any) -> tuple[np.uint64, Any]:
-        """This event or the node's, whichever is due first. The bits of times are in the times' order."""
-        mask = np.uint64(0) - np.uint64(keys[node] < time)
-        return time ^ ((time ^ keys[node]) & mask), who ^ ((who ^ tree[node]) & mask)
 
     for search in range(len(out)):
         able, arrived, tied, end, outcome = able_at_first, 0, 0, math.inf, RESET
@@ -192,8 +199,8 @@ def searches(
         for who in range(count):
             able -= begin(who, starts[owner[who]], first_steps[owner[who]])
         for node in range(len(owner) - 1, 0, -1):
-            child = np.uint64(2 * node)
-            keys[child >> one], tree[child >> one] = earlier(child + one, keys[child], tree[child])
+            child, right = np.uint64(2 * node), np.uint64(2 * node + 1)
+            keys[child >> one], tree[child >> one] = _earlier(keys[child], tree[child], keys[right], tree[right])
         while True:
             if stop[0]:
                 return 0.0
@@ -207,12 +214,12 @@ def searches(
             if result[who] == RESET and arrived < needed:
                 weight = shares[owner[who]] * weights[step_of[who]]
                 able -= begin(who, clock + wait[who], following[step_of[who]])
-                # A reset after which the attempt ends at once is the cause of that end, and no rival of it.
+                # A reset that ties with the final hit is uncounted later, unless its own attempt has zero duration.
                 at_last_reset = weight * (due[who] > clock) + at_last_reset * (clock <= last_reset * (1 + SAME_TIME))
                 total, last_reset = total + weight, clock
             else:
                 if result[who] != RESET:
-                    # Of hits at one instant, each is as likely as another to be the last that is needed.
+                    # Reservoir sampling chooses the outcome uniformly among simultaneous hits.
                     tied = tied + 1 if clock <= last_hit * (1 + SAME_TIME) else 1
                     if tied > 1 and coins_used == BLOCK:
                         fill(state, coins)
@@ -229,26 +236,26 @@ def searches(
             place = who + count
             time = keys[place]
             while place > one:
-                time, who = earlier(place ^ one, time, who)
+                time, who = _earlier(time, who, keys[place ^ one], tree[place ^ one])
                 place >>= one
                 keys[place], tree[place] = time, who
 
         if count > 1 and end <= last_reset * (1 + SAME_TIME):
             total -= at_last_reset  # a hit beats a reset at its time
         if len(weights) > len(starts) and (count > 1 or end == math.inf):
-            total += _resets_under_way(min(end, until), steps, shares, member_of, began, due, step_of)
+            total += _resets_under_way(min(end, until), steps, shares, owner, began, due, step_of)
         out[search], outcomes[search] = end, outcome if end < math.inf else NONE
     return total
 
 
 @compiled()
 def _resets_under_way(
-    end: float, steps: Steps, shares: Floats, member_of: Integers, began: Floats, due: Floats, step_of: Words
+    end: float, steps: Steps, shares: Floats, owner: Words, began: Floats, due: Floats, step_of: Words
 ) -> float:
-    """The resets so far in steps of many attempts that the end cuts short. They are taken as evenly spread."""
+    """Count the resets so far in merged steps that the search's end interrupts, taking them as evenly spaced."""
     total = 0.0
-    for who in range(len(member_of)):
+    for who in range(len(owner)):
         weight = steps.weights[step_of[who]]
         if weight > 1 and began[who] < end < due[who] < math.inf:
-            total += shares[member_of[who]] * math.floor(weight * (end - began[who]) / (due[who] - began[who]))
+            total += shares[owner[who]] * math.floor(weight * (end - began[who]) / (due[who] - began[who]))
     return total

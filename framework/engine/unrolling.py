@@ -1,4 +1,4 @@
-"""Writes a schedule out as the steps that the team's loop follows."""
+"""Unrolls the tree of a schedule's attempts into the flat list of steps that the kernels follow."""
 
 import math
 
@@ -9,30 +9,32 @@ from resetsearch.layers.listing import Repeat, Row
 from resetsearch.layers.searcher import Scheduled
 from resetsearch.layers.timetable import MAX_LISTED
 
-#: The steps end where the log of the chance to get there is below this: 1e-20, which no sample can show.
+#: The list ends where the log of the probability to get there is below this. No sample can detect 1e-20.
 UNREACHED = -46.0
 
-#: Attempts in a row are passed over as one step if together they hit less often than a table's least chance, 2**-54,
-#: and if they are so many that counting their resets by time is good enough.
-HOPELESS, FEWEST_PASSED = 2.0**-54, 64
+#: Consecutive attempts are merged into one step if their total probability to hit is below the resolution of a draw.
+NEGLIGIBLE_HIT = 2.0**-54
+
+#: The fewest attempts that are merged. With this many, it is accurate enough to count their resets by elapsed time.
+FEWEST_MERGED = 64
 
 
-class WrittenOut:
-    """``cutoffs`` and ``weights`` as in `team_kernel.Steps`. After the last step comes the one at ``loop``."""
+class UnrolledSchedule:
+    """A schedule's ``cutoffs`` and ``weights``, as in `team_kernel.Steps`. The step ``loop`` follows the last one."""
 
     def __init__(self, searcher: Scheduled, until: float) -> None:
         self._name, self._delay, self._until = searcher.timetable.name, searcher.delay.period, until
-        # A failure or a random delay makes even a hopeless attempt take a random time.
-        self._may_pass = self._delay is not None and not searcher.attempt.restarts
+        # A failure or a random delay gives a random duration even to an attempt that cannot hit.
+        self._may_merge = self._delay is not None and not searcher.attempt.restarts
         self._least_share = 0.0 if searcher.attempt.restarts else 1.0
         self._parts: list[tuple[Floats, Floats]] = []
         self._count, self._log_chance, self._time = 0, 0.0, 0.0
         self.loop: int | None = None
-        self._write(searcher.listing.root)
+        self._unroll(searcher.listing.root)
         if self.loop is None and not self._is_done and searcher.listing.is_truncated:
             self._refuse()
         self.cutoffs, self.weights = (np.concatenate(column) for column in zip(*self._parts, strict=True))
-        if self.loop is None:  # past the list lie only times beyond 1e300, or chances that no sample shows
+        if self.loop is None:  # Later attempts start after 1e300, or are too rare for any sample.
             self.cutoffs, self.weights, self.loop = (
                 np.append(self.cutoffs, np.inf),
                 np.append(self.weights, 2.0),
@@ -43,9 +45,9 @@ class WrittenOut:
     def _is_done(self) -> bool:
         return self.loop is None and (self._log_chance < UNREACHED or self._time > 2 * self._until)
 
-    def _write(self, part: Row | Repeat) -> None:
+    def _unroll(self, part: Row | Repeat) -> None:
         size = part.size
-        if self._may_pass and FEWEST_PASSED <= size.number < math.inf and size.log_failure > -HOPELESS:
+        if self._may_merge and FEWEST_MERGED <= size.number < math.inf and size.log_failure > -NEGLIGIBLE_HIT:
             assert self._delay is not None
             self._add(np.array([size.span + (size.number - 1) * self._delay]), np.array([size.number]), 0.0)
         elif isinstance(part, Row):
@@ -57,7 +59,7 @@ class WrittenOut:
                 for inner in part.parts:
                     if self._is_done:
                         return
-                    self._write(inner)
+                    self._unroll(inner)
 
     def _add(self, cutoffs: Floats, weights: Floats, log_failure: float) -> None:
         self._parts.append((cutoffs, weights))

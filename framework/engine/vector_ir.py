@@ -1,6 +1,6 @@
 """Instructions that numba's compiler does not find by itself, written in LLVM's portable vector language.
 
-They rest on numba's lowest interface, so only `intrinsics` uses them, and only once they have proved to work.
+They depend on numba's low-level interface, so only `intrinsics` uses them, and only after they have passed a test.
 numba's cache does not notice a change here: after one, touch kernels.py.
 """
 

@@ -7,7 +7,10 @@ from resetsearch.layers.team import TeamLayer
 
 
 def typical_time(team: TeamLayer) -> float:
-    """When enough searchers have hit, if each hits at a constant rate. Those that may never hit are not relied on."""
+    """Return the time by which enough searchers have hit on average, if each one hits at a constant rate.
+
+    Searchers that may never hit are left out, as long as the others suffice.
+    """
     able = [member for member in team.members if member.searcher.attempts < math.inf]
     sure = [member for member in able if member.searcher.tail.exponent > 0]
     members = sure if sum(member.copies for member in sure) >= team.needed else able
@@ -26,7 +29,10 @@ def typical_time(team: TeamLayer) -> float:
 
 
 def attempts_of(team: TeamLayer, until: float, *, follows_all: bool = False) -> float:
-    """The attempts of all searchers in one search. Unless ``follows_all``, a search that cannot end is not begun."""
+    """Return a rough number of attempts that all searchers make in one search.
+
+    A sampler of paths sets ``follows_all``: it follows every physical searcher, even if the search cannot end.
+    """
     if team.needed == 1 and len(team.members) == 1:
         (member,) = team.members
         time = member.searcher.attempts * member.searcher.cycle / member.copies + member.start

@@ -30,7 +30,7 @@ LAWS = {
     "sharp restart": (MEMORYLESS, Deterministic(0.7), MEMORYLESS_CDF),
     "no attempt can hit": (certain(2.0), CustomDistribution(stats.uniform()), 0.0),
     "immediate hit": (certain(0.0), Poisson(1), 1.0),
-    "Laplace inversion": (MEMORYLESS, Poisson(2), MEMORYLESS_CDF),
+    "Laplace inversion": (Law(transform=lambda s: 1 / (1 + s)), Poisson(2), MEMORYLESS_CDF),
     "renewal recursion": (stats.geom(0.3), CustomDistribution(stats.geom(0.4)), 1 - 0.7**2),
     "enumeration of atoms": (HALF_HIT, TWO_PERIODS, 1 / 2 + 1 / 8),
     "grid inversion": (MEMORYLESS, CustomDistribution(stats.gamma(2)), MEMORYLESS_CDF),
