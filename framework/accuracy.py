@@ -44,16 +44,16 @@ class Estimate(NamedTuple):
 
     @property
     def upper(self) -> float:
-        """The most that the truth can be."""
+        """An upper bound on the true value."""
         return self.value + self.error
 
     @property
     def lower(self) -> float:
-        """The least that the truth can be."""
+        """A lower bound on the true value."""
         return max(self.value - self.error, 0.0) if self.error < math.inf else 0.0
 
     def plus(self, other: "Estimate") -> "Estimate":
-        """The sum. A true divergence stays one, whatever is added."""
+        """The sum. It is a true divergence if either term is."""
         if DIVERGENT in (self, other):
             return DIVERGENT
         return Estimate(self.value + other.value, self.error + other.error)
@@ -68,7 +68,7 @@ class Estimate(NamedTuple):
         return Estimate(value, self.error * factor) if 0 < abs(value) < math.inf else Estimate(value, math.inf)
 
     def times_estimate(self, other: "Estimate") -> "Estimate":
-        """The product. What is exactly 0 stays so, since it stands for something that never happens."""
+        """The product. An exact 0 is an impossible event, so it gives 0 even when the other factor is infinite."""
         if Estimate(0.0) in (self, other):
             return Estimate(0.0)
         if math.inf in (self.value, other.value):
@@ -78,7 +78,7 @@ class Estimate(NamedTuple):
         return Estimate(self.value * other.value, self.error * other.upper + self.value * other.error)
 
     def over(self, divisor: "Estimate") -> "Estimate":
-        """The quotient. Its error is the way up to upper / lower, and so ``inf`` if the divisor may be 0."""
+        """The quotient. Its error is the distance to upper / lower, which is ``inf`` if the divisor may be 0."""
         if math.isinf(self.value):
             return self
         if divisor.lower == 0:

@@ -25,7 +25,7 @@ TINY = 1e-300
 #: exp(x) is 0 as a float for any x below this.
 LOG_UNDERFLOW = -745.0
 
-#: Every power of two from 1e-300 to 1e300. Scanning them all is why no result depends on the units.
+#: Every power of two from 1e-300 to 1e300. Functions are scanned on all of them, so that the units do not matter.
 OCTAVES: Floats = np.exp2(np.arange(-996.0, 997.0))
 LOG_OCTAVES: Floats = np.log(OCTAVES)
 

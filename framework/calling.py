@@ -18,8 +18,11 @@ from resetsearch.arrays import Floats
 #: Two evaluations at one point may differ by this much: the loosest accuracy that the solver promises.
 SAME_VALUE = 1e-6
 
-#: Points that are evaluated again, in another order and then alone. Each alone costs a call.
-REPEATED, ALONE = 48, 3
+#: The number of points that are evaluated again in another order, to check that a function acts pointwise.
+REPEATED = 48
+
+#: The number of those points that are also evaluated alone. It is small because each costs a call.
+ALONE = 3
 
 #: What a formula raises, in place of giving NaN, at an argument that is far too large or too small for it.
 OUT_OF_RANGE = (ArithmeticError, RuntimeWarning)
@@ -36,20 +39,20 @@ def name_of(function: object) -> str:
     return name if owner is None else f"{type(owner).__name__}.{name}"
 
 
-def _explain(error: Exception, place: str, way_out: str) -> None:
-    """Put the place and the way out into the error's own message. It keeps its type, which a program may catch."""
+def _explain(error: Exception, place: str, remedy: str) -> None:
+    """Add the place and the remedy to the error's own message. It keeps its type, which a program may catch."""
     if getattr(error, "is_explained", False):
         return
     error.is_explained = True  # type: ignore[attr-defined]
     if len(error.args) <= 1 and type(error).__str__ is Exception.__str__:
-        error.args = (f"{error}, raised in {place}: {way_out}",)
+        error.args = (f"{error}, raised in {place}: {remedy}",)
     else:
-        error.add_note(f"raised in {place}: {way_out}")
+        error.add_note(f"raised in {place}: {remedy}")
 
 
 @contextlib.contextmanager
 def inside(plugin: object, method: str, argument: object = "") -> Iterator[None]:
-    """Add to an error that this method of a plugin raised it, unless the package did: those explain themselves."""
+    """Add to an error that this method of a plugin raised it, unless it comes from the package's own code."""
     try:
         yield
     except Exception as error:
@@ -77,7 +80,7 @@ def called_with(
 
 
 def code_of(function: Any) -> str:
-    """A function's instructions and constants, without its name and place. They show an edit that probes may miss."""
+    """A function's instructions and constants, without its name and place. They reveal edits that values may not."""
 
     def text(code: types.CodeType) -> str:
         constants = [text(part) if isinstance(part, types.CodeType) else part for part in code.co_consts]
@@ -92,7 +95,7 @@ class UserFunction:
 
     def __init__(self, function: Callable[[Any], Any], name: str, variable: str = "t") -> None:
         self.name, self.variable = name, variable
-        self.function, self._gives_whole_numbers = function, set[bool]()
+        self.function, self._returned_integers = function, set[bool]()
 
     def __call__(self, x: NDArray[Any]) -> Any:
         """The values, of the argument's type."""
@@ -105,8 +108,8 @@ class UserFunction:
         except Exception as error:
             if isinstance(error, TypeError | ValueError) and "array" in str(error) and self._takes_a_number(x):
                 raise TypeError(f"{self.name} is not vectorised: it {_VECTORISE}. It raised: {error}") from error
-            way_out = f"it is tried at any {self.variable} from 0 to 1e300, and must not raise where the answer matters"
-            _explain(error, f"{self.name} at {self.variable} = {self._culprit(x):.6g}", way_out)
+            remedy = f"it is tried at any {self.variable} from 0 to 1e300, and must not raise where the answer matters"
+            _explain(error, f"{self.name} at {self.variable} = {self._failing_argument(x):.6g}", remedy)
             raise
 
     def where_defined(self, x: NDArray[Any]) -> Any:
@@ -121,7 +124,7 @@ class UserFunction:
         return np.concatenate([self.where_defined(half) for half in np.array_split(x, 2)])
 
     def check_pointwise(self, x: NDArray[Any], values: NDArray[Any], *, relative: bool = False) -> float:
-        """Refuse a function whose ``values`` at x depend on more than x, and give the slight gap that is left."""
+        """Refuse a function whose ``values`` at x depend on more than x, and return the largest discrepancy."""
         order = _scrambled(len(x))
         gaps = [0.0]
         for picks in (order, order[::-1], *order[:ALONE, None]):
@@ -141,14 +144,14 @@ class UserFunction:
 
     def check_whole_numbers(self, x: Floats) -> None:
         """If the function has given integers, try each x alone, at which ``np.vectorize`` shows its true type."""
-        if True in self._gives_whole_numbers:
+        if True in self._returned_integers:
             for point in x[:, None]:
                 self.where_defined(point)
 
     def _evaluate(self, x: NDArray[Any]) -> NDArray[Any]:
         with np.errstate(all="ignore"):
             result = self.function(x.copy())
-        if isinstance(result, np.ma.MaskedArray):  # what np.ma has masked is no value
+        if isinstance(result, np.ma.MaskedArray):  # masked entries count as NaN
             return np.asarray(np.where(np.ma.getmaskarray(result), np.nan, result.data))
         return np.asarray(result)
 
@@ -161,8 +164,8 @@ class UserFunction:
             kind = "numbers" if x.dtype.kind == "c" else "real numbers"
             raise TypeError(f"{self.name} must return {kind}, got {result.dtype}")
         if len(x):
-            self._gives_whole_numbers.add(result.dtype.kind in "biu")
-        if len(self._gives_whole_numbers) > 1:
+            self._returned_integers.add(result.dtype.kind in "biu")
+        if len(self._returned_integers) > 1:
             raise TypeError(
                 f"{self.name} gives integers in one call and floats in another. np.vectorize does so when its first "
                 "value is an integer, and then cuts all the others down to integers: give it otypes=[float]"
@@ -177,14 +180,14 @@ class UserFunction:
             return isinstance(error, OUT_OF_RANGE)
         return True
 
-    def _culprit(self, x: NDArray[Any]) -> Any:
+    def _failing_argument(self, x: NDArray[Any]) -> Any:
         """One argument at which the function raises, by bisection, which tries the more ordinary half first."""
         while len(x) > 1:
             halves = sorted(np.array_split(x, 2), key=lambda half: np.abs(np.frexp(np.abs(half) + 1e-300)[1]).min())
             try:
                 self._evaluate(halves[0])
                 x = halves[1]
-            except Exception:  # noqa: BLE001 (the error itself is already on its way)
+            except Exception:  # noqa: BLE001 (the caller re-raises the original error)
                 x = halves[0]
         return x[0] if len(x) else np.nan
 

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
     spread: float
 
     def merged(self, other: "Moments", share: float) -> "Moments":
-        """Those of both sets together, of which the ``other`` makes up this share."""
+        """Return the moments of the pooled sample, of which ``other`` makes up the fraction ``share``."""
         if math.inf in (self.mean, other.mean):
             return Moments(math.inf, math.inf)
         shift, rest = other.mean - self.mean, 1 - share
@@ -47,7 +47,7 @@ class Simulation:
     n_searchers
         The number of searchers.
     seed
-        It repeats the run.
+        The seed that reproduces the run.
     times
         Each search's time, if they were kept.
     unfinished, until
@@ -114,7 +114,7 @@ class Simulation:
 
     @property
     def outcomes(self) -> dict[Any, float]:
-        """For each outcome, the share of all searches that ended so."""
+        """For each outcome, the fraction of all searches that ended with it: its sampled splitting probability."""
         if isinstance(self._endings, str):
             raise ValueError(self._endings)
         return {outcome: count / self.count for outcome, count in self._endings.items()}
@@ -155,7 +155,7 @@ class Simulation:
         )
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The share of the searches that were over by t. It needs kept times.
+        """The fraction of the searches that were over by t. It needs kept times.
 
         Parameters
         ----------
@@ -170,7 +170,7 @@ class Simulation:
         return like(self._over_by(t, "cdf", "a lower bound") / self.count, t)
 
     def survival(self, t: ArrayLike) -> Any:
-        """The share of the searches that lasted longer than t. It needs kept times.
+        """The fraction of the searches that lasted longer than t. It needs kept times.
 
         Parameters
         ----------
@@ -185,12 +185,12 @@ class Simulation:
         return like((self.count - self._over_by(t, "survival", "an upper bound")) / self.count, t)
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The least time by which the share q of the searches was over. It needs kept times.
+        """The least time by which the fraction q of the searches was over. It needs kept times.
 
         Parameters
         ----------
         q
-            A share from 0 to 1, or an array of them.
+            A fraction from 0 to 1, or an array of them.
 
         Examples
         --------
@@ -204,12 +204,12 @@ class Simulation:
         return like(times, q)
 
     def probability_before(self, lifetime: object) -> float:
-        """The chance to find a mortal target alive, averaged over the kept times.
+        """The probability to find a mortal target alive, averaged over the kept times.
 
         Parameters
         ----------
         lifetime
-            The target's, as a scipy distribution or a `Law`.
+            The lifetime of the target, as a scipy distribution or a `Law`.
 
         Examples
         --------

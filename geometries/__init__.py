@@ -1,4 +1,4 @@
-"""Where the target is."""
+"""The built-in geometries, which say where the base, the targets and the walls are."""
 
 from resetsearch.geometries.disk import Disk
 from resetsearch.geometries.free_space import FreeSpace

@@ -12,14 +12,14 @@ from resetsearch.geometries.radial import RadialGeometry
 class Disk(RadialGeometry):
     r"""A circular target in the plane. The transform is :math:`K_0(r_0 \sqrt{s}) / K_0(a \sqrt{s})`.
 
-    An undisturbed searcher hits for certain, but its survival falls only as 1 / log t.
+    Without resetting the searcher hits with probability 1, but its survival probability falls only as 1 / log t.
 
     Parameters
     ----------
     distance
         :math:`r_0`, from the home base to the target's centre.
     radius
-        :math:`a`, the target's.
+        :math:`a`, the radius of the target.
     wall, reactivity
         As for a `RadialGeometry`.
 

@@ -13,8 +13,8 @@ from resetsearch.plugins import AxisGeometry
 class FreeSpace(AxisGeometry):
     r"""Space without a target, for the position density and the mean square displacement.
 
-    In one dimension x is any real number. In more it is the distance from the base, and a density is one of that
-    distance. Under resets at the rate :math:`r`, diffusion on a line has the steady state
+    In one dimension x is any real number. In more it is the distance from the base, and densities are radial
+    densities. Under resets at the rate :math:`r`, diffusion on a line has the steady state
     :math:`\tfrac12 \sqrt{r / D} \exp(-\sqrt{r / D}\,|x - x_0|)`.
 
     Parameters
@@ -40,5 +40,5 @@ class FreeSpace(AxisGeometry):
             raise ValueError(f"home must be 0 in several dimensions, where x counts from the base, got {self.home:g}")
 
     def domain(self) -> Axis:
-        """A line without ends, or the distance from the base."""
+        """Return the infinite line, or in several dimensions the radial coordinate about the base."""
         return Axis(self.home, Boundary(-math.inf if self.dimension == 1 else 0.0), dimension=self.dimension)

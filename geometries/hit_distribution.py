@@ -1,4 +1,4 @@
-"""A hit law that is given outright."""
+"""A geometry that is specified directly by its first-passage time distribution."""
 
 from typing import Any, ClassVar
 
@@ -13,7 +13,7 @@ from resetsearch.plugins import Geometry
 
 @attrs.frozen(slots=False)
 class HitDistribution(Geometry):
-    """The hit time's law itself. It already includes the motion, so it takes only the default searcher.
+    """A given first-passage time distribution. It includes the motion, so it takes only the default searcher.
 
     Parameters
     ----------
@@ -33,5 +33,5 @@ class HitDistribution(Geometry):
         self.default_motion()
 
     def default_motion(self) -> Motion:
-        """One that knows nothing but this first-passage time."""
+        """Return a motion that has this first-passage time, and no positions."""
         return TimesOnly(plain_attempt(as_law(self.distribution)), type(self).__name__)

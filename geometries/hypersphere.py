@@ -12,13 +12,13 @@ from resetsearch.geometries.radial import RadialGeometry
 class Hypersphere(RadialGeometry):
     r"""A round target in any real dimension :math:`d \ge 1`.
 
-    With :math:`\nu = d / 2 - 1`, the transform is :math:`x^{-\nu} K_\nu(x \sqrt{s})` at the home base, over the same on
-    the target.
+    With :math:`\nu = d / 2 - 1`, the transform is :math:`x^{-\nu} K_\nu(x \sqrt{s})` at the base, divided by its value
+    on the target.
 
     Parameters
     ----------
     dimension
-        It need not be whole.
+        :math:`d`, which need not be an integer.
     distance, radius, wall, reactivity
         As for any `RadialGeometry`.
 

@@ -24,7 +24,7 @@ def _reactivity(given: Any) -> float | tuple[float, float]:
 class Interval(AxisGeometry):
     r"""Targets at 0 and at :math:`L`, which are the outcomes ``"left"`` and ``"right"``.
 
-    The left one has the transform :math:`\sinh((L - x_0) \sqrt{s}) / \sinh(L \sqrt{s})`.
+    The first passage to the left end has the Laplace transform :math:`\sinh((L - x_0) \sqrt{s}) / \sinh(L \sqrt{s})`.
 
     Parameters
     ----------
@@ -54,6 +54,6 @@ class Interval(AxisGeometry):
         return f"{type(self).__name__}(distance={self.distance!r}, length={self.length!r}{reactivity})"
 
     def domain(self) -> Axis:
-        """The coordinate from the left end to the right one."""
+        """Return the axis from 0 to the length, with a target at each end."""
         left, right = self.reactivity if isinstance(self.reactivity, tuple) else (self.reactivity,) * 2
         return Axis(self.distance, Boundary(0.0, left, "left"), Boundary(self.length, right, "right"))

@@ -1,4 +1,8 @@
-"""A hit law from measured times, of runs that finished, failed or were cut off."""
+"""The Kaplan-Meier estimate of a first-passage law, from runs that finished, failed or were right-censored.
+
+With n_k runs at risk at the time t_k, of which d_k end then, the survival is S(t) = product of (1 - d_k / n_k) over
+t_k <= t. Success and failure are competing risks: each has the atom S(t_(k-1)) times its own share of the n_k runs.
+"""
 
 import datetime
 import reprlib
@@ -28,7 +32,7 @@ def _flags(name: str, given: object, count: int, *, default: bool) -> Bools:
 
 
 def _seconds(times: object) -> Floats | None:
-    """Timedeltas in seconds, or None for anything else."""
+    """Convert timedeltas to seconds. Return None if the times are not timedeltas."""
     array = plain_array("times", times)
     if array.dtype.kind == "m":
         return np.asarray(array / np.timedelta64(1, "s"))
@@ -41,7 +45,7 @@ def _seconds(times: object) -> Floats | None:
 
 @attrs.frozen(init=False, repr=False, eq=False, slots=False)
 class Measured(Geometry):
-    """The hit law of measured times, by the estimate of Kaplan and Meier.
+    """The first-passage time distribution of measured runs, by the Kaplan-Meier estimate.
 
     Probability that is left after the last observation counts as never hitting: a mean that depends on it is an upper
     bound, and a warning says so.
@@ -51,7 +55,7 @@ class Measured(Geometry):
     times
         How long each run lasted, as numbers or timedeltas.
     finished
-        False for a run that was cut off at its time.
+        False for a run that was cut off at its time (right-censored).
     failed
         True for a run that failed. It costs its time and is started again, after the delay.
     unit
@@ -98,11 +102,11 @@ class Measured(Geometry):
         return hash((np.abs(self.times).tobytes(), self.finished.tobytes()))  # -0.0 equals 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from before runs could fail has no such field."""
+        """Restore a pickle, with defaults for the fields that earlier releases did not store."""
         vars(self).update({"failed": np.zeros(len(state["times"]), dtype=bool), "unit": None} | state)
 
     def default_motion(self) -> Motion:
-        """One that knows nothing but the times: an atom at each time at which a run finished or failed."""
+        """Return a motion without positions, whose law has an atom wherever a run finished or failed."""
         ended = self.finished | self.failed
         law = DiscreteLaw(self.times) if ended.all() else self._law_of(ended)
         attempt = plain_attempt(law)
@@ -113,9 +117,9 @@ class Measured(Geometry):
         return TimesOnly(attempt, type(self).__name__)
 
     def _law_of(self, counted: Bools) -> BaseLaw:
-        """The law of ending as these runs did: the chance to reach each time, times their share of those at risk.
+        """Return the cumulative incidence of the ``counted`` runs: the survival up to each time, times their hazard.
 
-        It is kept as weights, since differences of a survival would lose a small atom's digits.
+        The law is stored as weights, because differences of the survival would lose the digits of a small atom.
         """
         times, at_risk, ends = self._table(self.finished | self.failed)
         survival, hazard = np.append(1, np.cumprod(1 - ends / at_risk)), self._table(counted)[2] / at_risk
@@ -124,7 +128,7 @@ class Measured(Geometry):
         return DiscreteLaw(np.append(times, np.inf), np.append(survival[:-1] * hazard, never), known_until=known_until)
 
     def life_table(self) -> tuple[Floats, Floats, Floats]:
-        """The distinct times, the number of runs that lasted at least so long, and the number that finished then.
+        """The distinct times, the number of runs at risk at each, and the number that finished at each.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""What the line, the disk and the sphere share: only the distance from the target matters."""
+"""The base class of the radially symmetric geometries: the line, the disk, the sphere and the hypersphere."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ from resetsearch.plugins import AxisGeometry
 class RadialGeometry(AxisGeometry):
     r"""A round target, for which only the distance x from its centre matters. A subclass sets the first three numbers.
 
-    The hit time's transform solves :math:`u'' + (d - 1) u' / x = s u`.
+    The Laplace transform u(x) of the first-passage time from x solves :math:`u'' + (d - 1) u' / x = s u`.
 
     Attributes
     ----------
@@ -22,12 +22,12 @@ class RadialGeometry(AxisGeometry):
     distance
         From the home base to the target's centre.
     radius
-        The target's.
+        The radius of the target.
     wall
         The distance from the centre of a reflecting boundary beyond the home base; ``inf`` if there is none.
     reactivity
-        :math:`q = \kappa / D`, an inverse length: on the target :math:`u' = q (u - 1)`. With ``inf`` the first touch
-        is a hit.
+        :math:`q = \kappa / D`, an inverse length: on the target :math:`u' = q (u - 1)`. This is a Robin (partially
+        absorbing) boundary. With ``inf`` the target is perfectly absorbing.
 
     Examples
     --------
@@ -44,7 +44,7 @@ class RadialGeometry(AxisGeometry):
     reactivity: float = math.inf
 
     def __attrs_post_init__(self) -> None:
-        RadialGeometry.domain(self)  # which checks the numbers
+        RadialGeometry.domain(self)  # building the domain validates the attributes
 
     def __repr__(self) -> str:
         kind: Any = type(self)
@@ -55,7 +55,7 @@ class RadialGeometry(AxisGeometry):
 
     @property
     def is_plain(self) -> bool:
-        """Whether there is no wall, and the target reacts at first touch."""
+        """Whether there is no wall, and the target is perfectly absorbing."""
         return self.wall == self.reactivity == math.inf
 
     def domain(self) -> Axis:

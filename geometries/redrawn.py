@@ -22,7 +22,7 @@ class Redrawn(Geometry):
     r"""A geometry with a value that is drawn afresh for each attempt, such as a random home base.
 
     Its hit probability is the average :math:`E[P(t \mid v)]` over the value :math:`v`. For a value that stays the same
-    through all of a search's resets, such as the place of a target, use `Uncertain`.
+    through all of a search's resets, such as the position of a target, use `Uncertain`.
 
     Parameters
     ----------
@@ -51,5 +51,5 @@ class Redrawn(Geometry):
         return self.motion_of(Diffusive())
 
     def motion_of(self, searcher: Searcher) -> Motion:
-        """The searcher is put into each geometry, and its motions there are mixed."""
+        """Return the mixture of the searcher's motions in the geometries that can be drawn."""
         return MixedMotion(lambda value: motion_in(searcher, self._geometry(value)), as_spread(self.distribution))

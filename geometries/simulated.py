@@ -1,4 +1,4 @@
-"""A hit law from sampled runs of any walk."""
+"""A first-passage law that is estimated from sampled runs of any walk."""
 
 import math
 import reprlib
@@ -12,17 +12,18 @@ from resetsearch.motions.walk import Walk
 
 
 class Simulated(Measured):
-    """The `Measured` law of undisturbed runs of a `Walk`.
+    """The `Measured` law of runs of a `Walk` without resetting.
 
-    A reset wipes all memory, so these runs answer every policy, team and optimum. Their sampling error is in no
-    result's ``error``: `experiments.bootstrap` gives it. ``simulate(method="paths")`` follows the walk itself.
+    A reset erases all memory, so one set of runs serves every policy, team and optimisation. A result's ``error`` does
+    not include their sampling error, which `experiments.bootstrap` gives. ``simulate(method="paths")`` follows the
+    walk itself.
 
     Parameters
     ----------
     walk
         It needs only ``home`` and ``step``.
     runs
-        How many to sample.
+        The number of runs to sample.
     until
         The time at which a run is cut off. A result that depends on later times says so.
     seed
@@ -82,7 +83,7 @@ class Simulated(Measured):
 
 
 def cut_off(times: Any, until: float) -> tuple[Any, Any]:
-    """The times and the flags of a `Measured`, from times that are ``inf`` where a run did not hit by ``until``."""
+    """Right-censor the runs that did not hit by ``until``, whose times are ``inf``. Return the times and the flags."""
     finished = times < math.inf
     if not finished.any():
         raise ValueError(f"none of the {len(times):,} runs hit by until={until:g}: take more runs, or a later until")

@@ -10,9 +10,9 @@ from resetsearch.geometries.radial import RadialGeometry
 
 @attrs.frozen(repr=False, slots=False)
 class Sphere(RadialGeometry):
-    r"""A spherical target in three dimensions. An undisturbed searcher may never hit.
+    r"""A spherical target in three dimensions. Without resetting, the searcher may never hit.
 
-    The distance times the density diffuses as on a line, so the hit probability is
+    The product of the radius and the density diffuses as on a line, so the probability of a hit by the time t is
     :math:`(a / r_0) \operatorname{erfc}((r_0 - a) / \sqrt{4 t})`.
 
     Parameters
@@ -20,7 +20,7 @@ class Sphere(RadialGeometry):
     distance
         :math:`r_0`, from the home base to the target's centre.
     radius
-        :math:`a`, the target's.
+        :math:`a`, the radius of the target.
     wall, reactivity
         As for a `RadialGeometry`.
 

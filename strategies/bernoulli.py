@@ -1,4 +1,4 @@
-"""Resets at whole steps, each with the same chance."""
+"""Resetting in discrete time, with the same probability at each step."""
 
 import math
 
@@ -12,16 +12,16 @@ from resetsearch.plugins import ResetPolicy
 
 @attrs.frozen(slots=False)
 class Bernoulli(ResetPolicy):
-    r"""A reset after :math:`k = 0, 1, 2, \ldots` steps, with the chance :math:`p (1 - p)^k`.
+    r"""A reset after :math:`k = 0, 1, 2, \ldots` steps, with the probability :math:`p (1 - p)^k`.
 
     A coin is tossed before each step. With ``reset_delay=1`` a reset takes the place of that step, as is usual for
     walks on networks. Stretching this policy multiplies the mean number of steps, :math:`(1 - p) / p`, and leaves the
-    steps whole; so `Experiment.optimize` varies :math:`p`.
+    time discrete; so `Experiment.optimize` varies :math:`p`.
 
     Parameters
     ----------
     probability
-        :math:`p`, from 0, which never resets, up to but without 1.
+        :math:`p`, from 0, which never resets, up to but not including 1.
 
     Examples
     --------
@@ -44,6 +44,6 @@ class Bernoulli(ResetPolicy):
         return Geometric(self.probability) if self.probability else certain(math.inf)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The probability with that much greater a mean number of steps."""
+        """Return the probability for which the mean number of steps is ``factor`` times as large."""
         p = self.probability
         return {"probability": min(p / (p + factor * (1 - p)), math.nextafter(1, 0))}

@@ -13,7 +13,7 @@ from resetsearch.plugins import ResetPolicy
 
 
 def _frozen(distribution: object) -> object:
-    """A sample becomes a tuple, which can be compared and hashed, and which nobody can change."""
+    """Convert a sample to a tuple, which is immutable and hashable. Leave a distribution as it is."""
     if np.ndim(np.asarray(distribution, dtype=object)) == 0:
         return distribution
     return tuple(checks.sample_of_times("the reset times", distribution, infinite=True).tolist())
@@ -48,11 +48,11 @@ class CustomDistribution(ResetPolicy):
         return f"{type(self).__name__}({source}{'' if self.scale == 1 else f', scale={self.scale!r}'})"
 
     def reset_distribution(self) -> BaseLaw:
-        """The given one, times the scale."""
+        """Return the given distribution, with its times multiplied by the scale."""
         if isinstance(self.distribution, tuple):
             return DiscreteLaw(np.array(self.distribution) * self.scale)
         return as_law(self.distribution).stretched(self.scale)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The scale, times the factor."""
+        """Multiply the scale by the factor."""
         return {"scale": self.scale * factor}

@@ -9,9 +9,9 @@ from resetsearch.plugins import ResetPolicy
 
 @attrs.frozen(slots=False)
 class Deterministic(ResetPolicy):
-    r"""Resets after a fixed period :math:`T`.
+    r"""Resets after a fixed period :math:`T`: deterministic resetting, or sharp restart.
 
-    With the hit time's survival :math:`S`, one searcher's mean is :math:`\int_0^T S(t)\,dt \,/\, (1 - S(T))`.
+    With the survival probability :math:`S`, one searcher's mean is :math:`\int_0^T S(t)\,dt \,/\, (1 - S(T))`.
 
     Parameters
     ----------
@@ -27,9 +27,9 @@ class Deterministic(ResetPolicy):
     period: float = checks.number_field("period", infinite=True)
 
     def reset_distribution(self) -> BaseLaw:
-        """The period, for certain."""
+        """Return a single atom at the period."""
         return certain(self.period)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The period, times the factor."""
+        """Multiply the period by the factor."""
         return {"period": self.period * factor}

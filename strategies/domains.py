@@ -1,4 +1,4 @@
-"""Asks a geometry for the domain that a searcher needs, and says why if it does not fit."""
+"""Helpers for searchers that need a certain kind of domain, and must refuse any other with a clear message."""
 
 import math
 from abc import abstractmethod
@@ -52,7 +52,7 @@ class OnOpenLine(Motion, Generic[S]):
         """The law of the time to reach a target at this distance."""
 
     def first_passage(self) -> Attempt:
-        """The law across the distance to the target, if there is one."""
+        """Return `law_across` the distance to the target. Without a target the time is infinite."""
         if not self.domain.targets:
             return plain_attempt(certain(math.inf))
         ((outcome, target),) = self.domain.targets.items()
@@ -60,7 +60,7 @@ class OnOpenLine(Motion, Generic[S]):
         return Attempt(law, lambda: {outcome: law})
 
     def base_on_free_line(self) -> float:
-        """The base, if the line has no ends."""
+        """Return the position of the base. Raise `NoPositionsError` unless the line is unbounded on both sides."""
         if math.isfinite(self.domain.left.position) or math.isfinite(self.domain.right.position):
             raise NoPositionsError(
                 f"the position of {type(self.searcher).__name__} is known only in FreeSpace(1), "

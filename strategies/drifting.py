@@ -32,7 +32,7 @@ class Drifting(Searcher):
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """The motion with the drift v / D at diffusivity 1, with time running D times as fast."""
+        """Build the motion with the drift v / D at diffusivity 1, and speed up its clock by the factor D."""
         require_no_own_motion(geometry, self)
         if (motion := drifting_motion(geometry, self.velocity / self.diffusivity)) is None:
             raise ValueError(

@@ -1,4 +1,4 @@
-"""The propagators of a runner and of a Lévy flier on a free line."""
+"""The propagators of run-and-tumble motion and of Lévy flights on an infinite line."""
 
 import math
 
@@ -11,14 +11,18 @@ from resetsearch.laws.stable_density import stable_density
 from resetsearch.motions.observables import FormulaObservables, Fronts, Observables
 from resetsearch.motions.propagator import Propagator
 
-#: Below this 2 rate t, the formula for a runner's mean square cancels, and so many terms of its series are exact.
-FEW_TURNS, TERMS = 0.5, 16
+#: Below this value of z = 2 rate t, the closed form of the mean square displacement cancels, and its series is used.
+SERIES_BELOW = 0.5
+
+#: This number of terms of that series reaches machine precision for z below `SERIES_BELOW`.
+SERIES_TERMS = 16
 
 
-class Runner(Propagator):
-    """The telegrapher's equation. With y = rate sqrt(t**2 - (x / speed)**2), the density between the two fronts is
+class TelegraphPropagator(Propagator):
+    """The solution of the telegrapher's equation, for a symmetric start.
 
-    rate exp(-rate t) (I0(y) + rate t I1(y) / y) / (2 speed), and each front is an atom of exp(-rate t) / 2.
+    With y = rate sqrt(t**2 - (x / speed)**2), the density between the two ballistic fronts is
+    rate exp(-rate t) (I0(y) + rate t I1(y) / y) / (2 speed). Each front is an atom of the weight exp(-rate t) / 2.
     """
 
     def __init__(self, home: float, speed: float, rate: float) -> None:
@@ -28,39 +32,41 @@ class Runner(Propagator):
         proper = np.sqrt(np.maximum(t - flight, 0)) * np.sqrt(t + flight)
         y = self._rate * proper
         bessels = special.i0e(y) + self._rate * t * np.where(y > 0, special.i1e(y) / y, 0.5)
-        fading = np.exp(-self._rate * flight * (flight / (t + proper)))
-        return np.where(t > flight, self._rate * fading * bessels / (2 * self._speed), 0)
+        damping = np.exp(-self._rate * flight * (flight / (t + proper)))
+        return np.where(t > flight, self._rate * damping * bessels / (2 * self._speed), 0)
 
     def densities(self, places: Floats) -> Observables:
-        """The density between the fronts, and the time at which a front passes each place."""
+        """The density between the fronts, and the time at which a front passes each position."""
         flights = np.abs(places - self._home) / self._speed
-        sites = FormulaObservables(self._between_fronts, flights, ROUNDING)
-        sites.fronts = Fronts(flights, np.exp(-self._rate * flights) / (2 * self._speed))
-        return sites
+        observables = FormulaObservables(self._between_fronts, flights, ROUNDING)
+        observables.fronts = Fronts(flights, np.exp(-self._rate * flights) / (2 * self._speed))
+        return observables
 
     def mean_square(self, t: Floats) -> Floats:
-        """2 (speed t)**2 (z - 1 + exp(-z)) / z**2, for z = 2 rate t."""
+        """Return the mean square displacement 2 (speed t)**2 (z - 1 + exp(-z)) / z**2, with z = 2 rate t."""
         z = 2 * self._rate * t
-        series = np.polyval([1 / math.factorial(k + 2) for k in range(TERMS)][::-1], -np.minimum(z, FEW_TURNS))
-        return np.asarray(2 * self._speed**2 * t * (t * np.where(z < FEW_TURNS, series, (1 + np.expm1(-z) / z) / z)))
+        series = np.polyval(
+            [1 / math.factorial(k + 2) for k in range(SERIES_TERMS)][::-1], -np.minimum(z, SERIES_BELOW)
+        )
+        return np.asarray(2 * self._speed**2 * t * (t * np.where(z < SERIES_BELOW, series, (1 + np.expm1(-z) / z) / z)))
 
 
-class Flier(Propagator):
+class StablePropagator(Propagator):
     """A stable density, whose width is (diffusivity t)**(1 / exponent), for an exponent below 2."""
 
     def __init__(self, home: float, exponent: float, diffusivity: float) -> None:
         self._home, self._exponent, self._diffusivity = home, exponent, diffusivity
 
     def densities(self, places: Floats) -> Observables:
-        """The stable density at these places."""
-        return _StableSites(places - self._home, self._exponent, self._diffusivity)
+        """The stable density at these positions."""
+        return _StableDensities(places - self._home, self._exponent, self._diffusivity)
 
     def mean_square(self, t: Floats) -> Floats:
-        """It diverges."""
+        """Return ``inf``: a stable law with an exponent below 2 has no second moment."""
         return np.full(np.shape(t), math.inf)
 
 
-class _StableSites(Observables):
+class _StableDensities(Observables):
     def __init__(self, gaps: Floats, exponent: float, diffusivity: float) -> None:
         self._gaps, self._exponent, self._diffusivity, self.count = gaps, exponent, diffusivity, len(gaps)
 

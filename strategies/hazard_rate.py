@@ -17,7 +17,7 @@ from resetsearch.plugins import ResetPolicy
 class HazardRate(ResetPolicy):
     r"""Resets at a rate :math:`r(t)` that depends on the time since the last reset.
 
-    The reset comes later than t with the chance :math:`\exp(-\int_0^t r(u)\,du)`.
+    The reset comes later than t with the probability :math:`\exp(-\int_0^t r(u)\,du)`.
 
     Parameters
     ----------
@@ -48,5 +48,5 @@ class HazardRate(ResetPolicy):
         return HazardLaw(user_function(self.function, f"{type(self).__name__}'s function")).stretched(self.scale)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The scale, times the factor."""
+        """Multiply the scale by the factor."""
         return {"scale": self.scale * factor}

@@ -34,7 +34,7 @@ def _diffusion(searcher: Any, geometry: Geometry, force: str) -> Diffusion:
 
 @attrs.frozen(slots=False)
 class InPotential(Searcher):
-    r"""Diffusion in a potential, with Boltzmann's equilibrium.
+    r"""Diffusion in a potential, whose equilibrium is the Boltzmann distribution.
 
     In :math:`d` dimensions its generator is :math:`(w D u')' / w`, with :math:`w = x^{d - 1} e^{-U}`.
 

@@ -11,7 +11,7 @@ from resetsearch.motions.motion import Motion
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.strategies.domains import OnOpenLine
 
-#: The roundings that each of the two terms takes.
+#: A bound on the rounding error of each of the transform's two terms, in units of the machine epsilon.
 ROUNDINGS = 8
 
 
@@ -23,7 +23,7 @@ class Intermittent(Searcher):
 
     .. math:: G = 1 / (s + \lambda_1 + D k^2 - \lambda_1 \lambda_2 b / (b^2 + v^2 k^2)), \quad b = s + \lambda_2,
 
-    and the hit time has the transform :math:`G(x, s) / G(0, s)`. Each attempt starts with diffusion.
+    and the first-passage time has the Laplace transform :math:`G(x, s) / G(0, s)`. Each attempt starts with diffusion.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ class Intermittent(Searcher):
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """Its first-passage time on a plain line."""
+        """Return the motion on a line without a wall. It has a first-passage time, and no positions."""
         return _IntermittentMotion(geometry, self)
 
 
@@ -54,22 +54,26 @@ class _IntermittentMotion(OnOpenLine[Intermittent]):
     def law_across(self, gap: float) -> BaseLaw:
         """G has two poles in k**2, so the transform is a weighted sum of two exponentials in the distance."""
         searcher = self.searcher
-        unit = gap * gap / searcher.diffusivity  # of time, in which the gap and the diffusivity are 1
+        unit = gap * gap / searcher.diffusivity  # the unit of time in which the gap and the diffusivity are 1
         speed, leave, stop = searcher.speed * unit / gap, searcher.leave_rate * unit, searcher.stop_rate * unit
         identity = ("Intermittent", speed, leave, stop)
-        return TransformLaw(lambda s: _logs(s, speed, leave, stop), identity).stretched(unit)
+        return TransformLaw(lambda s: _log_transform(s, speed, leave, stop), identity).stretched(unit)
 
 
 @np.errstate(all="ignore")
-def _logs(s: Complexes, speed: float, leave: float, stop: float) -> tuple[Complexes, Floats]:
-    """The squared decay rates K solve (s + leave - K) (flying - K) = coupling, and weigh as (flying - K) / sqrt(K)."""
+def _log_transform(s: Complexes, speed: float, leave: float, stop: float) -> tuple[Complexes, Floats]:
+    """Return the log of the Laplace transform at the distance 1 and the diffusivity 1, and its rounding error.
+
+    The transform is a weighted sum of exp(-sqrt(K)) over the two roots K of (s + leave - K) (flying - K) = coupling.
+    The weights are proportional to (flying - K) / sqrt(K), and add up to 1.
+    """
     flying, coupling = ((s + stop) / speed) ** 2, leave * stop * (s + stop) / speed**2
     half_gap = (flying - s - leave) / 2
-    root = half_gap * np.sqrt(1 + coupling / half_gap / half_gap)  # on the side of half_gap, so that nothing cancels
+    root = half_gap * np.sqrt(1 + coupling / half_gap / half_gap)  # the sign of half_gap avoids cancellation
     root = np.where(half_gap == 0, np.sqrt(coupling), root)
     apart = half_gap + root
     squares = np.array([flying + coupling / apart, s + leave - coupling / apart])
-    # The smaller root comes from their product, which vanishes with s.
+    # The smaller root vanishes with s, so it is computed from the product of the roots (Vieta's formula).
     product, smaller = (s + stop) / speed**2 * s * (s + leave + stop), np.abs(squares[0]) < np.abs(squares[1])
     squares = np.where([smaller, ~smaller], product / squares[::-1], squares)
     decays = np.sqrt(squares)

@@ -12,7 +12,7 @@ from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.adapter.geometry import default_motion_of
 from resetsearch.strategies.domains import OnOpenLine
-from resetsearch.strategies.free_propagators import Flier
+from resetsearch.strategies.free_propagators import StablePropagator
 
 
 @attrs.frozen(slots=False)
@@ -42,14 +42,14 @@ class Levy(Searcher):
             raise ValueError(f"exponent must lie above 0 and not above 2, got {self.exponent}")
 
     def motion(self, geometry: Geometry) -> Motion:
-        """Flights on a plain line, or in free space. With the exponent 2 they are Brownian motion."""
+        """Return flights on a line without a wall. With the exponent 2 they are Brownian motion."""
         flights = _Flights(geometry, self)
         return default_motion_of(geometry).on_clock(self.diffusivity) if self.exponent == 2 else flights
 
 
 class _Flights(OnOpenLine[Levy]):
     def law_across(self, gap: float) -> BaseLaw:
-        """The law at the distance 1, with time running as the distance to the power of the exponent."""
+        """Rescale the first-arrival law at the distance 1 by the time gap**exponent / diffusivity."""
         exponent = self.searcher.exponent
         if exponent <= 1:
             return certain(math.inf)
@@ -57,4 +57,4 @@ class _Flights(OnOpenLine[Levy]):
 
     def propagator(self) -> Propagator:
         """A stable density, on a free line."""
-        return Flier(self.base_on_free_line(), self.searcher.exponent, self.searcher.diffusivity)
+        return StablePropagator(self.base_on_free_line(), self.searcher.exponent, self.searcher.diffusivity)

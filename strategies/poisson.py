@@ -13,7 +13,8 @@ from resetsearch.plugins import ResetPolicy
 class Poisson(ResetPolicy):
     """Resets at a constant rate :math:`r`.
 
-    With the hit time's transform :math:`F`, one searcher's mean is :math:`(1 - F(r)) / (r F(r))`.
+    With the Laplace transform :math:`F` of the first-passage time without resetting, one searcher's mean is
+    :math:`(1 - F(r)) / (r F(r))`.
 
     Parameters
     ----------
@@ -33,5 +34,5 @@ class Poisson(ResetPolicy):
         return Exponential(self.rate) if self.rate else certain(math.inf)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The rate, over the factor."""
+        """Divide the rate by the factor."""
         return {"rate": self.rate / factor}

@@ -16,10 +16,10 @@ from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.strategies.domains import OnOpenLine
-from resetsearch.strategies.free_propagators import Runner
+from resetsearch.strategies.free_propagators import TelegraphPropagator
 
 #: Multiples of the typical time after the flight, which tell the quadrature where the law lies.
-MARKS = np.exp2(np.arange(-4.0, 5))
+QUADRATURE_POINTS = np.exp2(np.arange(-4.0, 5))
 
 
 @attrs.frozen(slots=False)
@@ -28,7 +28,7 @@ class RunAndTumble(Searcher):
 
     With the time of flight :math:`\tau`, the rate :math:`\gamma` and :math:`\kappa = \sqrt{s (s + 2 \gamma)}`, the
     transform is :math:`e^{-\kappa \tau} (s + 2 \gamma) / (s + 2 \gamma + \kappa)`. No hit comes before :math:`\tau`,
-    and one comes just then with the chance :math:`e^{-\gamma \tau} / 2`.
+    and one comes just then with the probability :math:`e^{-\gamma \tau} / 2`.
 
     Parameters
     ----------
@@ -47,29 +47,32 @@ class RunAndTumble(Searcher):
     rate: float = checks.number_field("rate", zero=True)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """Runs on a plain line, or in free space."""
+        """Return the motion on a line without a wall, with or without a target."""
         return _Runs(geometry, self)
 
 
 class _Runs(OnOpenLine[RunAndTumble]):
     def law_across(self, gap: float) -> BaseLaw:
-        """The atom, and after it a density of Bessel functions. No inversion could see that edge."""
+        """Return the atom at the time of flight, followed by a density in Bessel functions.
+
+        The closed form is used because a numerical Laplace inversion cannot resolve the jump at the time of flight.
+        """
         flight, rate = gap / self.searcher.speed, self.searcher.rate
         if rate == 0:
             return DiscreteLaw(np.array([flight, math.inf]))
         turns = rate * flight  # from here on, time is in units of 1 / rate
 
-        def density(late: Floats) -> Floats:
-            t, proper = turns + late, np.sqrt(late) * np.sqrt(late + 2 * turns)
-            of_one = np.where(proper > 0, special.i1e(proper) / proper, 0.5)
-            bessels = turns * of_one + (turns * special.i0e(proper) + late * of_one) / (t + turns)
+        def density(lag: Floats) -> Floats:
+            t, proper = turns + lag, np.sqrt(lag) * np.sqrt(lag + 2 * turns)
+            i1_ratio = np.where(proper > 0, special.i1e(proper) / proper, 0.5)
+            bessels = turns * i1_ratio + (turns * special.i0e(proper) + lag * i1_ratio) / (t + turns)
             return np.asarray(bessels * np.exp(-turns * turns / (t + proper)) / 2)
 
         def logs(s: Complexes) -> Complexes:
             root, other = np.sqrt(s / rate), np.sqrt(s / rate + 2)
             return np.asarray(-turns * root * other - special.log1p(root / other))
 
-        straight, later = math.exp(-turns) / 2, DensityLaw(density, 0, math.inf, MARKS * (1 + turns**2))
+        straight, later = math.exp(-turns) / 2, DensityLaw(density, 0, math.inf, QUADRATURE_POINTS * (1 + turns**2))
         law = Blend([certain(0.0), later], [Estimate(straight), Estimate(1 - straight)])
         shifted = law.stretched(1 / rate).shifted(flight)
         shifted.log_transform, shifted.identity = with_rounding(logs), ("RunAndTumble", flight, rate)
@@ -77,4 +80,4 @@ class _Runs(OnOpenLine[RunAndTumble]):
 
     def propagator(self) -> Propagator:
         """The solution of the telegrapher's equation, on a free line."""
-        return Runner(self.base_on_free_line(), self.searcher.speed, self.searcher.rate)
+        return TelegraphPropagator(self.base_on_free_line(), self.searcher.speed, self.searcher.rate)

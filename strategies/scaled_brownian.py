@@ -11,7 +11,7 @@ from resetsearch.plugins.defaults import require_no_own_motion
 
 @attrs.frozen(slots=False)
 class ScaledBrownian(Searcher):
-    r"""Brownian motion on the clock :math:`D t^\alpha`. A reset puts that clock back too.
+    r"""Brownian motion on the clock :math:`D t^\alpha`. A reset also sets that clock to zero.
 
     Parameters
     ----------
@@ -30,6 +30,6 @@ class ScaledBrownian(Searcher):
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """The geometry's Brownian motion, on that clock."""
+        """Return the geometry's Brownian motion at the operational time D t**alpha."""
         require_no_own_motion(geometry, self)
         return default_motion_of(geometry).on_clock(self.diffusivity, self.exponent)

@@ -1,4 +1,4 @@
-"""Schedules of cut-offs."""
+"""Restart schedules, in which the cut-off time changes from one attempt to the next."""
 
 import math
 import reprlib
@@ -16,7 +16,7 @@ from resetsearch.plugins import Schedule
 
 @attrs.frozen(slots=False)
 class Luby(Schedule):
-    """The cut-offs 1, 1, 2, 1, 1, 2, 4, ..., which lose only a logarithm against the best fixed one.
+    """Luby's cut-offs 1, 1, 2, 1, 1, 2, 4, ..., whose mean is within a logarithmic factor of the best fixed cut-off's.
 
     Parameters
     ----------
@@ -36,12 +36,12 @@ class Luby(Schedule):
         """The attempt number 2**j - 1, counted from 1, has 2**(j - 1) units. After it the sequence begins anew."""
         number = np.asarray(k, dtype=np.int64) + 1
         while ((number + 1) & number).any():
-            ended = (1 << (np.frexp(number + 1)[1].astype(np.int64) - 1)) - 1  # the last such number
+            ended = (1 << (np.frexp(number + 1)[1].astype(np.int64) - 1)) - 1  # the largest 2**j - 1 <= number
             number = np.where(number == ended, number, number - ended)
         return self.unit * ((number + 1) // 2)
 
     def blocks(self) -> Iterator[Block | Floats]:
-        """All that came so far comes again, and then a cut-off of twice the longest."""
+        """Yield the sequence recursively: repeat all earlier cut-offs, and then double the longest one."""
         so_far, longest = Block([self.unit]), self.unit
         yield so_far
         while True:
@@ -50,7 +50,7 @@ class Luby(Schedule):
             so_far = Block([Block([so_far], 2), longest])
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The unit, times the factor."""
+        """Multiply the unit by the factor."""
         return {"unit": self.unit * factor}
 
 
@@ -69,7 +69,7 @@ class Growing(Schedule):
     factor
         :math:`f`, at least 1.
     hold
-        The first cut-off serves so many attempts.
+        The number of attempts that use the first cut-off.
 
     Examples
     --------
@@ -91,17 +91,17 @@ class Growing(Schedule):
         return f"{type(self).__name__}(first={self.first!r}, factor={self.factor!r}{hold})"
 
     def cutoff(self, k: Integers) -> Any:
-        """A geometric sequence."""
+        """Return the geometric sequence, which starts to grow after ``hold`` attempts."""
         with np.errstate(over="ignore"):
             return self.first * self.factor ** np.maximum(np.asarray(k, dtype=float) + 1 - self.hold, 0)
 
     def blocks(self) -> list[Block]:
-        """One cut-off that is held, and then grows for ever."""
+        """Return a block for the held cut-off, and an endless block that grows geometrically."""
         held = [Block([self.first], self.hold - 1)] if self.hold > 1 else []
         return [*held, Block([self.first], math.inf, growth=self.factor)]
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The first cut-off, times the factor."""
+        """Multiply the first cut-off by the factor."""
         return {"first": self.first * factor}
 
 
@@ -130,13 +130,13 @@ class Cutoffs(Schedule):
     times: tuple[float, ...] = attrs.field(converter=_times, repr=lambda times: repr(list(times)))
 
     def cutoff(self, k: Integers) -> Any:
-        """The entry k, or the last."""
+        """Return the entry k of the list, or the last entry if k is past its end."""
         return np.array(self.times)[np.minimum(k, len(self.times) - 1)]
 
     def blocks(self) -> list[Block | Floats]:
-        """The list, and its last entry for ever."""
+        """Return the list, followed by an endless repetition of its last entry."""
         return [np.array(self.times[:-1]), Block(self.times[-1:], math.inf)]
 
     def stretched_fields(self, factor: float) -> dict[str, Any]:
-        """All cut-offs, times the factor."""
+        """Multiply every cut-off by the factor."""
         return {"times": [time * factor for time in self.times]}

@@ -44,9 +44,9 @@ class SpatialRate(ResetPolicy):
         return f"{type(self).__name__}({name_of(self.function)}{strength})"
 
     def spatial_rate(self) -> Rate:
-        """The function, times the strength."""
+        """Return the function multiplied by the strength."""
         return as_rate(self.function, f"{type(self).__name__}'s function").times(self.strength)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """The strength, over the factor."""
+        """Divide the strength by the factor."""
         return {"strength": self.strength / factor}

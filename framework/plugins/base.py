@@ -1,4 +1,4 @@
-"""What all plugins share."""
+"""The base class of all plugins, and the check that an argument is a plugin of the right kind."""
 
 from abc import ABC
 from typing import ClassVar

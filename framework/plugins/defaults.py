@@ -1,4 +1,4 @@
-"""What the framework itself needs: the default searcher, the policy to beat, and the delay that is a journey."""
+"""The plugins that the framework itself uses: Brownian motion, no resetting, and the return at a finite speed."""
 
 import math
 
@@ -45,7 +45,7 @@ class Diffusive(Searcher):
         return default_motion_of(geometry).on_clock(self.diffusivity)
 
     def brownian_diffusivity(self) -> float | None:
-        """The diffusivity."""
+        """Return the diffusivity, since this motion is plain Brownian."""
         return self.diffusivity
 
 
@@ -60,11 +60,11 @@ class NoReset(ResetPolicy):
     """
 
     def reset_distribution(self) -> BaseLaw:
-        """A time that is infinite for certain."""
+        """Return a reset time that is infinite with probability 1."""
         return certain(math.inf)
 
     def stretched_fields(self, factor: float) -> dict[str, float]:
-        """Nothing changes."""
+        """Return no fields, since this policy has no time scale."""
         return {}
 
 

@@ -1,4 +1,4 @@
-"""Where the target is."""
+"""The base classes of geometries, which say where the base, the targets and the walls are."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
@@ -82,7 +82,7 @@ class Geometry(Plugin):
         return adapter.default_motion_of(self)
 
     def motion_of(self, searcher: Any) -> Motion:
-        """The `Motion` of a searcher here, whichever methods describe it. A geometry that is made of others asks them.
+        """The `Motion` of a searcher here, whichever methods describe it. A composite geometry overrides this.
 
         Parameters
         ----------
@@ -97,7 +97,7 @@ class Geometry(Plugin):
         return motion_of(searcher, self)
 
     def hit_probability(self, t: Floats) -> Any:
-        """The chance that an undisturbed searcher has hit by time t. It never falls, and may stay below 1.
+        """The cdf of the first-passage time without resetting. It never falls, and may stay below 1.
 
         Parameters
         ----------
@@ -112,7 +112,7 @@ class Geometry(Plugin):
         return self._default("hit_probability").cdf(t)
 
     def hit_survival(self, t: Floats) -> Any:
-        """One minus `hit_probability`, with its digits where it is small.
+        """The survival probability, 1 - `hit_probability`, with full relative accuracy where it is small.
 
         Parameters
         ----------
@@ -127,7 +127,7 @@ class Geometry(Plugin):
         return self._default("hit_survival").survival(t)
 
     def hit_transform(self, s: Complexes) -> Any:
-        """The Laplace transform :math:`E[e^{-s T}]` of the hit time.
+        """The Laplace transform :math:`E[e^{-s T}]` of the first-passage time.
 
         Parameters
         ----------
@@ -151,11 +151,11 @@ class Geometry(Plugin):
         return ()
 
     def hit_law(self) -> BaseLaw:
-        """The law of the hit time at diffusivity 1, on which a searcher can build."""
+        """The distribution of the first-passage time at diffusivity 1, on which a searcher can build."""
         return self._default("hit_law")
 
     def hit_laws(self) -> Mapping[Any, BaseLaw]:
-        """For each outcome, the law of ending that way. Each has a total below 1, and they add up to the hit law.
+        """The defective law of each outcome, whose total is its splitting probability. They add up to `hit_law`.
 
         Examples
         --------
@@ -173,7 +173,7 @@ class Geometry(Plugin):
         Parameters
         ----------
         shell
-            A walk that only nears the target counts a hit within this relative distance.
+            A walk that approaches the target without reaching it counts a hit within this relative distance.
 
         Examples
         --------
@@ -183,7 +183,7 @@ class Geometry(Plugin):
         return walk_of(adapter.described_motion(self, "walk"), shell)
 
     def free_density(self, x: Floats, t: Floats) -> Any:
-        """An undisturbed searcher's density at diffusivity 1.
+        """The position density without resetting, at diffusivity 1.
 
         Parameters
         ----------
@@ -198,7 +198,7 @@ class Geometry(Plugin):
         return propagator_of(adapter.described_motion(self, "free_density")).density(x, t)
 
     def propagator(self) -> Propagator:
-        """Where an undisturbed searcher is, at diffusivity 1. By default it comes from `free_density`.
+        """The `Propagator` without resetting, at diffusivity 1. By default it comes from `free_density`.
 
         Examples
         --------
@@ -211,7 +211,7 @@ class Geometry(Plugin):
         return propagator_of(motion)
 
     def offers(self, method: str) -> bool:
-        """Whether this geometry has its own version of an optional method, which still matches its hit law.
+        """Whether this geometry has its own version of an optional method, which still matches its `hit_law`.
 
         Parameters
         ----------
@@ -230,7 +230,7 @@ class Geometry(Plugin):
 
 
 class _View(Geometry):
-    """A geometry that the given methods describe. All the other attributes of the ``original`` show through it."""
+    """A geometry that the given methods describe. Every other attribute is taken from the ``original``."""
 
     def __init__(self, original: Geometry, methods: Mapping[str, Callable[..., Any]]) -> None:
         vars(self).update(methods, _original=original, includes_motion=original.includes_motion)
@@ -245,7 +245,7 @@ class _View(Geometry):
 
 
 class AxisGeometry(Geometry):
-    """A geometry whose domain is an `Axis`. Its further methods are all read off that."""
+    """A geometry whose domain is an `Axis`. Its further methods are all derived from that axis."""
 
     _defining = Geometry._defining
 

@@ -1,4 +1,4 @@
-"""When a searcher is sent home."""
+"""The base class of reset policies, which say when a searcher returns to its base."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -14,7 +14,7 @@ from resetsearch.plugins.base import Plugin
 
 
 class ResetPolicy(Plugin):
-    """When a searcher is sent home. Write `survival`, or else `reset_distribution`, and nothing more.
+    """When a searcher is reset to its base. Write `survival`, or else `reset_distribution`, and nothing more.
 
     Optional: `breaks` saves the search for kinks and jumps, and `spatial_rate` adds resets that depend on position.
 
@@ -35,7 +35,7 @@ class ResetPolicy(Plugin):
     _defining = ("survival", "reset_law", "reset_distribution")
 
     def survival(self, t: Floats) -> Any:
-        """The chance that the reset comes later than t. It never rises, may have kinks and jumps, and may stay above 0.
+        """The probability that no reset occurs by t. It never rises, may have kinks and jumps, and may stay above 0.
 
         Parameters
         ----------
@@ -146,14 +146,14 @@ class StretchedPolicy(ResetPolicy):
         return value
 
     def reset_distribution(self) -> BaseLaw:
-        """The original's, stretched."""
+        """Return the original reset law, with its times multiplied by the factor."""
         return reset_law_of(self.policy).stretched(self.factor)
 
     def spatial_rate(self) -> Rate | None:
-        """The original's, over the factor."""
+        """Return the original spatial rate divided by the factor, if there is one."""
         rate = spatial_rate_of(self.policy)
         return rate and rate.times(1 / self.factor)
 
     def stretched(self, factor: float) -> ResetPolicy:
-        """The original, stretched by both factors."""
+        """Stretch the original policy by the product of the two factors."""
         return StretchedPolicy(self.policy, self.factor * checks.number("factor", factor))

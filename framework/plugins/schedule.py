@@ -17,17 +17,17 @@ from resetsearch.plugins.adapter.overrides import current, is_set_with
 from resetsearch.plugins.adapter.policy import with_stretched_fields
 from resetsearch.plugins.base import Plugin
 
-#: The first cut-offs, on which `Schedule.cutoff` is checked against itself and against `Schedule.blocks`.
-CHECKED = 64
+#: The number of leading cut-offs on which `Schedule.cutoff` is checked against itself and against `Schedule.blocks`.
+CHECKED_CUTOFFS = 64
 
-#: Up to here a float holds every integer.
+#: Every integer up to this one is exactly representable as a float.
 EXACT_INTEGERS = 2**53
 
 
 class Schedule(Plugin):
     r"""The longest time of each attempt, in turn. It takes the place of a policy. Write `cutoff`, and nothing else.
 
-    With the cut-offs :math:`c_k` and the hit time's survival :math:`S`, one searcher's mean is
+    With the cut-offs :math:`c_k` and the survival probability :math:`S`, one searcher's mean is
     :math:`\sum_k S(c_0) \cdots S(c_{k-1}) \int_0^{c_k} S(t)\,dt`. Optional: `blocks` tells the structure, without which
     only the first two million attempts are summed.
 
@@ -112,12 +112,12 @@ def _cutoffs(schedule: Schedule, k: Integers) -> Floats:
     if values.shape != k.shape:
         raise TypeError(f"{name} must give one cut-off for each k, but for shape {k.shape} it gave {values.shape}")
     if values.dtype.kind in "iu":
-        values = _without_wrapping(schedule, k, values)
+        values = _without_overflow(schedule, k, values)
     return checked_cutoffs(f"what {name} gives", values, int(k[0]))
 
 
-def _without_wrapping(schedule: Schedule, k: Integers, values: Integers) -> Any:
-    """Integers such as 2**k wrap around without a word. Floats take over if they can; else the list ends in time."""
+def _without_overflow(schedule: Schedule, k: Integers, values: Integers) -> Any:
+    """Guard against silent integer overflow, as in 2**k: evaluate in floats, or else truncate before the overflow."""
     with contextlib.suppress(TypeError, IndexError, ValueError), np.errstate(all="ignore"):
         floats = np.asarray(schedule.cutoff(k.astype(float)), dtype=float)
         if ((floats == values) | (floats >= EXACT_INTEGERS)).all():
@@ -137,7 +137,7 @@ def timetable_of(schedule: Schedule) -> Timetable:
 
     timetable = Timetable(blocks, name)
     if not is_set_with(schedule, "has_tested_blocks", "blocks", "cutoff"):
-        first = _cutoffs(schedule, np.arange(CHECKED))
+        first = _cutoffs(schedule, np.arange(CHECKED_CUTOFFS))
         attempts = np.arange(len(first), dtype=float)
         function = UserFunction(lambda k: 1.0 * schedule.cutoff(k.astype(np.int64)), f"{name}.cutoff", "k")
         function.check_pointwise(attempts, function(attempts), relative=True)
@@ -160,9 +160,9 @@ class StretchedSchedule(Schedule):
         return f"{self.schedule!r}.stretched({self.factor!r})"
 
     def cutoff(self, k: Integers) -> Any:
-        """The original's, times the factor."""
+        """Return the original cut-offs multiplied by the factor."""
         return self.factor * np.asarray(self.schedule.cutoff(k))
 
     def stretched(self, factor: float) -> Schedule:
-        """The original, stretched by both factors."""
+        """Stretch the original schedule by the product of the two factors."""
         return StretchedSchedule(self.schedule, self.factor * checks.number("factor", factor))

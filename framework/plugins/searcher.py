@@ -1,4 +1,4 @@
-"""How a searcher moves."""
+"""The base class of searchers, which say how a particle moves between resets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -44,7 +44,7 @@ class Searcher(Plugin):
         return described_motion_in(self, geometry, "motion")
 
     def first_passage(self, geometry: Any) -> Any:
-        """The law of an undisturbed searcher's hit time, as a `Law` or a scipy distribution.
+        """The distribution of the first-passage time without resetting, as a `Law` or a scipy distribution.
 
         Parameters
         ----------
@@ -62,8 +62,8 @@ class Searcher(Plugin):
         """The law of each of the geometry's outcomes.
 
         By default they are those of the `motion`. A searcher that writes `first_passage` instead is given each
-        outcome's law in turn as ``geometry.hit_law()``. That is right if it only keeps time in its own way. If it takes
-        other paths, it must write this method too.
+        outcome's law in turn as ``geometry.hit_law()``. That is right if it differs from diffusion only by a time
+        change. If it takes other paths, it must write this method too.
 
         Parameters
         ----------
@@ -88,7 +88,7 @@ class Searcher(Plugin):
         return None
 
     def propagator(self, geometry: Any) -> Propagator:
-        """Optional: where an undisturbed searcher is. The position density under any policy follows from it.
+        """Optional: the position density without resetting. The density under any policy follows from it.
 
         Parameters
         ----------

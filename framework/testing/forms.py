@@ -11,19 +11,19 @@ from resetsearch.arrays import OCTAVES, Floats
 from resetsearch.calling import user_function
 from resetsearch.laws import BaseLaw, integrals
 
-#: Two forms of a probability may differ by this much: the loosest accuracy that the solver promises.
+#: Two descriptions of a probability may differ by this much: the loosest accuracy that the solver promises.
 AGREEMENT = 1e-6
 
-#: A law that is known less well than this is not compared with anything: a billion searches would show it.
-DOUBTFUL = 1e-5
+#: A law with a larger error bound fails the check, because a sample of a billion searches would reveal that error.
+MAX_ERROR = 1e-5
 
-#: The tolerance of an integral that is held against a transform.
+#: The tolerance of an integral that is compared with a transform.
 TOLERANCE = AGREEMENT / 100
 
 #: Multiples of a law's time scale. The odd factor keeps them off round times, where a jump may fall on either side.
 SPREAD = np.geomspace(2.0**-20, 2.0**20, 2001) * 1.0003141
 
-#: Points s, over the time scale, at which a transform is compared with its law.
+#: Points s, in units of the inverse time scale, at which a transform is compared with its law.
 FREQUENCIES = (0.125, 1.0, 8.0, 1 + 1j, 1 - 2j)
 
 
@@ -53,7 +53,7 @@ def blaming(what: str) -> Iterator[None]:
 
 
 def skip(check: str, reason: str) -> None:
-    """Say that a check was not made, lest a pass be taken to cover it."""
+    """Warn that a check was not made, so that a pass is not taken to cover it."""
     warnings.warn(f"skipped {check}: {reason}", SkippedCheckWarning, stacklevel=4)
 
 
@@ -81,7 +81,7 @@ def check_pointwise(function: Callable[[Any], Any], points: Any, name: str) -> N
 
 
 def check_agreement(times: Floats, one: tuple[str, Floats], other: tuple[str, Floats]) -> None:
-    """Two named forms of a probability must agree at these times."""
+    """Two named descriptions of a probability must agree at these times."""
     gaps = np.abs(one[1] - other[1])
     at = int(np.argmax(gaps))
     if not gaps[at] <= AGREEMENT:
@@ -98,7 +98,7 @@ def check_law(law: BaseLaw, name: str) -> None:
         check_agreement(OCTAVES, (f"the cdf of {name}", scan), ("the nearest probability", np.clip(scan, 0, 1)))
         times = probe_times(law)
         cdf, survival, error = law.at(times)
-        if not error.max() <= DOUBTFUL:
+        if not error.max() <= MAX_ERROR:
             raise AssertionError(
                 f"{name} is known only to within {error.max():.2g} at t = {times[np.argmax(error)]:.6g}. Its formula "
                 "may well be right: a transform cannot be inverted at a jump or a kink. Declare its atoms; give an "
@@ -132,7 +132,7 @@ def check_transform(transform: Callable[[Any], Any], law: BaseLaw, name: str) ->
 
 
 def _expected_exponential(law: BaseLaw, s: complex) -> complex:
-    """E[exp(-s T)]. The integrator wants integrands that are not negative, so each wave is lifted by 1."""
+    """Return E[exp(-s T)]. The quadrature needs non-negative integrands, so 1 is added to the sine and the cosine."""
 
     def mean(wave: Callable[[Floats], Floats]) -> float:
         def integrand(t: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""What is checked of each kind of plugin."""
+"""The public checks of the testing kit, one for each kind of plugin."""
 
 import contextlib
 import itertools
@@ -28,12 +28,12 @@ from resetsearch.testing.partners import HalfLine, Moving, Resets, TwoStages
 #: With this many searches, a cdf that is off by 0.01 is noticed.
 SEARCHES = 100_000
 
-#: The cut-offs of a schedule that are compared.
+#: The number of cut-offs of a schedule that are compared.
 CUTOFFS = 4096
 
 
 def check_policy(policy: ResetPolicy | Schedule, *, searches: float = SEARCHES, seed: int = 0) -> None:
-    """Check `survival`, hold `reset_law`, `breaks` and `stretched` against it, and compare solver and engine.
+    """Check `survival`, test `reset_law`, `breaks` and `stretched` against it, and compare solver and engine.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def check_policy(policy: ResetPolicy | Schedule, *, searches: float = SEARCHES, 
         forms.check_law(law, f"{name}'s law")
     with blaming(f"{name}.stretched(4)"):
         longer = reset_law_of(stretch(policy, 4.0))
-        if law.chance_per_step is None:  # a coin at each step stretches its mean, and stays on whole steps
+        if law.chance_per_step is None:  # a geometric law stays in discrete time, and only its mean is stretched
             forms.check_agreement(times, survival, (f"{name}.stretched(4) at 4 t", longer.survival(4 * times)))
         forms.check_agreement(times, survival, ("itself after a call of stretched", policy.survival(times)))
     for n_searchers in (1, 3):
@@ -70,7 +70,7 @@ def check_policy(policy: ResetPolicy | Schedule, *, searches: float = SEARCHES, 
 
 
 def check_schedule(schedule: Schedule, *, searches: float = SEARCHES, seed: int = 0) -> None:
-    """Check `cutoff`, hold `blocks` and `stretched` against it, and compare solver and engine.
+    """Check `cutoff`, test `blocks` and `stretched` against it, and compare solver and engine.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ def check_schedule(schedule: Schedule, *, searches: float = SEARCHES, seed: int 
 
 
 def check_geometry(geometry: Geometry, *, searches: float = SEARCHES, seed: int = 0) -> None:
-    """Check each of the geometry's methods against its hit law, positions included, and compare solver and engine.
+    """Check each method against the first-passage law, positions included, and compare solver and engine.
 
     Parameters
     ----------
@@ -178,7 +178,7 @@ def check_searcher(
 
 
 def check_motion(motion: Motion, *, searches: float = SEARCHES, seed: int = 0) -> None:
-    """Check a motion's first-passage law, hold each optional part against it, and compare solver and engine.
+    """Check a motion's first-passage law, test each optional part against it, and compare solver and engine.
 
     The walk must sample that law, the density must integrate to its survival, killing at a constant rate must act as an
     exponential time does, and a declared tail must be the one that its values show.
@@ -204,7 +204,7 @@ def check_motion(motion: Motion, *, searches: float = SEARCHES, seed: int = 0) -
 
 
 def _checked(role: str, plugin: object, kind: type, searches: float, seed: int) -> tuple[int, str]:
-    """The number of searches and the plugin's name, once the arguments are found to be in order."""
+    """Validate the arguments, and return the number of searches and the plugin's name."""
     checks.whole("seed", seed, least=0)
     with blaming(f"checking the {role}"):
         require(role, plugin, kind)
@@ -224,7 +224,7 @@ def _check_searches(law: BaseLaw, name: str, geometry: Geometry, searcher: Searc
 
 
 def _check_density(law: BaseLaw, geometry: Geometry, name: str) -> None:
-    """For a geometry that may have no domain, but whose diffusivity is 1, which tells how far the density reaches."""
+    """Check that ``free_density`` integrates to the survival. Without a domain, the range of x is set by sqrt(t)."""
     free = checked_density(geometry.free_density, f"{name}.free_density")
     for time in law.time_scale * np.array([0.25, 4.0]):
         x = math.sqrt(time) * np.geomspace(1e-6, 1e6, 2**18)

@@ -19,19 +19,19 @@ from resetsearch.plugins.adapter.geometry import require_sum
 from resetsearch.testing import forms, sampling
 from resetsearch.testing.forms import blaming
 
-#: So thin a shell biases no sample of a practical size.
+#: The absorbing shell of a walk. It is thin enough not to bias a sample of any practical size.
 SHELL = 1e-7
 
 #: The error allowed in the integral of a density, which Simpson's rule may have to take across a jump.
 DENSITY_AGREEMENT = 1e-3
 
 #: The distances from the base that are tried, to find how far a density reaches in whatever units.
-REACHES = np.exp2(np.arange(-60.0, 61))
+TRIAL_DISTANCES = np.exp2(np.arange(-60.0, 61))
 
 #: The points on each side of the base over which a density is integrated, where it has a formula.
 FORMULA_POINTS = 2**16
 
-#: The same where it is inverted from a transform, which is slower, but leaves it smooth.
+#: The points on each side where the density is inverted from a transform, which is slower but gives a smooth function.
 INVERTED_POINTS = 2**8
 
 #: A declared exponent of the tail may differ by this share from the one that the values show.
@@ -84,7 +84,7 @@ def _check_density(propagator: Propagator, law: BaseLaw, domain: Domain | None, 
 
 def _mass_toward(end: float, base: float, propagator: Propagator, time: float) -> float:
     """The integral of the density from the base to an end, by Simpson's rule in the log of the distance."""
-    if not (room := abs(end - base)):
+    if not (extent := abs(end - base)):
         return 0.0
 
     def masses(distances: Floats) -> Floats:
@@ -92,11 +92,11 @@ def _mass_toward(end: float, base: float, propagator: Propagator, time: float) -
         with collecting_warnings():
             return np.asarray(propagator.density(x, np.full_like(x, time)) * distances)
 
-    tried = REACHES[REACHES < room]
+    tried = TRIAL_DISTANCES[TRIAL_DISTANCES < extent]
     weights = masses(tried)
     matter = tried[weights >= weights.max() * DENSITY_AGREEMENT**2]
     count = FORMULA_POINTS if propagator.has_formula else INVERTED_POINTS
-    distances = np.geomspace(matter[0], min(2 * matter[-1], room * (1 - DENSITY_AGREEMENT**2)), count)
+    distances = np.geomspace(matter[0], min(2 * matter[-1], extent * (1 - DENSITY_AGREEMENT**2)), count)
     return float(integrate.simpson(masses(distances), x=np.log(distances)))
 
 

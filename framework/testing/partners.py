@@ -62,10 +62,10 @@ class Moving(Geometry):
     motion: Motion
 
     def default_motion(self) -> Motion:
-        """The given one."""
+        """Return the motion that was given to the constructor."""
         return self.motion
 
 
 def undisturbed(law: BaseLaw) -> Search:
-    """One searcher with this hit law that is never reset."""
+    """One searcher with this first-passage law that is never reset."""
     return Search(plain_attempt(law), certain(math.inf))

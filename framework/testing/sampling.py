@@ -1,5 +1,6 @@
 """Checks that sampled searches follow the solver's law."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -9,17 +10,17 @@ from resetsearch.arrays import Bools, Floats
 from resetsearch.engine.choice import sampler_of
 from resetsearch.laws import BaseLaw
 from resetsearch.models.experiment import Experiment
-from resetsearch.motions.walk import Positions, Walk
+from resetsearch.motions.walk import NoPositionsError, Positions, Walk
 from resetsearch.paths.events import Searches, Walkers
 from resetsearch.solver.solution import Solution
 from resetsearch.testing.forms import AGREEMENT, blaming, skip
 from resetsearch.testing.partners import undisturbed
 
-#: A sample mean lies further from the true one than this many standard errors 2e-9 of the time, if it is normal.
+#: The limit on a sample mean's deviation, in standard errors. A normal mean exceeds it with the probability 2e-9.
 SIGMAS = 6.0
 
-#: sqrt(n) times a sample's largest gap from its own cdf exceeds this less than 2 exp(-2 * 3**2) = 3e-8 of the time
-#: (the Dvoretzky-Kiefer-Wolfowitz inequality).
+#: The limit on sqrt(n) times the Kolmogorov distance of a sample from its cdf. By the Dvoretzky-Kiefer-Wolfowitz
+#: inequality, it is exceeded with a probability below 2 exp(-2 * 3**2) = 3e-8.
 LARGEST_GAP = 3.0
 
 #: The attempts that the engine may draw for one comparison: about a second's work.
@@ -29,8 +30,8 @@ ATTEMPTS = 2e8
 FEWEST = 1000
 
 
-def _gap(times: Floats, cdf: Any, until: float = math.inf) -> str | None:
-    """Where a sample strays from a cdf by more than chance allows, if it does."""
+def _cdf_mismatch(times: Floats, cdf: Any, until: float = math.inf) -> str | None:
+    """Describe where a sample fails the Kolmogorov test against a cdf. Return None if it passes."""
     times = np.sort(times)
     # Just past each quantile, so that an atom counts in both however its time was rounded.
     probes = np.unique(np.minimum(times[np.linspace(0, len(times) - 1, 101).astype(int)] * (1 + AGREEMENT / 10), until))
@@ -52,15 +53,17 @@ def check_engine(experiment: Experiment, searches: int, seed: int) -> None:
             return
         sample = experiment.simulate(searches, seed=seed, keep_times=True, threads=1, progress=False)
         assert sample.times is not None
-        # The unrefined cdf nearly always has digits enough to acquit, but only the refined one may convict.
-        fault = _gap(sample.times, Solution(experiment.reduced(), rough=True).cdf) and _gap(sample.times, solution.cdf)
+        unrefined = Solution(experiment.reduced(), rough=True)
+        # The cheap, unrefined cdf is nearly always good enough to pass. A failure is confirmed with the refined one.
+        fault = _cdf_mismatch(sample.times, unrefined.cdf) and _cdf_mismatch(sample.times, solution.cdf)
         if not abs(sample.mean - solution.mean) <= SIGMAS * sample.stderr + AGREEMENT * solution.mean:
             fault = f"the sampled mean is {sample.mean:.6g} +- {sample.stderr:.2g}, the solved one {solution.mean:.6g}"
         if experiment.reduced().searchers[0].attempt.has_several_outcomes:
-            for outcome, chance in solution.outcomes.items():
-                if abs(sample.outcomes[outcome] - chance) * math.sqrt(searches) > LARGEST_GAP:
+            for outcome, probability in solution.outcomes.items():
+                if abs(sample.outcomes[outcome] - probability) * math.sqrt(searches) > LARGEST_GAP:
                     fault = (
-                        f"{sample.outcomes[outcome]:.4f} of the searches end as {outcome!r}, where {chance:.4f} should"
+                        f"{sample.outcomes[outcome]:.4f} of the searches end as {outcome!r}, "
+                        f"where {probability:.4f} should"
                     )
     if fault:
         raise AssertionError(
@@ -89,14 +92,14 @@ class _Interrupted(Walk):
 
 
 def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
-    """Hit times by steps must follow the hit law, and still do so if the first step is interrupted."""
+    """The walk must sample the first-passage law, and must still do so if its first step is interrupted."""
     name, rng, until = type(walk).__name__, np.random.default_rng(seed), 16 * law.time_scale
     search = undisturbed(law)
 
     def check(steps: Walk, method: str) -> None:
         followed = Searches(Walkers(search, steps), rng, searches)
         followed.run(np.zeros(1, dtype=np.int64), until)
-        if fault := _gap(followed.times, law.cdf, until):
+        if fault := _cdf_mismatch(followed.times, law.cdf, until):
             raise AssertionError(
                 f"{name}.{method} does not follow the geometry's hit law: {fault}. "
                 "A geometry's walk has diffusivity 1, so each coordinate's variance grows as 2 t"
@@ -111,7 +114,9 @@ def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
                 f"{starts.shape} it gave shapes {duration.shape}, {end.shape} and {hit.shape}, the last of {hit.dtype}"
             )
         check(walk, "step")
-    # A whole step cannot be begun afresh in its middle.
-    if walk.lockstep or (type(walk).interrupt is not Walk.interrupt and not law.traits.is_whole):
-        with blaming(f"{name}.interrupt"):
+    # In discrete time a step cannot be restarted from its middle.
+    if walk.lockstep or not law.traits.is_whole:
+        # Only a walk in lockstep must have the method interrupt, whose default raises NoPositionsError.
+        missing = () if walk.lockstep else (NoPositionsError,)
+        with blaming(f"{name}.interrupt"), contextlib.suppress(*missing):
             check(_Interrupted(walk, min(float(np.sort(duration)[25]), law.time_scale)), "interrupt")

@@ -11,7 +11,7 @@ from resetsearch.motions.walk import Walk
 
 
 class Assembled(Motion):
-    """Takes each part from the function of that name, if one is given, and otherwise from the motion ``rest()``.
+    """Takes each part from the function of that name, if one is given, and otherwise from the motion ``fallback()``.
 
     Without either, the part is refused. Messages call the motion after the ``plugin`` that describes it.
     """
@@ -23,47 +23,47 @@ class Assembled(Motion):
         first_passage: Callable[[], Attempt] | None = None,
         propagator: Callable[[], Propagator] | None = None,
         walk: Callable[[float], Walk] | None = None,
-        rest: Callable[[], Motion | None] = lambda: None,
+        fallback: Callable[[], Motion | None] = lambda: None,
     ) -> None:
-        self._plugin, self._find_rest = plugin, rest
+        self._plugin, self._find_fallback = plugin, fallback
         self._first_passage, self._propagator, self._walk = first_passage, propagator, walk
 
     def __repr__(self) -> str:
         return type(self._plugin).__name__
 
     @cached_property
-    def _rest(self) -> Motion | None:
-        return self._find_rest()
+    def _fallback(self) -> Motion | None:
+        return self._find_fallback()
 
     @property
     def domain(self) -> Any:  # type: ignore[override]
-        """That of the rest."""
-        return self._rest and self._rest.domain
+        """The domain of the fallback motion, if there is one."""
+        return self._fallback and self._fallback.domain
 
     @property
     def brownian_diffusivity(self) -> Any:  # type: ignore[override]
-        """That of the rest."""
-        return self._rest and self._rest.brownian_diffusivity
+        """The Brownian diffusivity of the fallback motion, if there is one."""
+        return self._fallback and self._fallback.brownian_diffusivity
 
     def first_passage(self) -> Attempt:
-        """The plugin's own, or that of the rest."""
+        """Use the plugin's own method if it has one, and otherwise the fallback motion."""
         if self._first_passage:
             return self._first_passage()
-        assert self._rest is not None
-        return self._rest.attempt
+        assert self._fallback is not None
+        return self._fallback.attempt
 
     def propagator(self) -> Propagator:
-        """The plugin's own, or that of the rest."""
+        """Use the plugin's own method if it has one, and otherwise the fallback motion."""
         if self._propagator:
             return self._propagator()
-        return propagator_of(self._rest) if self._rest else super().propagator()
+        return propagator_of(self._fallback) if self._fallback else super().propagator()
 
     def walk(self, shell: float) -> Walk:
-        """The plugin's own, or that of the rest."""
+        """Use the plugin's own method if it has one, and otherwise the fallback motion."""
         if self._walk:
             return self._walk(shell)
-        return walk_of(self._rest, shell) if self._rest else super().walk(shell)
+        return walk_of(self._fallback, shell) if self._fallback else super().walk(shell)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
-        """That of the rest."""
-        return killed_motion(self._rest, rate) if self._rest else super().killed(rate)
+        """Return the fallback motion, killed at this rate."""
+        return killed_motion(self._fallback, rate) if self._fallback else super().killed(rate)

@@ -69,15 +69,15 @@ def default_motion_of(geometry: Any) -> Motion:
         parts["propagator"] = partial(_called, geometry, methods, "propagator", Propagator)
     elif "free_density" in methods:
         parts["propagator"] = partial(propagator_from_density, geometry, motion)
-    return Assembled(geometry, rest=lambda: motion, **parts)
+    return Assembled(geometry, fallback=lambda: motion, **parts)
 
 
 def propagator_from_density(geometry: Any, motion: Motion) -> Propagator:
     """The geometry's own ``free_density``, with the transform and the moments that its ``motion`` may know."""
-    rest = None
+    fallback = None
     with contextlib.suppress(NoPositionsError):
-        rest = propagator_of(motion)
-    return FromDensity(geometry.free_density, f"{type(geometry).__name__}.free_density", rest)
+        fallback = propagator_of(motion)
+    return FromDensity(geometry.free_density, f"{type(geometry).__name__}.free_density", fallback)
 
 
 def described_motion(geometry: Any, default_of: str | None = None) -> Motion:
@@ -108,13 +108,13 @@ def drifting_motion(geometry: Any, drift: float) -> Motion | None:
             return Attempt(law, lambda: dict(methods["drifting_laws"](drift)))
         return plain_attempt(law)
 
-    return Assembled(geometry, first_passage=first_passage, rest=lambda: motion)
+    return Assembled(geometry, first_passage=first_passage, fallback=lambda: motion)
 
 
 def offers(geometry: Any, method: str) -> bool:
     """Whether the geometry has an up-to-date version of an optional method: its own, or one that its domain gives."""
     getattr(geometry, method)
-    if method in ("breaks", "includes_motion"):  # a parent's do no harm
+    if method in ("breaks", "includes_motion"):  # these stay valid when they are inherited
         return overrides.is_written(geometry, method)
     if current(geometry, method):
         return True
@@ -141,31 +141,31 @@ def _motion(geometry: Any, found: list[Methods]) -> Motion:
             return _called(geometry, methods, "default_motion", Motion)
         return brownian_motion(_called(geometry, methods, "domain", Domain))
 
-    def rest() -> Motion | None:
+    def fallback() -> Motion | None:
         domain = domain_of(geometry) if "domain" in methods else None
         return None if domain is None else brownian_motion(domain)
 
-    return Assembled(geometry, first_passage=partial(_attempt, geometry, found), rest=rest)
+    return Assembled(geometry, first_passage=partial(_attempt_from_methods, geometry, found), fallback=fallback)
 
 
-def _attempt(geometry: Any, found: list[Methods]) -> Attempt:
+def _attempt_from_methods(geometry: Any, found: list[Methods]) -> Attempt:
     methods, source = found[0], f"{type(geometry).__name__}.hit_laws"
     if "hit_laws" not in methods:
-        return plain_attempt(_whole_law(geometry, found))
+        return plain_attempt(_total_law(geometry, found))
     with inside(geometry, "hit_laws"):
         given = methods["hit_laws"]()
     laws = checked_laws(given, source)
     if methods.keys() & set(OF_TIMES) == {"hit_laws"}:
         whole = either(laws.values())
     else:
-        require_sum(laws, whole := _whole_law(geometry, found), source)
+        require_sum(laws, whole := _total_law(geometry, found), source)
     # An outcome that restarts the search in a parent, as a failed run does, still does so.
     inherited = [parent for parent in found[1:] if "default_motion" in parent]
     restarts = _motion(geometry, inherited).attempt.restarts if inherited else ()
     return Attempt(whole, lambda: laws, tuple(outcome for outcome in restarts if outcome in laws))
 
 
-def _whole_law(geometry: Any, found: list[Methods]) -> BaseLaw:
+def _total_law(geometry: Any, found: list[Methods]) -> BaseLaw:
     methods, name = found[0], type(geometry).__name__
     functions = {
         part: as_function(geometry, methods, method, "s" if part == "transform" else "t")
@@ -185,7 +185,7 @@ def _whole_law(geometry: Any, found: list[Methods]) -> BaseLaw:
     stated = {name: value for name, value in stated.items() if value is not None and "transform" in functions}
     law = assemble(functions.get("cdf"), functions.get("survival"), functions.get("transform"), breaks=breaks, **stated)
     if functions.keys() == {"survival"} and found[1:]:
-        # A survival alone may only add digits to the far tail of its parent's law, which then keeps its other digits.
+        # A subclass may write the survival only to refine its parent's far tail. The parent's cdf is then kept.
         with contextlib.suppress(ValueError):
             parent = _motion(geometry, found[1:]).attempt.law
             if _is_same(law, parent):

@@ -46,7 +46,7 @@ def kind_of(plugin: Plugin) -> Any:
 
 
 def _methods(plugin: Plugin, names: Iterable[str]) -> list[dict[str, Any]]:
-    """Those of the named methods that each namespace has. A plain attribute that bears such a name is passed over."""
+    """Those of the named methods that each namespace has. Attributes that are not callable are ignored."""
     found = []
     for depth, namespace in enumerate(namespaces(plugin)):
         methods = {}
@@ -71,7 +71,7 @@ def current(plugin: Plugin, *names: str) -> Methods:
 
 
 def is_written(plugin: Plugin, name: str) -> bool:
-    """Whether any of the plugin's classes writes this member, however long ago."""
+    """Whether any of the plugin's classes defines this member, even if a subclass has made it out of date."""
     return any(name in namespace for namespace in namespaces(plugin))
 
 
@@ -90,7 +90,7 @@ def descriptions(plugin: Plugin, default_of: str | None = None) -> list[Methods]
 
     ``default_of`` names a method of the base class that is asking. It was reached either because no class overrides
     it, or through ``super()``. In the second case it must describe the parents of the overriding classes, or else
-    their other methods, lest it call its own caller.
+    their other methods, to avoid an infinite recursion.
     """
     found = _methods(plugin, plugin._defining)
     callers = [depth for depth, names in enumerate(namespaces(plugin)) if default_of in names] if default_of else []
@@ -119,7 +119,7 @@ def as_function(plugin: Plugin, methods: Methods, name: str, variable: str = "t"
 
 
 def remembering(plugin: Plugin, purpose: str, build: Callable[[], BaseLaw]) -> BaseLaw:
-    """``build()``. A method that calls ``super()`` is evaluated hundreds of times, and would build that law at each."""
+    """Return ``build()``, cached so that a method which calls ``super()`` does not rebuild the law at every call."""
     memory, state = _remembered.get(), [plugin, *getattr(plugin, "__dict__", {}).values()]
     if memory is None:
         return build()

@@ -45,9 +45,9 @@ def spatial_rate_of(policy: Any) -> Rate | None:
 
 
 def with_stretched_fields(policy: Any, factor: float) -> Any:
-    """A copy of a policy or a schedule with its ``stretched_fields``, or None if those are not all there is to it.
+    """A copy of a policy or a schedule with its ``stretched_fields``, or None if they may be incomplete.
 
-    A subclass may have its own formula, or keep a number, such as the mean for which it worked out the rate.
+    They may be so in a subclass that has its own formula, or that stores a further number, such as a mean.
     """
     if not current(policy, "stretched_fields"):
         return None

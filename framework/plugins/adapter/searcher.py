@@ -46,7 +46,9 @@ def motion_of(searcher: Any, geometry: Any) -> Motion:
         attempt = motion.attempt
         if _has_no_target(geometry):
             return attempt
-        return Attempt(attempt.law, partial(_own_laws, searcher, geometry, attempt.law), attempt.restarts)
+        return Attempt(
+            attempt.law, partial(_laws_from_first_passages, searcher, geometry, attempt.law), attempt.restarts
+        )
 
     def propagator() -> Propagator:
         with inside(searcher, "propagator", geometry):
@@ -57,7 +59,7 @@ def motion_of(searcher: Any, geometry: Any) -> Motion:
         searcher,
         first_passage=first_passage if "first_passages" in methods else None,
         propagator=propagator if "propagator" in methods else None,
-        rest=lambda: motion,
+        fallback=lambda: motion,
     )
 
 
@@ -81,7 +83,9 @@ def described_motion_in(searcher: Any, geometry: Any, default_of: str | None = N
 
     if "first_passage" not in methods:
         return own_motion()
-    return Assembled(searcher, first_passage=partial(_attempt, searcher, methods, geometry), rest=positions)
+    return Assembled(
+        searcher, first_passage=partial(_attempt_from_first_passage, searcher, methods, geometry), fallback=positions
+    )
 
 
 def diffusivity_of(searcher: Any) -> float | None:
@@ -103,8 +107,8 @@ def _has_no_target(geometry: Any) -> bool:
     return domain is not None and not domain.outcomes
 
 
-def _attempt(searcher: Any, methods: Methods, geometry: Any) -> Attempt:
-    """From a searcher's ``first_passage``, which is not asked where there is no target."""
+def _attempt_from_first_passage(searcher: Any, methods: Methods, geometry: Any) -> Attempt:
+    """Build the attempt from a searcher's ``first_passage``, which is not called if there is no target."""
     if _has_no_target(geometry):
         return plain_attempt(certain(math.inf))
     # The searcher may call geometry.hit_law(), which a parent of the geometry may have written for another law.
@@ -135,7 +139,7 @@ def _laws_one_by_one(searcher: Any, geometry: Any) -> dict[Hashable, Any]:
     return {outcome: searcher.first_passage(_with_law(geometry, law)) for outcome, law in laws.items()}
 
 
-def _own_laws(searcher: Any, geometry: Any, whole: BaseLaw) -> dict[Hashable, BaseLaw]:
+def _laws_from_first_passages(searcher: Any, geometry: Any, whole: BaseLaw) -> dict[Hashable, BaseLaw]:
     with inside(searcher, "first_passages", geometry):
         given = searcher.first_passages(geometry)
     return _checked(searcher, given, whole)
