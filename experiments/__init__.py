@@ -4,7 +4,7 @@ from resetsearch.experiments.advice import Advice, FamilyAdvice, advise, advise_
 from resetsearch.experiments.bootstrapping import bootstrap
 from resetsearch.experiments.data.networks import read_network
 from resetsearch.experiments.data.potentials import read_potential
-from resetsearch.experiments.data.reading import read_groups, read_times
+from resetsearch.experiments.data.runs import read_groups, read_times
 from resetsearch.experiments.density_plot import plot_density
 from resetsearch.experiments.distribution_plot import plot_distribution
 from resetsearch.experiments.studies import Results, Study

@@ -4,10 +4,10 @@ import argparse
 
 import attrs
 
+from resetsearch.experiments.cli.output import say_what_was_read
 from resetsearch.experiments.data.numerals import DECIMALS
 from resetsearch.experiments.data.runs import Runs, read_runs
-from resetsearch.experiments.data.separators import SEPARATORS
-from resetsearch.experiments.data.settings import Settings
+from resetsearch.experiments.data.settings import SEPARATORS, Settings
 from resetsearch.geometries import Measured
 
 
@@ -31,18 +31,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pool", action="store_true", help="all rows are one problem, whatever their labels say")
     add("--sheet", type=column_of, help="the sheet of a workbook")
     add("--decimal", choices=DECIMALS, metavar="MARK", help="the decimal mark, . or , (default: found from the file)")
-    add("--separator", choices=list(SEPARATORS), help="what parts the columns (default: found from the file)")
-    add("--first-line", type=int, metavar="N", help="the line of the first run (default: found from the file)")
+    add("--separator", choices=list(SEPARATORS), help="what separates the columns (default: found from the file)")
+    add("--first-line", type=int, metavar="N", help="the first line of data (default: found from the file)")
 
 
 def runs_from(path: str | list[str], options: argparse.Namespace) -> Runs:
-    """The file's runs. Their ``summary`` is a sentence for the user: which column was read, and how many runs."""
+    """Read the runs in the file or files."""
     return read_runs(path, **{name: getattr(options, name, None) for name in attrs.fields_dict(Settings)})
 
 
+def summary_of(runs: Runs, files: int = 1) -> str:
+    """Say which column was read, how the runs ended, and in which unit the times are."""
+    count, cut, failed = runs.whole.counts.values()
+    ends = " and ".join([f"{cut:,} did not finish"] * bool(cut) + [f"{failed:,} failed"] * bool(failed))
+    others = f", and from {files - 1:,} more file{'s' * (files > 2)}" * (files > 1)
+    unit = f"The times are in {runs.whole.unit}" if runs.whole.unit else "The file states no unit"
+    return (
+        f"Read {count:,} run{'s' * (count > 1)} from {runs.place}{others}; {ends or 'all count as finished'}. {unit}."
+    )
+
+
 def measured_from(path: str, options: argparse.Namespace) -> Measured:
-    """The file's runs as a geometry. ``"-"`` is standard input. Unless JSON is wanted, it prints what was read."""
+    """The file's runs as a geometry. ``"-"`` is standard input."""
     runs = runs_from(path, options)
-    if not options.json:
-        print(runs.summary)
+    say_what_was_read(options, summary_of(runs))
     return runs.measured

@@ -45,18 +45,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def experiment_from(options: argparse.Namespace, fallback: Mapping[str, float] | None = None) -> Model:
     """The model that these arguments describe. ``fallback`` fills in what the policy leaves out."""
+    options.read = []
     if options.policy is None:
         return _whole_model(options)
-    geometry = _geometry(options.geometry, options)
+    geometry, searcher = motion_options.motion_from(options, _geometry(options.geometry, options))
     return Experiment(
         geometry,
         specs.plugin(options.policy, ResetPolicy, fallback),
-        motion_options.searcher_from(options, geometry),
+        searcher,
         n_searchers=options.searchers,
         clock=options.clock,
         reset_delay=_delay(options.delay),
         restart_on=_outcomes(options.restart_on, geometry),
     )
+
+
+def files_read(options: argparse.Namespace) -> dict[str, list[str]]:
+    """The JSON entry that says how `experiment_from` read each file, if it read any."""
+    return {"read": options.read} if options.read else {}
 
 
 def _geometry(source: str, options: argparse.Namespace) -> Geometry:

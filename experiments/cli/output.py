@@ -17,6 +17,13 @@ def count(text: str) -> int:
     return int(value)
 
 
+def say_what_was_read(options: argparse.Namespace, summary: str) -> None:
+    """Print how a file was read, or keep it in ``options.read`` for the JSON."""
+    options.read.append(summary)
+    if not options.json:
+        print(summary)
+
+
 def print_json(results: dict[str, Any]) -> None:
     """Print strict JSON, with infinity as the string "inf"."""
 

@@ -1,17 +1,16 @@
-"""Durations as people write them: 350ms, 2m3s, 0:01:23, 1-00:00:07. And the timestamps that look like them."""
+"""Parses durations such as 350ms, 2m3s, 0:01:23 and 1-00:00:07, and recognises the timestamps that resemble them."""
 
 import math
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from resetsearch import checks
 from resetsearch.arrays import Floats
-from resetsearch.experiments.data import numerals
+from resetsearch.experiments.data import numerals, words
 
-#: Each unit's seconds, and the ways to write it.
+#: Each unit's length in seconds, and its spellings.
 _UNITS = {
     "d": (86400.0, "d|days?"),
     "h": (3600.0, "h|hrs?|hours?"),
@@ -26,7 +25,7 @@ _UNITS = {
 SECONDS = {unit: seconds for unit, (seconds, _) in _UNITS.items()}
 _NAMED = re.compile("|".join(f"(?P<{unit}>{names})" for unit, (_, names) in _UNITS.items()), re.IGNORECASE)
 
-#: Any unit. A lone capital is none: 5M is a count, and 1D a dimension.
+#: The pattern of any unit. A lone M or D is none: 5M is a count, and 1D a dimension.
 UNIT = "(?![MD](?![A-Za-z]))(?i:" + "|".join(names for _, names in _UNITS.values()) + r")(?![^\W\d])"
 _PART = re.compile(rf"((?:\d(?:[\d.,'’]*\d)?|[.,]\d+)(?:[eE][+-]?\d+)?)\s?({UNIT})")
 _PARTS = re.compile(rf"(?:{_PART.pattern},? ?)+")
@@ -37,41 +36,37 @@ DATE = re.compile(
     r"|.*\d:\d\d ?[AaPp][Mm]|.*\d:\d\d:\d\d.* \d{4}"
 )
 
-#: Unix times from 2001 to 2039, which may be counted in thousandths, millionths or billionths.
-UNIX_RANGE, UNIX_SCALES = (1e9, 2.2e9), (1, 1e3, 1e6, 1e9)
+#: The Unix times of the years 2001 to 2039, in seconds.
+UNIX_RANGE = (1e9, 2.2e9)
 
-#: Unix times lie within the first share of each other, some years. Within the second, two days, no run times do.
-UNIX_SPREAD, SURELY_UNIX = 0.1, 1e-4
+#: The timestamps of one file lie within this fraction of each other, which is about five years.
+UNIX_SPREAD = 0.1
+
+#: Run times do not all lie within this fraction of each other, which for Unix times is two days.
+SURELY_UNIX = 1e-4
 
 #: Timestamps mostly rise from row to row. Run times do so in half of the rows, unless they were sorted.
 RISING = 0.9
 
 
-class Times(NamedTuple):
-    """Some times, NaN where a cell holds none, and their unit if it is known."""
-
-    values: Floats
-    unit: str | None
-
-
 def unit_named(word: str) -> str | None:
-    """The usual symbol of the unit that this word names, if it names one."""
+    """Return the symbol of the unit that this word names, or None."""
     match = _NAMED.fullmatch(word.strip("[]() "))
     return match.lastgroup if match else None
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit in a column's name, as in ``wallTime_ms``, ``t [ns]`` or ``seconds``."""
+    """Return the unit in a column's name, as in ``wallTime_ms``, ``t [ns]`` or ``seconds``."""
     if bracketed := re.search(r"(?:[(\[]|/ ?)(\w+)[)\]]?$", name):
         return unit_named(bracketed[1])
-    *earlier, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)) or [""]
-    # After a time's name, "min" is the least; and a lone letter may be anything.
-    is_doubtful = last.casefold() in ("min", "m", "d") or (len(last) == 1 and not earlier) or "per" in earlier
+    *earlier, last = words.spaced(name).split() or [""]
+    # In a name, "min" may mean the minimum, and a lone letter may mean anything.
+    is_doubtful = last in ("min", "m", "d") or (len(last) == 1 and not earlier) or "per" in earlier
     return None if is_doubtful else unit_named(last)
 
 
 def has_unit(cell: str) -> bool:
-    """Whether the text is a duration beyond doubt."""
+    """Whether the text is a duration, and cannot be a time of day."""
     return bool(_PARTS.fullmatch(cell) or _ISO.fullmatch(cell) or (is_clock(cell) and re.search("[-d]", cell)))
 
 
@@ -85,13 +80,10 @@ def is_quantity(cell: str) -> bool:
     return numerals.is_numeral(cell) or has_unit(cell) or is_clock(cell)
 
 
-def numbers_in(cells: Sequence[str]) -> list[str]:
-    """Each cell's number, or that before its last unit. They show the decimal mark."""
-    return [parts[-1][0] if (parts := _PART.findall(cell)) else cell for cell in cells]
-
-
-def _parts(cell: str) -> list[tuple[str, str]]:
-    """The numbers of a duration, each with its unit, from large to small. A clock's come as one, in seconds."""
+def _parts(cell: str, unit: str | None = None) -> list[tuple[str, str]]:
+    """Split a duration into numbers with their units, from large to small. A bare number takes ``unit``."""
+    if unit and numerals.is_numeral(cell):
+        return [(cell, unit)]
     if _PARTS.fullmatch(cell):
         parts = [(number, unit_named(word) or "") for number, word in _PART.findall(cell)]
         sizes = [SECONDS[unit] for _, unit in parts]
@@ -102,28 +94,27 @@ def _parts(cell: str) -> list[tuple[str, str]]:
             hours, minutes, seconds = minutes, seconds, None
         fields = zip((days, hours, minutes, seconds), SECONDS.values(), strict=False)
         total = sum(float(field.replace(",", ".")) * size for field, size in fields if field)
-        return [(repr(total), "clock")]
+        return [(numerals.Number(total), "s")]
     return []
 
 
-def to_times(cells: Sequence[str], decimal: str) -> Times:
-    """Durations with units. One unit throughout is kept; mixed units and clock times become seconds."""
-    rows, numbers, units = [], [], []
-    for row, cell in enumerate(cells):
-        for number, unit in _parts(cell):
-            rows.append(row)
-            numbers.append(number.replace(".", decimal) if unit == "clock" else number)
-            units.append("s" if unit == "clock" else unit)
-    common = units[0] if len(set(units)) == 1 else "s"
-    parts = numerals.to_floats(numbers, decimal) * np.array([SECONDS[unit] / SECONDS[common] for unit in units])
-    values = np.bincount(np.array(rows, dtype=int), parts, minlength=len(cells)).astype(float)
-    values[np.bincount(np.array(rows, dtype=int), minlength=len(cells)) == 0] = np.nan
-    values[[cell == "0" for cell in cells]] = 0  # which needs no unit
-    return Times(values, common)
+def to_times(cells: list[str], mark: Callable[[list[str]], str], units: Sequence[str] = ()) -> tuple[Floats, str]:
+    """Parse durations, with NaN for a bad cell. One common unit is kept, and mixed units become seconds.
+
+    ``units`` may give each bare number's unit. ``mark`` finds the decimal mark from each cell's last number.
+    """
+    parsed = [_parts(cell, unit_named(units[row]) if units else None) for row, cell in enumerate(cells)]
+    decimal = mark([parts[-1][0] if parts else "" for parts in parsed])
+    numbers, found = ([part[side] for parts in parsed for part in parts] for side in (0, 1))
+    common = found[0] if len(set(found)) == 1 else "s"
+    terms = numerals.to_floats(numbers, decimal) * [SECONDS[unit] / SECONDS[common] for unit in found]
+    values = np.bincount(np.repeat(range(len(cells)), list(map(len, parsed))), terms, minlength=len(cells))
+    is_valid = [bool(parts) or cell == "0" for parts, cell in zip(parsed, cells, strict=True)]  # 0 needs no unit
+    return np.where(is_valid, values, np.nan), common
 
 
 def in_unit(name: str, given: object, unit: str | None, *, zero: bool = False) -> float:
-    """A setting that is a number in the times' own ``unit``, a timedelta, or a text such as ``"30s"``."""
+    """Convert the keyword ``name`` to the times' ``unit``. It is a number, a timedelta, or a text like ``"30s"``."""
     if hasattr(given, "total_seconds"):
         given = f"{given.total_seconds()!r}s"
     if not isinstance(given, str):
@@ -131,30 +122,28 @@ def in_unit(name: str, given: object, unit: str | None, *, zero: bool = False) -
     try:
         value = float(given)
     except ValueError:
-        (value,), own = to_times([given.strip()], ".")
-        if math.isnan(value) or own is None:
+        (value,), own = to_times([given.strip()], lambda _: ".")
+        if math.isnan(value):
             raise ValueError(f"{name} must be a number or a duration such as 30s, got {given[:60]!r}") from None
         if unit is None:
-            raise ValueError(
-                f"{name} is {given!r}, but the times have no unit: give it as a number in theirs"
-            ) from None
-        value = float(f"{value * SECONDS[own] / SECONDS[unit]:.15g}")  # so that 0.3s is 300 ms, and no rounding less
+            raise ValueError(f"{name} is {given!r}, but the times have no unit: give a plain number") from None
+        value = float(f"{value * SECONDS[own] / SECONDS[unit]:.15g}")  # so that 0.3s is exactly 300 ms
     return checks.number(name, value, zero=zero)
 
 
 def mostly_rise(values: Floats) -> bool:
-    """Whether the values rise from row to row, as chance would not make them."""
+    """Whether the values rise from row to row, more often than a random order would."""
     steps = np.diff(values)
-    return len(steps) >= numerals.BEYOND_CHANCE and bool(np.mean(steps >= 0) >= RISING > np.mean(steps <= 0))
+    return len(steps) >= numerals.MIN_PATTERN and bool(np.mean(steps >= 0) >= RISING > np.mean(steps <= 0))
 
 
 def may_be_unix_times(values: Floats) -> bool:
-    """Whether the numbers have the size and the spread of Unix times."""
+    """Whether the numbers have the size and the spread of Unix times, in seconds, ms, µs or ns."""
     low, high = values.min(initial=math.inf), values.max(initial=0)
-    is_recent = any(UNIX_RANGE[0] <= low / scale and high / scale <= UNIX_RANGE[1] for scale in UNIX_SCALES)
+    is_recent = any(UNIX_RANGE[0] <= low / scale and high / scale <= UNIX_RANGE[1] for scale in (1, 1e3, 1e6, 1e9))
     return len(values) > 1 and is_recent and bool(0 < high - low <= UNIX_SPREAD * low)
 
 
 def are_unix_times(values: Floats) -> bool:
-    """Whether they can hardly be anything else."""
+    """Whether the numbers may be Unix times, and also lie within days of each other or mostly rise."""
     return may_be_unix_times(values) and bool(np.ptp(values) <= SURELY_UNIX * values.min() or mostly_rise(values))

@@ -1,133 +1,113 @@
-"""JSON and JSON Lines as a table. Numbers are kept as the text in which they were written."""
+"""Flattens JSON and JSON Lines into a table: a list of numbers, of records or of columns, as pandas writes them."""
 
 import json
 import re
 from typing import Any
 
 from resetsearch.experiments.data import words
-from resetsearch.experiments.data.source import MAX_CELLS, MAX_ROWS, NO_TABLE, refuse_past
-from resetsearch.experiments.data.tables import CellTable
+from resetsearch.experiments.data.numerals import Number
+from resetsearch.experiments.data.source import MAX_CELLS, MAX_ROWS, refuse_past
+from resetsearch.experiments.data.tables import Table
 
 #: The start of a text that is meant as JSON, and not as a title in brackets.
 START = re.compile(r"""\s*(?:\{\s*["}]|\[\s*(?:[{\["\]]|(?:null|NaN|-?[\d.eE+-]+)\s*(?:,|\]\s*$)))""")
 
-#: Of hyperfine's fields, those that describe a run or its command. The others sum the runs up.
-_HYPERFINE = ("command", "parameters", "times", "exit_codes")
-
-Record = dict[str, Any]
-
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-_BLANKS = re.compile(r"\s*")
+_DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=str, strict=False)
+_NOT_BLANK = re.compile(r"\S")
 
 
-def json_table(text: str) -> CellTable:
-    """One document, or several in a row."""
+def json_table(text: str, wanted: int | str | None) -> Table:
+    """Parse one JSON document, or several in a row. ``wanted`` is the column that the user asked for, if any."""
     refuse_past(MAX_CELLS, text.count(","), "values")
-    documents, position = [], len(text) - len(text.lstrip())
+    documents, end = [], 0
     try:
-        while position < len(text):
-            document, end = _DECODER.raw_decode(text, position)
+        while start := _NOT_BLANK.search(text, end):
+            document, end = _DECODER.raw_decode(text, start.start())
             documents.append(document)
-            position = _BLANKS.match(text, end).end()  # type: ignore[union-attr]
-        return _table(_records(documents if len(documents) > 1 else documents[0]))
+        return _table(_records(documents if len(documents) > 1 else documents[0], wanted))
     except json.JSONDecodeError as error:
         raise ValueError(f"the JSON breaks at line {error.lineno}, character {error.colno}: {error.msg}") from None
     except RecursionError:
-        raise ValueError(f"{NO_TABLE}: its JSON is nested too deeply") from None
+        raise ValueError("the file is no table: its JSON is nested too deeply") from None
 
 
-def _records(document: Any) -> list[Record]:
-    """The document as records, each of which is one run or holds lists of runs."""
+def _records(document: Any, wanted: int | str | None) -> list[dict[str, Any]]:
+    """Convert a document to records, each of which is one run or holds lists of runs. A field "#k" has no name."""
     if isinstance(document, list):
         refuse_past(MAX_ROWS, len(document), "rows")
         if not any(isinstance(item, dict | list) for item in document):
             return [{"": document}]
-        return [_as_record(item) for item in document]
-    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):  # pandas' "split"
-        names = list(map(str, document["columns"]))
-        if all(isinstance(row, list) and len(row) == len(names) for row in document["data"]):
-            return [dict(zip(names, row, strict=True)) for row in document["data"]]
-    tables = {
-        name: value for name, value in _flat(document).items() if _holds_records(value) and name != "schema.fields"
-    }
-    if len(tables) > 1:
+        items = ({f"#{k}": cell for k, cell in enumerate(row)} if isinstance(row, list) else row for row in document)
+        return [item if isinstance(item, dict) else {"": item} for item in items]
+    names, rows = document.get("columns"), document.get("data")  # pandas' form "split"
+    if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        return [dict(zip(map(str, names), row, strict=True)) for row in rows]
+    lists = {name: value for name, value in _flat(document).items() if isinstance(value, list)}
+    tables = [name for name, value in lists.items() if value and isinstance(value[0], dict | list)]
+    if len(tables := [name for name in tables if name != "schema.fields"]) > 1:
         raise ValueError(f"the JSON holds several tables, {', '.join(map(repr, tables))}: save the runs' own by itself")
     if tables:
-        return _records(*tables.values())
+        return _records(lists[tables[0]], wanted)
     values = list(document.values())
-    if values and all(isinstance(value, dict) for value in values):
-        if all(key.isdecimal() for value in values for key in value):  # pandas' default: each column, by row number
-            rows = dict.fromkeys(key for value in values for key in value)
-            return [{name: column.get(row) for name, column in document.items()} for row in rows]
-        return [{"key": key, **value} for key, value in document.items()]
-    if values and all(key.isdecimal() and not isinstance(value, list) for key, value in document.items()):
+    if values and all(isinstance(value, dict) for value in values):  # by row and then by column, or the reverse
+        inner = list(dict.fromkeys(key for value in values for key in value))
+        if lists or _merit_as_names(inner, wanted) >= _merit_as_names(list(document), wanted):
+            return [{"key": key, **value} for key, value in document.items()]
+        columns = document if all(map(str.isdecimal, inner)) else {"key": {key: key for key in inner}} | document
+        return [{name: cells.get(key) for name, cells in columns.items()} for key in inner]
+    if values and not lists and all(map(str.isdecimal, document)):
         return [{"": values}]
-    lists = {name: value for name, value in document.items() if isinstance(value, list)}
-    if not lists and not any(isinstance(value, list) for value in _flat(document).values()):
-        raise ValueError(f"{NO_TABLE}: its JSON holds no list of runs")
-    if len(lists) == len(values) and len(set(map(len, values))) > 1:  # not columns, but a list for each problem
+    if not lists:
+        raise ValueError("the file is no table: its JSON holds no list. From pandas, save a data frame, not a series")
+    if lists == document and len(set(map(len, values))) > 1:  # not columns, but a list for each problem
         return [{"key": name, "": value} for name, value in lists.items()]
     return [document]
 
 
-def _as_record(item: Any) -> Record:
-    if isinstance(item, list):
-        return {f"#{number}": cell for number, cell in enumerate(item, 1)}
-    return item if isinstance(item, dict) else {"": item}
+def _merit_as_names(keys: list[str], wanted: int | str | None) -> tuple[bool, bool, bool, int]:
+    """Rank one level of a dict of dicts as the columns' names. Failing other signs, rows outnumber columns."""
+    is_wanted = isinstance(wanted, str) and wanted.casefold() in map(str.casefold, keys)
+    return is_wanted, not all(map(str.isdecimal, keys)), any(map(words.names_a_time, keys)), -len(keys)
 
 
-def _holds_records(value: Any) -> bool:
-    return isinstance(value, list) and any(isinstance(item, dict | list) for item in value[:1])
-
-
-def _flat(record: Record, prefix: str = "") -> Record:
-    """The fields of nested objects, under names such as ``stats.wall``."""
-    if not prefix and not any(isinstance(value, dict) for value in record.values()):
-        return record
-    flat: Record = {}
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return the fields of nested objects, under names such as ``stats.wall``."""
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return flat
 
 
-def _table(records: list[Record]) -> CellTable:
-    is_hyperfine = bool(records) and all("command" in record and "times" in record for record in records)
-    if is_hyperfine:
-        records = [{name: record[name] for name in _HYPERFINE if name in record} for record in records]
-    records = [_flat(record) for record in records]
+def _table(records: list[dict[str, Any]]) -> Table:
+    records = [_flat(record) if dict in map(type, record.values()) else record for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
+    if is_hyperfine := all("command" in record and "times" in record for record in records):
+        names = [name for name in names if name.partition(".")[0] in ("command", "parameters", "times", "exit_codes")]
     refuse_past(MAX_CELLS, len(records) * len(names), "values")
     listed = _lists_of_runs(records, names)
-    counts = [len(record[listed[0]]) for record in records] if listed else [1] * len(records)
+    counts = [len(record[listed[0]]) if listed else 1 for record in records]
     if not sum(counts) or not names:
-        raise ValueError(f"{NO_TABLE}: its JSON holds no runs")
-    refuse_past(MAX_ROWS, sum(counts), "rows")
-    refuse_past(MAX_CELLS, sum(counts) * len(names), "values")
+        raise ValueError("the file is no table: its JSON holds no runs")
+    refuse_past(min(MAX_ROWS, MAX_CELLS // len(names)), sum(counts), "rows")
 
     def column(name: str) -> list[str]:
-        if name in listed:
-            return [_cell(value) for record in records for value in record[name]]
-        cells = [_cell(record.get(name)) for record in records]
-        return [cell for cell, count in zip(cells, counts, strict=True) for _ in range(count)] if listed else cells
+        lists = (record[name] if name in listed else [record.get(name)] * counts[k] for k, record in enumerate(records))
+        return [_cell(value) for values in lists for value in values]
 
-    table = CellTable(["" if name.startswith("#") else name for name in names], list(map(column, names)), "run")
-    if is_hyperfine and "times" in listed:
-        table.times, table.unit = names.index("times"), "s"
-        table.status = names.index("exit_codes") if "exit_codes" in listed else None
-    elif len(listed) == 1:
-        table.times = names.index(listed[0])
-    return table
+    index = {name: names.index(name) for name in listed}
+    times = index.get("times") if is_hyperfine else index[listed[0]] if len(listed) == 1 else None
+    status = index.get("exit_codes") if is_hyperfine else None
+    units = ["s" if is_hyperfine and name == "times" else "" for name in names]
+    shown, lines = ["" if name.startswith("#") else name for name in names], range(1, sum(counts) + 1)
+    return Table(shown, list(map(column, names)), lines, "run", units=units, times=times, status=status)
 
 
-def _lists_of_runs(records: list[Record], names: list[str]) -> list[str]:
-    """The fields that hold one entry for each of a record's runs: the longest list, and those as long as it.
-
-    A list in a record that has a time of its own is something else, such as the run's arguments.
-    """
+def _lists_of_runs(records: list[dict[str, Any]], names: list[str]) -> list[str]:
+    """Return the fields with one entry for each of a record's runs: the longest list, and any of its length."""
     lists = [name for name in names if all(isinstance(record.get(name), list) for record in records)]
     has_own_time = len(records) > 1 and any(words.names_a_time(name) for name in names if name not in lists)
     timely = [name for name in lists if words.names_a_time(name)]
-    if not lists or (has_own_time and not timely):
+    if not lists or (has_own_time and not timely):  # Beside a record's own time, a list is such as its arguments.
         return []
     lengths = {name: [len(record[name]) for record in records] for name in lists}
     longest = max((lengths[name] for name in timely or lists), key=sum)
@@ -136,5 +116,5 @@ def _lists_of_runs(records: list[Record], names: list[str]) -> list[str]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
-        return value.strip()
+        return value if isinstance(value, Number) else value.strip()
     return "" if value is None else json.dumps(value)

@@ -1,36 +1,32 @@
-"""A potential from a table of x and U, as molecular dynamics gives a free-energy profile."""
+"""Reads a free-energy profile, such as PLUMED, Colvars, WHAM and GROMACS write, as a potential U(x)."""
 
+import math
 import os
 import re
+from pathlib import Path
 
 import attrs
 import numpy as np
 
 from resetsearch import checks
+from resetsearch.accuracy import warn
 from resetsearch.arrays import EPSILON, Floats
-from resetsearch.experiments.data import numerals
-from resetsearch.experiments.data.columns import find_column, label
-from resetsearch.experiments.data.formats import table_of
-from resetsearch.experiments.data.settings import Column, Settings
-from resetsearch.experiments.data.source import option
+from resetsearch.experiments.data import formats, numerals, words
+from resetsearch.experiments.data.settings import Column, Format
+from resetsearch.experiments.data.source import load, naming, option
 from resetsearch.experiments.data.tables import Table
 
 BEYOND = ("wall", "level")
 
-#: A place within so many roundings of the table's end lies in the table, as a target at 0.3 does if that is 0.4 - 0.1.
+#: The table is widened by this many rounding errors, so that it covers a target at 0.3 if it starts at 0.4 - 0.1.
 END_ROUNDINGS = 8
 
-#: How programs write an energy where nothing was sampled. It is read as a number that overflows, which the search for
-#: a table's layout takes for data.
-_NO_VALUE = re.compile(r"(?<![\w.])[-+−]?(?:inf(?:inity)?|nan|∞|\#N/A|N/?A)(?![\w.])", re.IGNORECASE)
-_OVERFLOWING = "1e999"
-
-_ENERGY = re.compile(
-    r"(?:.*[\W_])?(?:free|energy|pmf|fes|potential|projection)(?:[\W_].*)?|[δd]?[ufgvwae](?: ?[(\[/].*)?"
-)
-_PLACES = ("x", "r", "q", "z")
-_SIDE_NOTE = re.compile(r"der_.*|(?:.*[\W_])?(?:err(?:or)?|std(?:dev|err)?|sd|sigma|uncertainty|\+/-)(?:[\W_].*)?")
+_ENERGY = re.compile(r"(.*[\W_])?(free|energy|pmf|fes|potential|projection)([\W_].*)?|[δd]?[ufgvwae]( ?[(\[/（].*)?")
+_COORDINATE = re.compile(r"(?:[xrqz]|dist\w*|position|coord\w*)\b.*")
+_NEITHER = re.compile(r"(der_|prob|hist).*|(.*[\W_])?(err(or)?|std(dev|err)?|sd|sigma|uncertainty|\+/-)([\W_].*)?")
 _MOLAR = re.compile(r"\bk(?:j|cal)\W{0,2}mol|\bev\b|hartree|\.free$|^projection$")
+_THERMAL = re.compile(r"(?<![a-z])(?:k_?b? ?t|rt)\b|beta|β")
+_COLVARS_PERIODIC = re.compile(r"^# +1\n# +\S+ +(\S+) +(\d+) +1$", re.MULTILINE)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -41,14 +37,19 @@ class TabulatedPotential:
     energies: Floats
     beyond: str
     name: str
-    #: A sentence for the user: which columns were read, and what holds past the table's ends.
+    #: Sentences for the user, which say what was read.
     summary: str
+    #: The period of the coordinate, or ``inf``. If it is finite, the ring is cut open at x = 0 and x = period.
+    period: float = math.inf
 
     def __repr__(self) -> str:
         return self.name
 
     def __call__(self, x: Floats) -> Floats:
-        """U(x)."""
+        """Return U(x) in units of kT."""
+        if np.any(np.asarray(x) > self.period * (1 + 1e-9)):
+            cure = "use Interval(distance, potential.period), or read it with period=inf"
+            warn(f"the coordinate of {self.name} is periodic, so its target can be reached both ways round: {cure}")
         past = np.inf if self.beyond == "wall" else None
         return np.asarray(np.interp(x, self.places, self.energies, left=past, right=past))
 
@@ -66,6 +67,7 @@ def read_potential(
     separator: str | None = None,
     first_line: int | None = None,
     sheet: Column | None = None,
+    period: float | None = None,
 ) -> TabulatedPotential:
     r"""The potential in a table of a coordinate :math:`q` and an energy :math:`F`, as a function for `InPotential`.
 
@@ -75,10 +77,10 @@ def read_potential(
     Parameters
     ----------
     path
-        PLUMED's ``fes.dat``, a GROMACS ``.xvg``, or any table that `read_times` reads.
+        The output of PLUMED, Colvars, WHAM or GROMACS, or any table that `read_times` reads.
     kT
         The thermal energy in the table's unit: at 300 K, 2.494 for kJ/mol and 0.596 for kcal/mol. By default it is 1,
-        and a table that names such a unit, or comes from PLUMED, is refused.
+        with a warning unless the table is in kT. A table that names another unit, or comes from PLUMED, is refused.
     origin
         The coordinate at which x is 0: that of the target on a `Line`, or of an `Interval`'s left end.
     reverse
@@ -86,9 +88,12 @@ def read_potential(
     beyond
         What holds past the table's ends: ``"wall"``, which reflects the searcher, or ``"level"``, the last energy.
     column, x_column
-        The columns of the energy and of the coordinate, by name or by number from 1, where those are in doubt.
+        The columns of the energy and of the coordinate, by name or by number from 1, if they are ambiguous.
     decimal, separator, first_line, sheet
         As for `read_times`.
+    period
+        The coordinate's period, or ``inf`` for none. By default it is what the file declares. A periodic profile goes
+        in ``Interval(distance, potential.period)``, both of whose ends are the target.
 
     Examples
     --------
@@ -99,97 +104,110 @@ def read_potential(
     """
     unit = None if kT is None else checks.number("kT", kT)
     origin, beyond = checks.number("origin", origin, signed=True), checks.choice("beyond", beyond, BEYOND)
-    wanted = [None if given is None else Settings(column=given).column for given in (x_column, column)]
-    # Asking for a second column settles that a line such as "1,5" is not one number.
-    settings = Settings(column=2, decimal=decimal, separator=separator, first_line=first_line, sheet=sheet)
-    try:
-        table = table_of(path, settings, rewrite=lambda line: _NO_VALUE.sub(_OVERFLOWING, line))
-        across, up = _columns(table, *wanted)
-        if unit is None and _MOLAR.search(" ".join([*table.units[up : up + 1], table.names[up]]).casefold()):
-            raise ValueError(
-                f"column {label(table, up)} is not in units of kT: give kT in its unit with {option('kT')}. "
-                "At 300 K that is 2.494 for kJ/mol, which PLUMED and GROMACS use, and 0.596 for kcal/mol"
-            )
-        coordinates, energies = _profile(table, across, up, settings.decimal)
-    except ValueError as error:
-        message = str(error).replace("no times found", "no numbers found").replace(_OVERFLOWING, "inf")
-        raise ValueError(f"{os.fspath(path)}: {message}") from None
+    period = None if period is None else checks.number("period", period, infinite=True)
+    form = Format(column=column, decimal=decimal, separator=separator, first_line=first_line, sheet=sheet)
+    with naming(path):
+        table = formats.parse(load(path), form)
+        across, up = _columns(table, x_column, column)
+        coordinates, energies = _profile(table, across, up, form.decimal)
+        period = _period(table, across, coordinates, period)
+        _check_unit(table, up, unit)
     places, energies = (origin - coordinates[::-1], energies[::-1]) if reverse else (coordinates - origin, energies)
-    summary = (
-        f"Read the potential from column {label(table, up)} against column {label(table, across)}: {len(places)} rows, "
-        f"with kT = {unit or 1:g}, for x from {places[0]:g} to {places[-1]:g}. "
-        + ("Beyond them is a wall." if beyond == "wall" else "Beyond them it is level.")
-    )
+    if period < math.inf:
+        ring = np.unique([0, period, *(places % period)])
+        places, energies = ring, np.interp(ring, places, energies, period=period)
+    outside = "Beyond them is a wall" if beyond == "wall" else "Beyond them it is level"
+    summary = f"Read the potential from column {table.label(up)} against column {table.label(across)}: "
+    summary += f"{len(coordinates)} rows, with kT = {unit or 1:g}, for x from {places[0]:g} to {places[-1]:g}. "
+    summary += f"{outside}." if period == math.inf else "The coordinate is periodic, so these ends are one point."
     slack = END_ROUNDINGS * EPSILON * max(abs(origin), np.abs(coordinates).max())
     places[[0, -1]] += [-slack, slack]
-    return TabulatedPotential(places, energies / (unit or 1), beyond, os.path.basename(path), summary)  # noqa: PTH119
+    return TabulatedPotential(places, energies / (unit or 1), beyond, Path(path).name, summary, period)
+
+
+def _check_unit(table: Table, up: int, kT: float | None) -> None:
+    stated, subject = " ".join([*table.units[up : up + 1], table.names[up]]).casefold(), f"column {table.label(up)}"
+    cure = f"give kT in its unit with {option('kT')}. At 300 K that is 2.494 for kJ/mol, and 0.596 for kcal/mol"
+    if kT is None and _MOLAR.search(stated):
+        raise ValueError(f"{subject} is not in units of kT: {cure}. PLUMED and GROMACS use kJ/mol")
+    if kT is None and not _THERMAL.search(stated):
+        warn(f"{subject} states no unit, and was read in units of kT. To confirm or correct that, {cure}")
+    elif kT not in (None, 1) and _THERMAL.search(stated):
+        warn(f"{subject} seems to be in units of kT already, but was divided by {option('kT')}, {kT:g}")
+
+
+def _period(table: Table, across: int, coordinates: Floats, period: float | None) -> float:
+    """Return the given period, or else the one in the header of PLUMED or Colvars, if the rows go right round."""
+    comments, name = "\n".join(table.comments.values()), re.escape(table.names[across]) or r"\S+"
+    declared = dict(re.findall(rf"^#! SET (min|max|periodic)_{name}\s+(\S+)", comments.lower(), re.M | re.I))
+    span, step = coordinates[-1] - coordinates[0], np.diff(coordinates).max()
+    if period is None and declared.get("periodic") == "true":
+        ends = [re.sub(r"(?<![\d.*])pi", "1pi", declared.get(end, "nan")).partition("pi") for end in ("min", "max")]
+        period = np.ptp([float(factor.rstrip("*")) * (math.pi if pi else 1) for factor, pi, _ in ends])
+    elif period is None and (grid := _COLVARS_PERIODIC.search(comments)):
+        period = float(grid[1]) * int(grid[2])
+    elif period is None and step < span / 8 and np.isclose([[span], [span + step]], [math.tau, 360], 1e-3).any():
+        warn(f"the coordinate spans a full turn, but was read with two ends: set {option('period')} to it, or to inf")
+    if period is None or period == math.inf:
+        return math.inf
+    if not period - span > -step / 10:
+        raise ValueError(f"the coordinate spans {span:g}, more than its period, {period:g}: set {option('period')}")
+    if period - span > 1.5 * step:
+        warn(f"the coordinate is periodic, but has energies on only {span:g} of its {period:g}, so it is not wrapped")
+        return math.inf
+    return float(period)
 
 
 def _columns(table: Table, x_column: Column | None, column: Column | None) -> tuple[int, int]:
-    """The columns of the coordinate and of the energy: as given, by their names, or else as the only two."""
+    """Choose the columns of the coordinate and of the energy: as given, by their names, or else as the only two."""
     names = [name.strip().casefold() for name in table.names]
-    across = None if x_column is None else find_column(table, x_column, "x_column")
-    up = None if column is None else find_column(table, column, "column")
-    free = [c for c, name in enumerate(names) if c not in (across, up) and not _SIDE_NOTE.fullmatch(name)]
-    free = [c for c in free if any(numerals.is_numeral(row[c]) for row in table.sample)]
-    needed = (across is None) + (up is None)
-    if len(free) > needed and free[0] == 0 and _numbers_the_rows(table):
-        del free[0]
-    if up is None:
-        named = [c for c in free if _ENERGY.fullmatch(names[c])]
-        if len(named) != 1:
-            up = free[-1] if len(free) == needed else None
-        elif named[0] != free[0] or across is not None or len(names[named[0]]) > 1 or names[free[-1]] in _PLACES:
-            up = named[0]  # a lone letter in the first column, such as u, may as well be the coordinate
-    free = [c for c in free if c != up]
-    if across is None and up is not None:
-        # Further columns follow the energy, and further coordinates come before it.
-        candidates = [c for c in free if c < up] if len(free) > 1 and free[0] < up else free
+    across = None if x_column is None else table.find(x_column, "x_column")
+    up = None if column is None else table.find(column, "column")
+    free = [c for c, name in enumerate(names) if c not in (across, up) and not _NEITHER.fullmatch(name)]
+    free, needed = [c for c in free if any(map(numerals.is_numeral, table.sample[c]))], (across is None) + (up is None)
+    is_counted = names[0] in ("#", "index", "id", "row", "bin") and numerals.is_counter(table.cells(0))
+    if len(free) > needed and free[0] == 0 and (is_counted or (names[0] in ("", "unnamed: 0") and all(names[1:]))):
+        del free[0]  # the index that pandas, R and spreadsheets write
+    named = [c for c in free if _ENERGY.fullmatch(names[c])]
+    if up is None and len(named) != 1:
+        up = free[-1] if len(free) == needed else None
+    elif up is None:
+        # In the first column, u may as well be the coordinate, and "Energy profile" may be a title.
+        is_doubtful = named[0] == free[0] and across is None and (len(names[named[0]]) == 1 or table.separator == " ")
+        up = None if is_doubtful and not _COORDINATE.fullmatch(names[free[-1]]) else named[0]
+    if across is None and up is not None:  # Further columns follow the energy, and further coordinates precede it.
+        candidates = [c for c in free if c < up] or [c for c in free if c != up]
         across = candidates[0] if len(candidates) == 1 else None
     if across is None or up is None or across == up:
-        listed = ", ".join(label(table, c) for c in range(len(names)))
-        raise ValueError(
-            f"a potential needs one column of places and one of energies, and the columns are {listed}: choose them "
-            f"with {option('x_column')} and {option('column')}. A surface over two coordinates must first be projected"
-        )
+        cause = f"a potential needs a coordinate and an energy, and the columns are {table.listing(range(len(names)))}"
+        cure = f"choose them with {option('x_column')} and {option('column')}"
+        raise ValueError(f"{cause}: {cure}. A surface over two coordinates must first be projected")
     return across, up
 
 
-def _numbers_the_rows(table: Table) -> bool:
-    """Whether the first column is an index, as pandas, R and spreadsheets write one."""
-    name = table.names[0].strip().casefold()
-    is_unnamed = name in ("", "unnamed: 0") and all(table.names[1:])
-    return is_unnamed or (name in ("#", "index", "id", "row", "bin") and numerals.is_counter(table.cells(0)))
-
-
 def _profile(table: Table, across: int, up: int, decimal: str | None) -> tuple[Floats, Floats]:
-    """The distinct coordinates in order, and their energies, without the ends that have none."""
-    texts = table.cells(across), [_NO_VALUE.sub(_OVERFLOWING, cell) or _OVERFLOWING for cell in table.cells(up)]
-    rows = len(texts[0])
-    mark = decimal or numerals.decimal_mark(
-        [*texts[0], *texts[1]], lambda cell: table.place(cell % rows), separator=table.separator
-    )
-    coordinates, energies = (numerals.to_floats(cells, mark) for cells in texts)
-    for column, cells, is_bad in ((across, texts[0], ~np.isfinite(coordinates)), (up, texts[1], np.isnan(energies))):
-        if is_bad.any():
-            row = int(np.argmax(is_bad))
-            raise ValueError(f"{table.place(row)} has {cells[row]!r} in column {label(table, column)}, not a number")
+    """Return the distinct coordinates in order, and their energies, without the rows at the ends that have none."""
+    coordinates, energies = table.numbers([across, up], decimal)
+    is_garbled = np.isnan(energies) & [bool(cell and not words.MISSING.fullmatch(cell)) for cell in table.cells(up)]
+    for column, is_bad in ((across, ~np.isfinite(coordinates)), (up, is_garbled)):
+        if is_bad[row := int(np.argmax(is_bad))]:
+            cause = f"{table.place(row)} has {table.cells(column)[row][:60]!r} in column {table.label(column)}"
+            raise ValueError(f"{cause}, not a number{table.hint(row)}")
+    is_sorted = [(v[1:] > v[:-1]).all() or (v[1:] < v[:-1]).all() for v in (coordinates, energies)]
+    if is_sorted == [False, True] and len(table) >= numerals.MIN_PATTERN:
+        warn(f"the energies are sorted but the coordinate is not: if they are swapped, set {option('x_column')}")
     order = np.argsort(coordinates, kind="stable")
     known = np.flatnonzero(np.isfinite(energies[order]))
     order = order[known[0] : known[-1] + 1] if len(known) else order[:0]
     if len(known) < len(order):
-        row = int(order[np.argmax(np.isinf(energies[order]))])
-        raise ValueError(
-            f"{table.place(row)} has no finite energy at {coordinates[row]:g}, between rows that have: fill that gap, "
-            "or remove the rows on its far side"
-        )
+        row = int(order[np.argmin(np.isfinite(energies[order]))])
+        cause = f"{table.place(row)} has no finite energy at {coordinates[row]:g}, between rows that have"
+        raise ValueError(f"{cause}: fill that gap, or remove the rows on its far side")
     is_repeat = np.diff(coordinates[order], prepend=np.nan) == 0
     if len(clashes := np.flatnonzero(is_repeat[1:] & (np.diff(energies[order]) != 0))):
         first, second = order[clashes[0] : clashes[0] + 2].tolist()
-        raise ValueError(
-            f"{table.place(first)} and {table.place(second)} give two energies at {coordinates[first]:g}: keep one "
-            "profile in the file. A surface over two coordinates must first be projected on one"
-        )
+        cause = f"{table.place(first)} and {table.place(second)} give two energies at {coordinates[first]:g}"
+        raise ValueError(f"{cause}: keep one profile in the file, or project a surface on one coordinate")
     order = order[~is_repeat]
     if len(order) < 2:
         raise ValueError(f"a potential needs finite energies at two places or more, got {len(order)}")

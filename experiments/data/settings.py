@@ -1,4 +1,4 @@
-"""The keywords of `read_times`, checked."""
+"""Checks and holds the keywords of the readers."""
 
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -8,30 +8,28 @@ import attrs
 
 from resetsearch import checks
 from resetsearch.experiments.data import durations, numerals
-from resetsearch.experiments.data.separators import SEPARATORS
 
 Column = int | str
 
-
-def _column(name: str, column: Any) -> Column:
-    return column if isinstance(column, str) else checks.whole(name, column)
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|", "none": None}
 
 
 def _listed(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    is_many = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if is_many else [] if values is None else [values]
 
 
 def _words(name: str, given: Any) -> tuple[str, ...]:
-    """A text of words that commas part, or a list of values."""
+    """Convert a comma-separated text, or a list of values, to words."""
     return tuple(str(word).strip() for word in (given.split(",") if isinstance(given, str) else _listed(given)))
 
 
 def _where(given: Any) -> dict[Column, tuple[str, ...]]:
-    """A dict from columns to a value or a list of them, or texts of the form COLUMN=VALUE."""
+    """Convert a dict from columns to values, or texts of the form COLUMN=VALUE, to the wanted values by column."""
     if isinstance(given, Mapping):
-        return {_column("where", column): tuple(map(str, _listed(values))) for column, values in given.items()}
+        return {column: tuple(map(str, _listed(values))) for column, values in given.items()}
     wanted: dict[Column, tuple[str, ...]] = {}
-    for condition in [] if given is None else _listed(given):
+    for condition in _listed(given):
         if not isinstance(condition, str) or "=" not in condition:
             raise ValueError(f"where must be written COLUMN=VALUE, got {reprlib.repr(condition)}")
         name, _, value = condition.partition("=")
@@ -40,53 +38,51 @@ def _where(given: Any) -> dict[Column, tuple[str, ...]]:
     return wanted
 
 
-def _by(given: Any) -> tuple[Column, ...]:
-    return () if given is None else tuple(_column("by", column) for column in _listed(given))
-
-
-def _timeout(name: str, given: Any) -> Any:
-    durations.in_unit(name, given, "s")  # the times' own unit is not yet known
-    return given
-
-
 def _optional(check: Any, name: str, *allowed: tuple[str, ...]) -> Any:
     return attrs.field(default=None, converter=attrs.converters.optional(lambda value: check(name, value, *allowed)))
 
 
 @attrs.frozen
-class Settings:
-    """How to read a file."""
+class Format:
+    """How to turn a file into a table, for every reader. ``column`` is the column of the values."""
 
-    column: int | str | None = _optional(_column, "column")
-    finished: int | str | None = _optional(_column, "finished")
-    unfinished: int | str | None = _optional(_column, "unfinished")
-    timeout: float | str | None = _optional(_timeout, "timeout")
+    column: Column | None = None
     decimal: str | None = _optional(checks.choice, "decimal", numerals.DECIMALS)
     separator: str | None = _optional(checks.choice, "separator", tuple(SEPARATORS))
     first_line: int | None = _optional(checks.whole, "first_line")
-    status: int | str | None = _optional(_column, "status")
+    sheet: Column | None = None
+
+
+@attrs.frozen
+class Settings(Format):
+    """How to read a table of run times: see `read_times`."""
+
+    finished: Column | None = None
+    unfinished: Column | None = None
+    timeout: float | str | None = None
+    status: Column | None = None
     ok: tuple[str, ...] | None = _optional(_words, "ok")
     cut: tuple[str, ...] | None = _optional(_words, "cut")
-    sheet: int | str | None = _optional(_column, "sheet")
     where: dict[Column, tuple[str, ...]] = attrs.field(default=None, converter=_where)
-    by: tuple[Column, ...] = attrs.field(default=None, converter=_by)
+    by: list[Column] = attrs.field(default=None, converter=_listed)
     pool: bool = attrs.field(default=False, converter=bool)
 
     def __attrs_post_init__(self) -> None:
+        if self.timeout is not None:
+            durations.in_unit("timeout", self.timeout, "s")  # only a check, since the times' unit is not yet known
         for rivals in (("finished", "unfinished", "timeout"), ("finished", "unfinished", "status")):
             if len(given := [name for name in rivals if getattr(self, name) is not None]) > 1:
-                raise ValueError(
-                    f"give only one of {rivals[0]}, {rivals[1]} and {rivals[2]}, got {' and '.join(given)}"
-                )
+                raise ValueError(f"give only one of {', '.join(rivals)}, got {' and '.join(given)}")
         if self.pool and self.by:
             raise ValueError("give only one of by, for advice on each group, and pool, for all rows as one problem")
 
     @property
     def flags(self) -> Column | None:
-        """The column that tells finished runs from the others."""
+        """The column that marks the finished or the unfinished runs."""
         return self.unfinished if self.finished is None else self.finished
 
     @property
     def needs_several_columns(self) -> bool:
-        """Whether a column other than that of the times is named."""
-        return self.flags is not None or self.status is not None or bool(self.where) or bool({*self.by} - {"file"})
+        """Whether the keywords refer to more than one column."""
+        is_later = isinstance(self.column, int) and self.column > 1
+        return bool(is_later or self.flags or self.status or self.where or any(name != "file" for name in self.by))

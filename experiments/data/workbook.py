@@ -1,68 +1,98 @@
-"""A sheet of an xlsx workbook, as comma-separated lines. Titles and headers are then found as in any text."""
+"""Reads one sheet of an xlsx workbook with openpyxl. Numbers and durations keep their stored values."""
 
 import datetime
 import io
+import itertools
+import re
+import unicodedata
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 from resetsearch.accuracy import warn
+from resetsearch.experiments.data.durations import is_quantity
+from resetsearch.experiments.data.numerals import Number
+from resetsearch.experiments.data.settings import Format
 from resetsearch.experiments.data.source import MAX_BYTES, MAX_CELLS, MAX_ROWS, option, refuse_past
+from resetsearch.experiments.data.tables import Row, Rows
 
-START = b"PK\x03\x04"
 
-
-def sheet_lines(data: bytes, wanted: int | str | None) -> list[str]:
-    """One line for each row of the ``wanted`` sheet, by name or by number from 1; or else of the first with numbers."""
+def rows_of(data: bytes, form: Format) -> Rows:
+    """Return the rows of ``form.sheet``, or else of the first visible sheet with numbers."""
     import openpyxl  # which takes a while to load
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:  # it never unpacks more than a member declares
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
             refuse_past(MAX_BYTES, sum(member.file_size for member in archive.infolist()), "bytes once unpacked")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no times
-            sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-            return list(_lines(_chosen(sheets, wanted)))
-    except Exception as error:  # a damaged archive fails in many ways
-        if type(error) is ValueError and ("limit" in str(error) or "sheet" in str(error)):
-            raise
-        raise ValueError(f"the file is a zip archive, but no whole xlsx workbook ({error}): save it as CSV") from None
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheet = _choose(book.worksheets, form.sheet)
+            # XlsxWriter stores 0 for each formula, and asks the spreadsheet program to calculate them on loading.
+            is_stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml"))
+            rows = list(_cells(sheet))
+            for area in _scan(sheet, placeholder="0" if is_stale else None):
+                _fill(rows, *openpyxl.utils.range_boundaries(area))
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, LookupError, SyntaxError, TypeError):
+        raise ValueError("the file is a zip archive, but no whole xlsx workbook: save it as CSV") from None
+    comments = {n: row[0] for n, row in enumerate(rows, 1) if len(row) == 1 and row[0].startswith("# ")}
+    records = ((n, row) for n, row in enumerate(rows, 1) if row and n not in comments)
+    return Rows(records, form.first_line, ",", comments)
 
 
-def _chosen(sheets: list[Any], wanted: int | str | None) -> Any:
+def _choose(sheets: list[Any], wanted: int | str | None) -> Any:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
-        found = [s for number, s in enumerate(sheets, 1) if str(wanted) in (s.title, str(number))]
-        if not found:
-            raise ValueError(
-                f"{option('sheet')} must be the name or number of a sheet, got {wanted!r}; they are {titles}"
-            )
-        return found[0]
-    filled = [sheet for sheet in sheets if len(sheets) == 1 or any(map(_has_digits, _lines(sheet)))] or sheets
+        keys = [*titles, *map(str, range(1, len(sheets) + 1))]  # a name such as 2 comes before the number 2
+        if str(wanted) not in keys:
+            raise ValueError(f"{option('sheet')} must be the name or number of one of {titles}, got {wanted!r}")
+        return sheets[keys.index(str(wanted)) % len(sheets)]
+    filled = [sheet for sheet in sheets if any(any(map(is_quantity, row)) for row in _cells(sheet))] or sheets
+    chosen = min(filled, key=lambda sheet: sheet.sheet_state != "visible")
     if len(filled) > 1:
-        warn(f"only the sheet {filled[0].title!r} of {titles} was read: choose with {option('sheet')}")
-    return filled[0]
+        warn(f"only the sheet {chosen.title!r} of {titles} was read: choose with {option('sheet')}")
+    return chosen
 
 
-def _has_digits(line: str) -> bool:
-    return any(cell.strip('"')[:1].isdigit() for cell in line.split(","))
-
-
-def _lines(sheet: Any) -> Iterator[str]:
+def _cells(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare too few rows
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells += len(row)
+    count = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        count += len(values)
         refuse_past(MAX_ROWS, number, "rows")
-        refuse_past(MAX_CELLS, cells, "cells")
-        yield ",".join(map(_cell, row)).rstrip(",")
+        refuse_past(MAX_CELLS, count, "cells")
+        yield list(itertools.dropwhile(lambda cell: not cell, map(_cell, reversed(values))))[::-1]
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds()!r}s"
-    if isinstance(value, str):
-        text = " ".join(value.split())
-        return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
-    return "" if value is None else str(value)
+        return f"PT{value.total_seconds():f}S"  # ISO 8601, which `durations` reads with either decimal mark
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(value)
+    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
+
+
+def _scan(sheet: Any, placeholder: str | None) -> Iterator[str]:
+    """Yield the merged ranges, and refuse a formula without a value. openpyxl's streaming mode reports neither."""
+    with sheet._get_source() as xml:
+        for _, element in ElementTree.iterparse(xml):
+            if element.tag.endswith("}mergeCell"):
+                yield element.attrib["ref"]
+            elif element.tag.endswith("}row"):
+                for cell in element.iterfind("{*}c[{*}f]"):
+                    if cell.get("t") != "str" and cell.findtext("{*}v") in (None, "", placeholder):
+                        cure = "calculate the workbook in a spreadsheet program, and save it"
+                        raise ValueError(f"cell {cell.get('r')} holds a formula without a stored value: {cure}")
+                element.clear()
+
+
+def _fill(rows: list[Row], left: int, top: int, right: int, bottom: int) -> None:
+    """Copy the value of a merged range into all its cells, unless it is a title that has its rows to itself."""
+    block = rows[top - 1 : bottom]
+    if block and len(block[0]) >= left and sum(bool(cell) for row in block for cell in row) > 1:
+        refuse_past(MAX_CELLS, len(block) * right, "cells")
+        for row in filter(None, block):
+            row += [""] * (right - len(row))
+            row[left - 1 : right] = [block[0][left - 1]] * (right - left + 1)

@@ -23,6 +23,9 @@ links = [[0, 4], [0, 0]]
 """,
     # U falls by one kT for each unit of length toward the target at 5.
     "fes.dat": "#! FIELDS d file.free\n1 inf\n2 7.5\n3 5\n4 2.5\n5 0\n",
+    "ring.dat": "#! FIELDS q fes\n#! SET min_q 0\n#! SET max_q 4\n#! SET periodic_q true\n0 1\n1 1\n2 1\n3 1\n",
+    "roads.csv": "from,to,length,note\nA,B,4,x\nB,C,2,y\n",
+    "square.txt": "0 2 1\n1 0 3\n2 1 0\n",
     "chain.csv": "from,to,rate\nA,B,2\nB,C,0.5\n",
     "path.txt": "1 2\n2 3\n3 4\n4 5\n",
     "chain.mtx": "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 2\n2 3 0.5\n",
@@ -62,6 +65,14 @@ MEANS = {
     "line spatialrate:function=mine.py:two,strength=2": math.expm1(2) / 4,
     "line hazardrate:function=mine.py:two": math.expm1(2**0.5) / 2,
     "chain.csv noreset --start A --target C --directed": 2.5,
+    # On a flat ring of length L the mean is a (L - a) / 2, and with a wall at L it is a (2 L - a) / 2.
+    "line:distance=3 noreset --potential ring.dat --kT 1 --origin 2.5": 1.5,
+    "line:distance=5 noreset --potential ring.dat --kT 1": 1.5,
+    "line:wall=2 noreset --potential ring.dat --kT 1 --origin 2.5": 1.5,
+    "line noreset --potential ring.dat --kT 1 --period inf": 2.5,
+    "roads.csv noreset --start A --target C --directed --weight length": 0.75,
+    "roads.csv noreset --start A --target C --directed --weight none": 2,
+    "square.txt noreset --start 0 --target 2 --form matrix --separator space": 0.6,
     "chain.mtx noreset --start 1 --target 3": 2.5,
     "path.txt noreset --start 2 --target 1,5 --undirected --motion steps": 3,
     "chain.csv bernoulli:probability=0.5 --start B --target C --directed --motion steps --delay 1": 2,
@@ -126,6 +137,17 @@ def test_what_was_read_of_a_table_is_said(capsys):
     assert "4 rows, with kT = 2.5, for x from 0 to 3. Beyond them is a wall." in capsys.readouterr().out
 
 
+def test_what_was_read_of_a_network_is_said(run, capsys):
+    line = "solve roads.csv noreset --start A --target C --undirected --weight 3"
+    summary = (
+        "Read 3 nodes from roads.csv: links from column 1 ('from') to 2 ('to'), starting at line 2, with weights in "
+        "column 3 ('length'), ignoring column 4 ('note'). Each link leads both ways. The weights are jump rates."
+    )
+    assert run(line)["read"] == [summary]
+    assert main(line.split()) == 0
+    assert capsys.readouterr().out.startswith(summary)
+
+
 def test_list_shows_the_new_plugins_in_plain_text(run):
     found = run("list")
     assert {"runandtumble", "levy", "intermittent", "langevin", "inpotential"} <= found["searcher"].keys()
@@ -159,6 +181,9 @@ def test_list_shows_the_new_plugins_in_plain_text(run):
         ("line noreset --delay return", "return:speed=SPEED"),
         ("line noreset --start A", "--start goes with a network's file"),
         ("line noreset --until 3", "goes with --simulate"),
+        ("sphere noreset --potential ring.dat --kT 1", "a periodic coordinate goes with a line"),
+        ("line:distance=8 noreset --potential ring.dat --kT 1", "the base lies on the target"),
+        ("roads.csv noreset --start A --target C --column length", "--weight"),
         ("chain.mtx noreset", "needs both --start NODE and --target NODE"),
         ("chain.csv noreset --start A --target Z --directed", "'Z'"),
         ("path.txt noreset --start 1 --target 5", "--directed or --undirected"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from resetsearch import AccuracyWarning
-from resetsearch.experiments import read_times
+from resetsearch.experiments import read_groups, read_times
 from resetsearch.experiments.data import source
 from resetsearch.geometries import Measured
 
@@ -47,12 +47,17 @@ FORMS = {
     "quotes": '"name","time"\n' + rows('"a, ""b""","{t}"'),
     "quoted decimal commas": "seed,time\n" + rows('{seed},"{t}"', ","),
     "a cell of two lines": "note,time\n" + rows('"a\nb",{t}'),
+    "a quoted label that starts with #": "job,time\n" + rows('"#{i} retry",{t}'),
+    "a quoted comment": '"# night run, March",\nseed,time\n' + rows("{seed},{t}"),
+    "a title with quotes": '"Fast" runs\nseed,time\n' + rows("{seed},{t}"),
+    "tabs that only align": "solver\t\ttime\n" + rows("walk\t\t{t}").replace("\t\t7", "\t7"),
     "comments": "# night run\n" + rows("{t}  # ok\n% next"),
     "numpy's header": "# seed time\n" + rows("{seed} {t}"),
     "a title": "Benchmark report\n\nseed,time\n" + rows("{seed},{t}"),
     "a title with a number": "Results of 2024\n" + rows("{i}\t{t}"),
     "a title and a quoted empty row": 'Benchmark report\n""\nseconds\n' + rows("{t}"),
     "a date as title": "2024-03-01\n" + rows("{t}"),
+    "a title with as many words as a row": "Benchmark report\n" + rows("walk{seed} {t}"),
     "settings": "noise=0.5 tries=10\n" + rows("{t}"),
     "settings shaped like runs": "tries,10\nsolver,time\n" + rows("walk,{t}"),
     "units": "seed,time\n,[s]\n" + rows("{seed},{t}"),
@@ -63,7 +68,8 @@ FORMS = {
     "Excel's separator line": "sep=;\nseed;time\n" + rows("{seed};{t}"),
     "thousands": "time\n" + rows("{t}").replace("1830", '"1,830.0"'),
     "Windows line ends": ("time\n" + rows("{t}")).replace("\n", "\r\n"),
-    **{name: ("durée\n" + rows("{t}")).encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{name: ("durée\n" + rows("{t}")).encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "big-endian": ("\ufeffdurée\n" + rows("{t}")).encode("utf-16-be"),
     "npy": np.array(TIMES),
     "npy records": np.array(list(enumerate(TIMES)), dtype=[("seed", int), ("time", float)]),
 }
@@ -72,6 +78,22 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_result(read, form):
     assert read(FORMS[form]) == Measured(TIMES)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("label", ["Zürich", "São Paulo", "Å ±", "T °C"])
+def test_the_letters_of_a_short_table_are_decoded_exactly(read, encoding, label):
+    measured = read(f"site|time (µs)\n{label}|1.5\nb|2\n".encode(encoding), where={"site": label})
+    assert (measured.times.tolist(), measured.unit) == ([1.5], "us")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"), [("cp1251", "ЃЌЏђќ"), ("cp932", ["、", "。", "十", "重", "真"]), ("gbk", ["北京", "上海"])]
+)
+def test_labels_in_any_code_page_stay_distinct(tmp_path, encoding, labels):
+    lines = [f"{label},{time}\n" for time in TIMES for label in labels]
+    (tmp_path / "runs").write_bytes("".join(["site,time\n", *lines]).encode(encoding))
+    assert list(read_groups(tmp_path / "runs", "site").values()) == [Measured(TIMES)] * len(labels)
 
 
 def test_standard_input(monkeypatch):
@@ -99,6 +121,9 @@ def test_decimal_commas_do_not_part_columns_where_the_last_time_is_whole(read, o
         ("12,5\n7,25\n", "one number or 2 columns", {"column": 2}, [5, 25]),
         ("0\n" + rows("{t}"), "line 1.*pandas.*--first-line", {"first_line": 2}, TIMES),
         ("Results of 2024\n" + rows("walk fast {t}"), "line 1.*title.*--first-line", {"first_line": 2}, TIMES),
+        ("Results of 2024\n" * 2 + rows("walk fast {t}"), "line 1.*title.*--first-line", {"first_line": 3}, TIMES),
+        ("Trial report\n" + rows("{t} {seed}"), "which column", {"column": 1}, TIMES),
+        ("Trial cost\n" + rows("{seed} {t}"), "which column", {"column": "cost"}, TIMES),
     ],
 )
 def test_doubt_names_the_option_that_settles_it(read, text, cause, options, times):
@@ -128,7 +153,7 @@ def test_a_faulty_first_time_does_not_pass_for_a_header(read, cell):
     ("content", "options", "cause"),
     [
         ("", {}, "it is empty"),
-        ("seed,time\n", {}, "no times found"),
+        ("seed,time\n", {}, "no numbers found"),
         ("seed,time\n" + rows("{seed},{t}") + "1,2,3\n", {}, "line 8 has 3 columns"),
         ("name,time\n" + rows("a,{t}") + '"b,2\nc,3\n', {}, "line 8 has a stray or unclosed quote"),
         ("name,time\n" + rows("a,{t}") + "Total,1950\n", {}, "line 8 is a summary"),
@@ -139,6 +164,7 @@ def test_a_faulty_first_time_does_not_pass_for_a_header(read, cell):
         ("time,ok\n1.5,1\n2.5,maybe\n", {"finished": "ok"}, "line 3.*got 'maybe'"),
         ("time,ok\n1.5,0\n2.5,0\n", {"finished": "ok"}, "at least one run must have finished"),
         ("time,timed_out\n1.5,0\n2.5,1\n", {"finished": "timed_out"}, "--unfinished"),
+        (rows("{t}").encode("utf-16-le"), {}, "Save it as UTF-8"),
         (b"PK\x03\x04abc", {}, "workbook"),
         (np.array([1.0, np.nan]), {}, "row 2.*not a number"),
         (np.array([1, None]), {}, "not a whole .npy array"),
@@ -172,6 +198,9 @@ def test_unfinished_runs_are_kept_and_marked(read, content, options):
         (rows("{t}") + "".join(f"3600.{i}\n" for i in range(5)), "5 of 11 times lie within 1%"),
         ("time,solved\n" + rows("{t},1") + "4000,0\n", r"column 2 \('solved'\).*--finished"),
         (rows("{t}") + "1950\n", "line 7 is the sum of all the others"),
+        ("Experiment 2\n" + rows("walk {t}").replace("96", "9.6").replace("1830", "18.3"), "line 1.*may be.*title"),
+        ("job,time\n#2 retry,300\n" + rows("a,{t}"), "line 2.*skipped as a comment.*quotes"),
+        ("job time\n" + rows("a {t}") + "#2 300\n", "line 8.*skipped as a comment"),
     ],
 )
 def test_signs_of_runs_that_are_not_what_they_seem_give_a_warning(read, text, sign):

@@ -86,7 +86,7 @@ FILES = st.builds(
     preamble=st.lists(st.sampled_from(PREAMBLES), max_size=2),
     gaps=st.sets(st.integers(0, 11), max_size=2),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
 )
 
 

@@ -1,11 +1,8 @@
 """Durations, formats, statuses and groups in the tables that people have."""
 
-import datetime
 import json
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -83,6 +80,11 @@ FORMATS = {
     **{
         f"pandas {orient}": FRAME.to_json(orient=orient) for orient in ("records", "columns", "split", "index", "table")
     },
+    "pandas with a text index": FRAME.set_axis(list("abcdef")).to_json(),
+    "pandas by a text index": FRAME.set_axis(list("abcdef")).to_json(orient="index"),
+    "pandas with a text index and no time": FRAME[["seconds"]].set_axis(list("abcdef")).add_prefix("x").to_json(),
+    "ARFF with tabs": "@relation r\n@attribute a string\n@attribute runtime numeric\n@data\n"
+    + "".join(f"'x, y'\t{time}\n" for time in TIMES),
     "pandas series": FRAME.seconds.to_json(),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
     "a list": json.dumps(TIMES),
@@ -102,33 +104,6 @@ def test_each_format_gives_the_clean_result(write, form):
     assert read_times(write(FORMATS[form])) == Measured(TIMES)
 
 
-def workbook(path, **sheets):
-    book = openpyxl.Workbook(write_only=True)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
-
-
-def test_a_workbook_may_have_titles_notes_and_durations(tmp_path):
-    runs = [["Night runs, March"], [], ["note", "elapsed"], *(["a, b", datetime.timedelta(seconds=t)] for t in TIMES)]
-    path = workbook(tmp_path / "runs.xlsx", about=[["by our group"]], runs=runs)
-    assert read_times(path) == Measured(TIMES)
-    with pytest.warns(AccuracyWarning, match="only the sheet 'a'.*--sheet"):
-        read_times(workbook(path, a=[[1.5]], b=[[2.125], [700]]))
-    assert read_times(path, sheet="b") == Measured([2.125, 700])
-
-
-def test_a_workbook_is_held_to_the_limit_once_unpacked(tmp_path):
-    path = workbook(tmp_path / "runs.xlsx", runs=[[1.5]])
-    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/filler.xml", bytes(source.MAX_BYTES))
-    with pytest.raises(ValueError, match="past the limit of 200,000,000 bytes once unpacked"):
-        read_times(path)
-
-
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -143,6 +118,10 @@ def test_a_workbook_is_held_to_the_limit_once_unpacked(tmp_path):
         ("[" + "1," * source.MAX_ROWS + "1]", "past the limit of 5,000,000 rows"),
         ("@relation r\n@attribute time numeric\n@data\n1\n?\n", "line 5.*is missing"),
         ("#! FIELDS time cv\n1 2\n3\n", "line 3 has 1 columns where 2 are declared"),
+        ('{"a": 1.5, "b": 2.5}', "save a data frame"),
+        ("id queue took\n7 short 0:02:40\n8       0:01:10\n9 short 0:03:00\n", "line 3.*empty cell.*sacct -P"),
+        ('{"type": "Metric"}\n{"type": "Point", "time": 4}\n{"type": "Point", "time": 5}', "--where.* type=Point"),
+        ("status,time\nlate,\nok,4\nok,5\n", r"is missing. Do not drop(?!.*--where)"),
         ("1.5s\n2s\n3\n", "line 3.*'3' has no unit"),
         ("1.5s\n-2s\n4s\n", "line 2.*negative"),
     ],
@@ -239,6 +218,25 @@ def test_a_problem_to_each_row_is_noticed_but_no_seed_or_count(write):
             read_times(table(name, form))
     for name, form in (("run", "run{i}"), ("seed", "9{i}7"), ("instance", "{i}"), ("log", "night{i}.log")):
         assert read_times(table(name, form)) == Measured(TIMES)
+
+
+def test_a_command_that_differs_only_by_its_seed_is_one_problem(write):
+    def results(*programs):
+        runs = [(program, seed, time) for program in programs for seed, time in enumerate(TIMES)]
+        fields = [{"command": f"{p} -j 4 -s {s}", "parameters": {"seed": str(s)}, "times": [t]} for p, s, t in runs]
+        return write(json.dumps({"results": fields}))
+
+    assert read_times(results("walk")) == Measured(TIMES)
+    with pytest.warns(AccuracyWarning, match="'command' marks most rows as another problem"):
+        read_times(results("walk", "probe"))
+
+
+@pytest.mark.parametrize("step", ["batch", "0"])
+def test_the_steps_of_a_job_are_noticed(write, step):
+    path = write("JobID|Name|Elapsed\n" + "".join(f"5{k}|fit|{t}\n5{k}.{step}|sub|{t}\n" for k, t in enumerate(TIMES)))
+    with pytest.warns(AccuracyWarning, match=f"'50.{step}'.*step.*--where"):
+        read_times(path)
+    assert read_times(path, where="Name=fit") == Measured(TIMES)
 
 
 def test_a_count_that_follows_the_time_is_no_label(write):

@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         advice = advise(runs.measured, **setting, **wishes)
         report = reports.of_one(advice, runs.whole)
-    _print(report, runs, as_json=options.json)
+    _print(report, runs, data_options.summary_of(runs, len(options.file)), as_json=options.json)
     if options.csv:
         write_csv(options.csv, list(dict.fromkeys(name for row in report.rows for name in row)), report.rows)
     if path:
@@ -79,10 +79,10 @@ def _check(options: argparse.Namespace) -> None:
             raise ValueError(f"--csv would write over the runs in {str(options.csv)!r}: give another name")
 
 
-def _print(report: reports.Report, runs: Runs, *, as_json: bool) -> None:
+def _print(report: reports.Report, runs: Runs, summary: str, *, as_json: bool) -> None:
     if as_json:
         read: dict[str, Any] = {"column": runs.column, "column_name": runs.name, "unit": runs.whole.unit}
-        print_json(report.numbers | runs.whole.counts | read | {"mixed": runs.doubt})
+        print_json(report.numbers | runs.whole.counts | read | {"mixed": runs.doubt, "read": [summary]})
     else:
         doubt = f"Take care: {runs.doubt}.\n\n" if runs.doubt else ""
-        print(f"{doubt}{runs.summary}\n\n{report.text}")
+        print(f"{doubt}{summary}\n\n{report.text}")

@@ -25,7 +25,8 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         scale = {name: getattr(best.policy, name) for name in TIME_SCALES if hasattr(best.policy, name)}
         rest = {name: getattr(best, name) for name in ("parameter", "speedup", "at_boundary")}
-        print_json({"policy": best.policy and repr(best.policy), **scale, **rest, "solution": numbers})
+        read = experiment_options.files_read(options)
+        print_json({"policy": best.policy and repr(best.policy), **scale, **rest, "solution": numbers, **read})
         return 0
     print(f"best: {experiment_options.describe(best.experiment)}\n")
     for name, value in (numbers | {"speedup": best.speedup}).items():

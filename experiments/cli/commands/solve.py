@@ -72,7 +72,7 @@ def run(options: argparse.Namespace) -> int:
         apart = None if solution is None or is_cut else _apart(solution.mean, solution.error, simulation)
         results["standard_errors_apart"] = apart
     if options.json:
-        print_json(results)
+        print_json(results | experiment_options.files_read(options))
     else:
         print(experiment_options.describe(experiment), _table(results), sep="\n\n")
     if path:
