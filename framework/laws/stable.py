@@ -17,6 +17,7 @@ from scipy import special
 from resetsearch.arrays import EPSILON, Complexes, Floats
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.tabulated import TabulatedLaw
+from resetsearch.numerics.contour import contour_sum
 
 #: Each line lies at least 1/4 from a pole, so that the trapezoidal rule with this step errs by exp(-2 pi / 4 / STEP),
 #: below rounding. M falls as exp(-pi Im q / 2), and is lost in rounding well before the end.
@@ -59,10 +60,10 @@ class _ByMoments:
         odds, errors = np.empty((2, len(t)))
         for sign, (pole, coefficient, q, weights), chosen in ((1, self._early, t < 1), (-1, self._late, t >= 1)):
             log_t = np.log(t[chosen])
-            terms = weights * np.exp(np.outer(log_t, pole - q))
-            factor = coefficient + terms.sum(axis=1).real
+            sums, moduli = contour_sum(pole - q, log_t, weights)
+            factor = coefficient + sums.real
             logs = np.log(factor) - pole * log_t
             odds[chosen] = sign * (logs - np.log(-np.expm1(logs)))
-            noise = ROUNDINGS * EPSILON * (np.abs(terms).sum(axis=1) + abs(coefficient) * (1 + np.abs(pole * log_t)))
+            noise = ROUNDINGS * EPSILON * (moduli @ np.abs(weights) + abs(coefficient) * (1 + np.abs(pole * log_t)))
             errors[chosen] = np.log(noise) - pole * log_t
         return odds, errors

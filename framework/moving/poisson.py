@@ -31,6 +31,7 @@ from resetsearch.arrays import EPSILON, Complexes, Floats
 from resetsearch.laws.values import Outline, Values
 from resetsearch.moving.base_law import REACH, ROUNDING, MovingTargetLaw
 from resetsearch.moving.mesh import Mesh, composite_gauss, graded_edges
+from resetsearch.numerics.contour import contour_sum
 
 #: One hyperbola serves a window with this ratio of times. A wider window needs more terms for the same error.
 WINDOW = 16.0
@@ -278,9 +279,9 @@ class PoissonLaw(MovingTargetLaw):
         for window in np.unique(windows[error > MIN_RESOLVED_CDF]).tolist():
             s, terms = self._window(int(window), order)
             inside = windows == window
-            growth = np.exp(np.outer(t[inside], s))
-            sides[inside] = (growth @ terms).imag
-            error[inside] = ROUNDING * (np.abs(growth) @ np.abs(terms)).min(axis=1)
+            sums, moduli = contour_sum(s, t[inside], terms)
+            sides[inside] = sums.imag
+            error[inside] = ROUNDING * (moduli @ np.abs(terms)).min(axis=1)
         return Values(sides[:, 0], sides[:, 1], error)
 
     def _transform(self, s: float, order: int) -> float:
@@ -316,11 +317,10 @@ class EarlyPoissonLaw(PoissonLaw):
             s, weights, solution = contour
             inside = early & (middles == middle)
             shift = float(s[0].real * middle)
-            terms = np.exp(np.outer(t[inside], s) - shift) * (
-                solution.transforms(self.distance, shift)[0] * weights / s
-            )
-            cdf[inside] = terms.sum(axis=1).imag
-            error[inside] = ROUNDING * np.abs(terms).sum(axis=1)
+            terms = solution.transforms(self.distance, shift)[0] * weights / s
+            sums, moduli = contour_sum(s, t[inside], terms, log_scale=shift)
+            cdf[inside] = sums.imag
+            error[inside] = ROUNDING * (moduli @ np.abs(terms))
             survival[inside], is_plain[inside] = 1 - cdf[inside], False
         cdf[is_plain], survival[is_plain], error[is_plain] = super()._on_mesh(t[is_plain], order)
         return Values(cdf, survival, error)

@@ -1,4 +1,9 @@
-"""The running integral from 0 of a non-negative function, which may have jumps and may become infinite."""
+"""The antiderivative H(t) = integral of f from 0 to t, for a rate f >= 0 that may jump and may become infinite.
+
+f is interpolated on adaptive Gauss-Lobatto panels, and each Chebyshev series is integrated term by term. The error of
+H(t) is the sum of the estimates (`panels.Rule.roughness` times the width) of the panels up to t, plus rounding.
+Unlike `running.RunningIntegral`, it stops where H passes a ceiling, beyond which f need not be defined.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from resetsearch.arrays import EPSILON, OCTAVES, Floats, before
+from resetsearch.arrays import EPSILON, OCTAVES, Bools, Floats, Integers, before
+from resetsearch.numerics.adaptive import Panels, bisect, is_indivisible, refine
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: The error allowed in a panel, relative to the integral up to its end.
@@ -45,26 +51,26 @@ class Antiderivative:
                 f"{name} must have a finite integral near t = 0, but is {f(OCTAVES[:1])[0]:g} at t = 1e-300"
             )
         edges = self._first_edges(rough_sum, ceiling)
-        left, right = edges[:-1], edges[1:]
-        values = f(rule.spread(left, right).ravel()).reshape(len(left), -1)
-        while True:
-            sound = np.asarray(((values >= 0) & (values < np.inf)).all(axis=1))
-            areas = np.where(sound, (right - left) * (values @ rule.weights), np.inf)
+
+        def sample(left: Floats, right: Floats, origin: Integers) -> tuple[Floats, Floats, Floats]:
+            values = f(rule.spread(left, right).ravel()).reshape(len(left), -1)
+            is_valid = ((values >= 0) & (values < np.inf)).all(axis=1)
+            areas, errors = np.where(is_valid, (right - left) * [values @ rule.weights, rule.roughness(values)], np.inf)
+            return values, areas, errors
+
+        def is_unresolved(panels: Panels, depth: int) -> Bools:
+            _, areas, errors = panels.samples
             totals = np.cumsum(areas)
-            count = min(int(np.searchsorted(totals, ceiling)) + 1, len(left))
-            left, right, values, totals = (part[:count] for part in (left, right, values, totals))
-            errors = np.where(sound[:count], rule.roughness(values) * (right - left), np.inf)
-            split = ~(errors <= TOLERANCE * np.minimum(totals, ceiling)) & (np.nextafter(left, np.inf) < right)
-            if not split.any() or count > MAX_PANELS:
-                break
-            middle = (left + right)[split] / 2
-            halves = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
-            new = f(rule.spread(*halves).ravel()).reshape(2 * len(middle), -1)
-            order = np.argsort(np.concatenate([left[~split], halves[0]]))
-            left, right, values = (
-                np.concatenate([old[~split], fresh])[order]
-                for old, fresh in zip((left, right, values), (*halves, new), strict=True)
-            )
+            count = min(int(np.searchsorted(totals, ceiling)) + 1, len(totals))
+            split = ~(errors <= TOLERANCE * np.minimum(totals, ceiling)) & ~is_indivisible(panels.left, panels.right)
+            split[count:] = False
+            return np.asarray(split & (count <= MAX_PANELS))
+
+        panels = refine(edges[:-1], edges[1:], sample, is_unresolved, subdivide=bisect, retest=True)
+        totals = np.cumsum(panels.samples[1])
+        up_to_ceiling = slice(int(np.searchsorted(totals, ceiling)) + 1)
+        left, right, _, (values, _, errors) = panels.select(up_to_ceiling)
+        totals = totals[up_to_ceiling]
         self.jumps, self._end = np.empty(0), float(right[-1]) if totals[-1] >= ceiling else math.inf
         if not np.isfinite(totals[-1]):
             self._check_end(values[-1], float(right[-1]), float(totals[-2:][0]), name)

@@ -1,40 +1,46 @@
-"""A costly smooth function, replaced by Chebyshev pieces."""
+"""Adaptive piecewise Chebyshev interpolation of a smooth function that is costly to evaluate.
+
+On each piece f(x) ~ sum of c_k T_k(x), through the Gauss-Lobatto nodes, and Clenshaw's recurrence evaluates the sum.
+A piece's error is estimated from its last coefficients (`panels.Rule.roughness`), plus the largest error of f on it.
+"""
 
 import numpy as np
 
-from resetsearch.arrays import Floats, Noisy
+from resetsearch.arrays import Bools, Floats, Integers, Noisy
+from resetsearch.numerics.adaptive import Panels, bisect, refine
 from resetsearch.numerics.panels import POINTS, lobatto
 
-#: Rounds of bisection, and pieces in a round, after which a piece is kept with the error that it has.
+#: After this many bisections a piece holds a kink, and is kept with the error that it has.
 MAX_ROUNDS = 24
+
+#: If more pieces than this are unresolved in one round, f is not smooth, and they are kept with their errors.
 MAX_PIECES = 256
 
-#: A piece reports its worst noise throughout, so it must not join quiet ground to ground this many times as noisy.
+#: A piece reports the largest error of f throughout, so that error may vary across it by at most this factor.
 NOISE_RANGE = 30
 
 
 class Piecewise:
-    """Follows f between the first and the last of ``edges``, to ``tolerance`` times max(1, |f|) or to f's own noise."""
+    """Interpolates f from the first to the last of ``edges``, to ``tolerance`` times max(1, |f|) or to f's own error."""
 
     def __init__(self, f: Noisy, edges: Floats, tolerance: float) -> None:
         rule = lobatto(POINTS)
-        left, right = edges[:-1], edges[1:]
-        kept = []
-        for rounds_left in range(MAX_ROUNDS, -1, -1):
+
+        def sample(left: Floats, right: Floats, origin: Integers) -> tuple[Floats, Floats, Bools]:
             values, noise = f(rule.spread(left, right))
             rough, floor = rule.roughness(values), noise.max(axis=1)
-            good = rough <= np.maximum(tolerance * np.maximum(1, np.abs(values).min(axis=1)), floor)
-            good &= floor <= NOISE_RANGE * np.maximum(noise.min(axis=1), tolerance)
-            good |= rounds_left == 0 or (~good).sum() > MAX_PIECES
-            kept.append((left[good], right[good], (rough + floor)[good], values[good] @ rule.to_chebyshev))
-            middle = (left + right)[~good] / 2
-            if not len(middle):
-                break
-            left, right = np.concatenate([left[~good], middle]), np.concatenate([middle, right[~good]])
-        left, right, error, coefficients = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-        order = np.argsort(left)
-        self._left, self._width, self._error = left[order], (right - left)[order], error[order]
-        self._coefficients = np.ascontiguousarray(coefficients[order].T)
+            is_good = rough <= np.maximum(tolerance * np.maximum(1, np.abs(values).min(axis=1)), floor)
+            is_good &= floor <= NOISE_RANGE * np.maximum(noise.min(axis=1), tolerance)
+            return values, rough + floor, is_good
+
+        def is_unresolved(panels: Panels, depth: int) -> Bools:
+            failed = ~panels.samples[2]
+            return np.asarray(failed & (depth < MAX_ROUNDS and failed.sum() <= MAX_PIECES))
+
+        pieces = refine(edges[:-1], edges[1:], sample, is_unresolved, subdivide=bisect)
+        left, right, _, (values, self._error, _) = pieces.select(np.argsort(pieces.left))
+        self._left, self._width = left, right - left
+        self._coefficients = np.ascontiguousarray((values @ rule.to_chebyshev).T)
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """The values at x, which must lie within the edges, and their errors."""

@@ -7,17 +7,20 @@ For times t up to T, the midpoint rule on the Bromwich line Re s = c gives
 
 The line runs just right of the saddle point of exp(s t) F(s), where the terms do not cancel. The weights w_k taper
 smoothly from 1 to 0. Nearby times share a line.
+
+The error estimate has four parts: the change from a sum with fewer terms (truncation), `LEAK` (aliasing), the errors of
+the terms, and the size of the sum at negative times, where the true inverse is 0.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from resetsearch.arrays import EPSILON, Bools, Complexes, Floats
+from resetsearch.arrays import EPSILON, Bools, Complexes, Floats, Integers
 
 #: Gives the logarithm of a transform, and that logarithm's absolute error.
 LogTransform = Callable[[Complexes], tuple[Complexes, Floats]]
@@ -84,14 +87,14 @@ class Inverse:
         """The logarithm of the function at positive times, and the logarithm of its absolute error."""
         start, end = self._bins(t)
         value, error = np.empty_like(t), np.empty_like(t)
-        unsettled, terms = np.argsort(end), FIRST_TERMS
-        while len(unsettled):
-            settled = np.empty(len(unsettled), dtype=bool)
-            for first in range(0, len(unsettled), BATCH // terms):
+        pending, terms = np.argsort(end), FIRST_TERMS
+        while len(pending):
+            converged = np.empty(len(pending), dtype=bool)
+            for first in range(0, len(pending), BATCH // terms):
                 batch = slice(first, first + BATCH // terms)
-                part = unsettled[batch]
-                value[part], error[part], settled[batch] = self._sum(t[part], start[part], end[part], terms)
-            unsettled, terms = unsettled[~settled & (terms < MAX_TERMS)], 2 * terms
+                part = pending[batch]
+                value[part], error[part], converged[batch] = self._sum(t[part], start[part], end[part], terms)
+            pending, terms = pending[~converged & (terms < MAX_TERMS)], 2 * terms
         return value, error
 
     def _bins(self, t: Floats) -> tuple[Floats, Floats]:
@@ -111,33 +114,70 @@ class Inverse:
             self._sample(start[first][new], ends[new], terms)
         samples, *numbers = zip(*(self._lines[last, terms] for last in ends.tolist()), strict=True)
         abscissa, level, noise = np.repeat(numbers, counts, axis=1)
-        angle = (0.5j * np.pi * t / end)[:, None]
-        within_run, of_run = np.exp(angle * np.arange(0.5, RUN)), np.exp(angle * np.arange(0, terms, RUN))
-        runs = np.concatenate([within_run[i : i + n] @ line for i, n, line in zip(first, counts, samples, strict=True)])
-        full, short = np.einsum("tkm,tm->kt", runs.reshape(len(t), 2, -1), of_run)
-        # The modulus is the envelope of the change, which itself passes through 0, as it does right on a jump.
-        change, full = np.abs(full - short), full.real
-        settled = ~(change > np.maximum(TOLERANCE * np.abs(full), noise))
-        exponent_rounding = 2 * EPSILON * np.abs(abscissa * t)
-        error = np.where(settled, 1, SLOW_CONVERGENCE) * change + noise + (LEAK + exponent_rounding) * np.abs(full)
-        level = level + abscissa * t - np.log(2 * end)
-        return level + np.log(np.maximum(full, 0)), level + np.log(error), settled
+        return sum_on_lines(samples, counts, t, end, abscissa=abscissa, level=level, noise=noise)
 
     def _sample(self, start: Floats, end: Floats, terms: int) -> None:
         """Store the transform along the lines of these bins, each scaled by its largest term."""
         abscissa = self._saddle((start + end) / 2) + DAMPING / end
-        logs, factors, doubt = self._transform(points_on_lines(abscissa, end, terms))
-        level, scale = logs.real.max(axis=1), np.abs(factors[:, :1])
-        samples = np.exp(logs - level[:, None]) * (factors / scale)
-        level += np.log(scale[:, 0])
-        # The sum itself adds a few roundings to each term, and the exponential one for each unit of its argument.
-        errors = np.where(samples == 0, 0, np.abs(samples) * (doubt + EPSILON * (4 + np.abs(logs.real))))
+        samples, level, errors = scaled_terms(*self._transform(points_on_lines(abscissa, end, terms)))
         # Rounding errors are independent, so they add in squares; two standard deviations are allowed.
         noise = 2 * np.sqrt(errors**2 @ tapers(terms)[:, 0])
         noise += 2 * SLOW_CONVERGENCE * acausal_part(samples, noise)
-        tapered = (samples[:, None, :] * tapers(terms).T).reshape(len(end), -1, RUN).transpose(0, 2, 1)
-        for last, *line in zip(end.tolist(), tapered, abscissa, level, noise, strict=True):
+        for last, *line in zip(end.tolist(), tapered(samples), abscissa, level, noise, strict=True):
             self._lines[last, terms] = _Line(*line)
+
+
+def scaled_terms(
+    logs: Complexes | Floats, factors: Complexes | None, error: Floats
+) -> tuple[Complexes, Floats, Floats]:
+    """Rows of exp(logs) * factors, each divided by exp(level) to keep it in range; the levels; and the terms' errors.
+
+    ``error`` is the relative error of the transform.
+    """
+    level = logs.real.max(axis=1)
+    terms = np.exp(logs - np.where(level > -np.inf, level, 0)[:, None])
+    if factors is not None:
+        scale = np.abs(factors[:, :1])
+        terms, level = terms * (factors / scale), level + np.log(scale[:, 0])
+    # The sum itself adds a few roundings to each term, and the exponential one for each unit of its argument.
+    return terms, level, np.where(terms == 0, 0, np.abs(terms) * (error + EPSILON * (4 + np.abs(logs.real))))
+
+
+def tapered(terms: Complexes) -> Complexes:
+    """Each row of terms under both `tapers`, as a matrix with one column for each run of `RUN` terms."""
+    return np.asarray((terms[:, None, :] * tapers(terms.shape[1]).T).reshape(len(terms), -1, RUN).transpose(0, 2, 1))
+
+
+def sum_on_lines(
+    lines: Sequence[Complexes] | Complexes,
+    counts: Integers,
+    t: Floats,
+    end: Floats,
+    *,
+    abscissa: Floats | float,
+    level: Floats,
+    noise: Floats,
+) -> tuple[Floats, Floats, Bools]:
+    """The Bromwich sum at each time: the logarithms of its value and error, and whether it has converged.
+
+    ``lines`` holds the `tapered` terms of each line, which serves the next ``counts`` of the times. The other arguments
+    have one entry for each time: T, c, the logarithm of the terms' scale, and the rounding error of their sum.
+
+    The phase of the term k = m RUN + j is a product of one factor for m and one for j. So 192 terms take 28
+    exponentials and a matrix product, where `contour.contour_sum` would take 192.
+    """
+    angle, terms = (0.5j * np.pi * t / end)[:, None], lines[0].size // 2
+    within_run, of_run = np.exp(angle * np.arange(0.5, RUN)), np.exp(angle * np.arange(0, terms, RUN))
+    stops = np.cumsum(counts).tolist()
+    runs = np.concatenate([within_run[i:j] @ line for i, j, line in zip([0, *stops], stops, lines, strict=False)])
+    full, short = np.einsum("tkm,tm->kt", runs.reshape(len(t), 2, -1), of_run)
+    # The modulus is the envelope of the change, which itself passes through 0, as it does right on a jump.
+    change, full = np.abs(full - short), full.real
+    converged = ~(change > np.maximum(TOLERANCE * np.abs(full), noise))
+    exponent_rounding = 2 * EPSILON * np.abs(abscissa * t)
+    error = np.where(converged, 1, SLOW_CONVERGENCE) * change + noise + (LEAK + exponent_rounding) * np.abs(full)
+    level = level + abscissa * t - np.log(2 * end)
+    return level + np.log(np.maximum(full, 0)), level + np.log(error), converged
 
 
 def points_on_lines(abscissa: Floats, end: Floats, terms: int) -> Complexes:

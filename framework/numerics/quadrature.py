@@ -1,5 +1,7 @@
-"""Adaptive Stieltjes integrals, of functions that may have kinks and jumps anywhere.
+"""Adaptive Gauss-Lobatto quadrature of the Stieltjes integral of f dg, where f and g may have kinks and jumps anywhere.
 
+On each panel f and g are replaced by their interpolating polynomials. If those miss f by a and g by b, integration by
+parts bounds the error by a (rise of g) + b (range of f). Both a and b are estimated by `panels.Rule.roughness`.
 The nodes include both ends of every panel, so no step of a monotone function can hide between them.
 """
 
@@ -7,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resetsearch.arrays import TINY, Bools, Floats, Noisy, before
+from resetsearch.arrays import Bools, Floats, Integers, Noisy, before
+from resetsearch.numerics.adaptive import Panels, graded, is_indivisible, refine
 from resetsearch.numerics.panels import POINTS, Rule, lobatto
 
 #: The default relative error. A panel's estimate of its own is cautious, so the truth is near rounding.
@@ -26,10 +29,6 @@ CROWDED = 20_000
 #: The error allowed is shared as if among at least this many panels, which leaves room for those of later rounds.
 FEWEST_SHARES = 64
 
-#: Panels that are still rough after a few halvings hold a kink or a jump. While they are few, cutting each in eight
-#: closes in on it in a third of the rounds.
-HALVING_ROUNDS, FEW_PANELS, CLOSING_IN = 3, 256, 8
-
 
 class Masses(NamedTuple):
     """The measure f dg as point masses, the error of their sum, and the narrowest relative panel width needed."""
@@ -46,7 +45,10 @@ class Masses(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """A row of nodes and masses for each panel, the error that refining can remove, and the error that it cannot."""
+    """A row of nodes and masses for each panel, and two errors of each panel's sum.
+
+    ``rough`` is the discretisation error, which refining removes. ``noise`` comes from the errors of f and g themselves.
+    """
 
     nodes: Floats
     masses: Floats
@@ -70,49 +72,60 @@ def stieltjes(
     Both functions get one row of times for each panel; ``g`` may shift each row by a constant.
     Where f and g jump together, f counts with its value after the jump, or before it if ``left_limit``.
     """
-    left, right = edges[:-1], edges[1:]
-    rule = lobatto(5 if len(left) > CROWDED else points)
+    rule = lobatto(5 if len(edges) - 1 > CROWDED else points)
     times, masses = [np.empty(0)], [np.empty(0)]
-    settled_total = settled_error = 0.0
-    finest, spare, rounds = 1.0, max_panels, 0
-    while len(left):
+    accepted_total = error = 0.0
+    finest = 1.0
+
+    def add_jumps(left: Floats, right: Floats) -> Bools:
+        """All that g gains across an indivisible panel is a jump, which needs no quadrature rule."""
+        nonlocal accepted_total, error
         narrow = is_indivisible(left, right)
         if narrow.any():
-            mass, error = sample_jumps(f, g, left[narrow], right[narrow], left_limit=left_limit)
+            mass, mass_error = sample_jumps(f, g, left[narrow], right[narrow], left_limit=left_limit)
             times.append(right[narrow])
             masses.append(mass)
-            settled_total += np.abs(mass).sum()
-            settled_error += error.sum()
-            left, right = left[~narrow], right[~narrow]
-            if not len(left):
-                break
-        nodes, mass, rough, noise = sample_panels(f, g, left, right, rule)
+            accepted_total += np.abs(mass).sum()
+            error += mass_error.sum()
+        return narrow
+
+    def subdivide(left: Floats, right: Floats, depth: int) -> Floats:
+        nonlocal finest
+        cuts = graded(left, right, depth)
+        widths = cuts[:, 1:] - cuts[:, :-1]
+        finest = min(finest, (widths[widths > 0] / cuts[:, 1:][widths > 0]).min(initial=1.0))
+        return cuts
+
+    def sample(left: Floats, right: Floats, origin: Integers) -> Sample:
+        return sample_panels(f, g, left, right, rule)
+
+    def is_unresolved(panels: Panels, depth: int) -> Bools:
+        nonlocal accepted_total
+        _, mass, rough, noise = panels.samples
         size = np.abs(mass.sum(axis=1))
-        # Where a steep f meets a steep g, a rough panel's mass can be too large by many powers of ten.
-        allowed = tolerance * (settled_total + size[rough < size].sum())
+        # Where a steep f meets a steep g, an unresolved panel's mass can be too large by many powers of ten.
+        allowed = tolerance * (accepted_total + size[rough < size].sum())
         # A panel may take its share of the error by its weight, or an even share if it weighs little.
-        share = np.maximum(tolerance * size, allowed / max(len(left), FEWEST_SHARES))
-        split = rough > np.maximum(share, jitter * noise)
-        ways = ways_to_cut(rounds, split)
-        spare -= ways * int(split.sum())
-        if spare < 0:
-            split[:] = False
-        keep = ~split
-        times.append(nodes[keep].ravel())
-        masses.append(mass[keep].ravel())
-        settled_total += size[keep].sum()
-        settled_error += (rough + noise)[keep].sum()
-        if not split.any():
-            break
-        left, right = divide(left[split], right[split], ways)
-        finest = min(finest, ((right - left) / right).min(initial=1.0))
-        rounds += 1
-    return Masses(np.concatenate(times), np.concatenate(masses), float(settled_error), finest)
+        share = np.maximum(tolerance * size, allowed / max(len(size), FEWEST_SHARES))
+        split: Bools = rough > np.maximum(share, jitter * noise)
+        accepted_total += size[~split].sum()
+        return split
 
-
-def is_indivisible(left: Floats, right: Floats) -> Bools:
-    """Whether no float lies inside each panel. All that g gains across such a panel is a jump."""
-    return np.asarray(np.nextafter(left, np.inf) >= right)
+    panels = refine(
+        edges[:-1],
+        edges[1:],
+        sample,
+        is_unresolved,
+        subdivide=subdivide,
+        max_new_panels=max_panels,
+        set_aside=add_jumps,
+    )
+    if len(panels.left):
+        nodes, mass, rough, noise = panels.samples
+        times.append(nodes.ravel())
+        masses.append(mass.ravel())
+        error += (rough + noise).sum()
+    return Masses(np.concatenate(times), np.concatenate(masses), float(error), finest)
 
 
 def sample_jumps(f: Noisy, g: Noisy | None, left: Floats, right: Floats, *, left_limit: bool) -> tuple[Floats, Floats]:
@@ -126,10 +139,7 @@ def sample_jumps(f: Noisy, g: Noisy | None, left: Floats, right: Floats, *, left
 
 
 def sample_panels(f: Noisy, g: Noisy | None, left: Floats, right: Floats, rule: Rule) -> Sample:
-    """Integrate the polynomials through f and g.
-
-    If they miss f by a and g by b, then by parts the integral is off by at most a (rise of g) + b (range of f).
-    """
+    """Integrate the interpolating polynomials of f and g over each panel, with the error bound stated above."""
     nodes = rule.spread(left, right)
     height, height_noise = f(nodes)
     if g is None:
@@ -143,21 +153,3 @@ def sample_panels(f: Noisy, g: Noisy | None, left: Floats, right: Floats, rule: 
     rough = rule.roughness(height) * np.abs(level[:, -1]) + rule.roughness(level) * fall
     noise = (height_noise * np.abs(weights)).sum(axis=1) + level_noise.max(axis=1) * fall
     return Sample(nodes, height * weights, rough, noise)
-
-
-def ways_to_cut(rounds: int, split: Bools) -> int:
-    """Into how many parts to cut each of the panels marked in ``split``, after this many rounds."""
-    return 2 if rounds < HALVING_ROUNDS or split.sum() > FEW_PANELS else CLOSING_IN
-
-
-def divide(left: Floats, right: Floats, ways: int) -> tuple[Floats, Floats]:
-    """Cut panels evenly, or geometrically where they span more than an octave."""
-    fractions = np.arange(ways + 1) / ways
-    cuts = left[:, None] + (right - left)[:, None] * fractions
-    wide = (right > 2 * left) & (right > TINY)
-    if wide.any():
-        start = np.where(left[wide] > 0, left[wide], right[wide] * 4.0**-ways)
-        cuts[wide] = start[:, None] ** (1 - fractions) * right[wide, None] ** fractions
-    cuts[:, 0], cuts[:, -1] = left, right
-    left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-    return left[right > left], right[right > left]

@@ -1,12 +1,18 @@
-"""The integral of a positive measure up to any time, and from it on, each with its digits however small it is."""
+"""The cumulative integral of a positive measure f dg, up to any time and from it on, with relative accuracy in both tails.
+
+The panels of `quadrature` are refined until each one's error is small against the smaller of the two cumulative
+integrals there. Within a panel, the Chebyshev series of the density is integrated term by term. The error at a time is
+the sum of the error estimates of the panels that contribute.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from resetsearch.arrays import EPSILON, TINY, Floats, Noisy
+from resetsearch.arrays import EPSILON, TINY, Bools, Floats, Integers, Noisy
 from resetsearch.numerics import quadrature
+from resetsearch.numerics.adaptive import Panels, is_indivisible, refine
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: The error allowed in a panel, relative to the lesser of the integrals up to its end and from its start.
@@ -34,26 +40,11 @@ class RunningIntegral:
     ) -> None:
         self._f, self._g, self._rule = f, g, lobatto(5 if len(edges) > quadrature.CROWDED else POINTS)
         self._jumps = jumps or (lambda left, right: quadrature.sample_jumps(f, g, left, right, left_limit=False))
-        left, right = edges[:-1], edges[1:]
-        densities, rough, noise = self._sample(left, right)
-        rounds = 0
-        while True:
-            masses = np.maximum(densities @ self._rule.weights, 0)
-            matters = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
-            split = rough > np.maximum(TOLERANCE * matters + TINY, quadrature.JITTER * noise)
-            ways = quadrature.ways_to_cut(rounds, split)
-            max_panels -= ways * int(split.sum())
-            if not split.any() or max_panels < 0:
-                break
-            parts = quadrature.divide(left[split], right[split], ways)
-            order = np.argsort(np.concatenate([left[~split], parts[0]]))
-            left, right, densities, rough, noise = (
-                np.concatenate([old[~split], new])[order]
-                for old, new in zip(
-                    (left, right, densities, rough, noise), (*parts, *self._sample(*parts)), strict=True
-                )
-            )
-            rounds += 1
+        panels = refine(
+            edges[:-1], edges[1:], self._sample, self._is_unresolved, max_new_panels=max_panels, retest=True
+        )
+        left, right, _, (densities, rough, noise) = panels
+        masses = np.maximum(densities @ self._rule.weights, 0)
         self._left, self._right, self._masses = left, right, masses
         self._series = chebyshev.chebint((densities @ self._rule.to_chebyshev).T, lbnd=-1) / 2
         errors = rough + noise + 4 * EPSILON * masses
@@ -61,9 +52,15 @@ class RunningIntegral:
         self._above, self._error_above = (np.append(np.cumsum(part[::-1])[::-1], 0) for part in (masses, errors))
         self.total, self.error = float(self._below[-1]), float(self._error_below[-1])
 
-    def _sample(self, left: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:
-        """The density over each panel, taken as of width 1, the error that refining can remove, and the rest."""
-        rule, narrow = self._rule, quadrature.is_indivisible(left, right)
+    def _is_unresolved(self, panels: Panels, depth: int) -> Bools:
+        densities, rough, noise = panels.samples
+        masses = np.maximum(densities @ self._rule.weights, 0)
+        smaller_tail = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+        return np.asarray(rough > np.maximum(TOLERANCE * smaller_tail + TINY, quadrature.JITTER * noise))
+
+    def _sample(self, left: Floats, right: Floats, origin: Integers) -> tuple[Floats, Floats, Floats]:
+        """The density on each panel, rescaled to width 1; its discretisation error; and the error from f and g."""
+        rule, narrow = self._rule, is_indivisible(left, right)
         densities, rough, noise = np.zeros((len(left), len(rule.nodes))), np.zeros(len(left)), np.zeros(len(left))
         if narrow.any():
             masses, noise[narrow] = self._jumps(left[narrow], right[narrow])
@@ -81,7 +78,7 @@ class RunningIntegral:
                 noise[wide] += self._g(sample.nodes[:, [0, -1]])[1].sum(axis=1) * self._f(sample.nodes[:, :1])[0][:, 0]
         return densities, rough, noise
 
-    def _split_at(self, t: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
+    def _split_at(self, t: Floats) -> tuple[Integers, Floats]:
         """The panel that holds each time, and the part of its mass that lies up to that time."""
         panel = np.clip(np.searchsorted(self._left, t, side="left") - 1, 0, len(self._left) - 1)
         left, right = self._left[panel], self._right[panel]

@@ -2,6 +2,7 @@
 
 The terms are added in blocks, whose sums are smooth even if the terms have a short period. Over a panel of blocks, a
 polynomial through a few of them is summed by the formula of Euler and Maclaurin, which is exact for it.
+The error of a panel is estimated from the last Chebyshev coefficients of that polynomial.
 """
 
 import math
@@ -12,7 +13,8 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, Floats, Noisy
+from resetsearch.arrays import EPSILON, Bools, Floats, Noisy
+from resetsearch.numerics.adaptive import Panels, bisect, refine
 from resetsearch.numerics.panels import POINTS
 from resetsearch.numerics.quadrature import FEWEST_SHARES, JITTER
 
@@ -52,24 +54,38 @@ def whole_sum(f: Noisy, first: int, last: int, tolerance: float) -> Estimate:
     """
     blocks = max(last - first, 0) // BLOCK
     edges = np.unique(np.minimum(np.append(0, NARROW * 2.0 ** np.arange(64)), blocks))
-    left, right = edges[:-1], edges[1:]
     total, error = (float(part.sum()) for part in f(np.arange(first + BLOCK * blocks, last, dtype=float)))
-    spare = MAX_TERMS
-    while len(left):
+    terms_left = MAX_TERMS
+
+    def add_directly(left: Floats, right: Floats) -> Bools:
+        nonlocal total, error
         narrow = right - left <= NARROW
         if narrow.any():
             listed = np.concatenate([np.arange(a, b) for a, b in zip(left[narrow], right[narrow], strict=True)])
             values, noise = _block_sums(f, first, listed)
-            total, error, left, right = total + values.sum(), error + noise.sum(), left[~narrow], right[~narrow]
-        sums, rough, noise = _panel_sums(f, first, left, right)
-        share = np.maximum(sums, (total + sums[rough < sums].sum()) / max(len(left), FEWEST_SHARES))
-        split = rough > np.maximum(tolerance * share, JITTER * noise)
-        spare -= 2 * BLOCK * NARROW * int(split.sum())
-        if spare < 0:  # terms with a long period are far from any polynomial
-            rough, split = np.where(split, np.maximum(rough, sums) * POINTS, rough), split & False
+            total, error = total + values.sum(), error + noise.sum()
+        return narrow
+
+    def add_resolved(panels: Panels, depth: int) -> Bools:
+        """Add the panels that pass the error test, and mark the others."""
+        nonlocal total, error, terms_left
+        sums, rough, noise = panels.samples
+        share = np.maximum(sums, (total + sums[rough < sums].sum()) / max(len(sums), FEWEST_SHARES))
+        split: Bools = rough > np.maximum(tolerance * share, JITTER * noise)
+        terms_left -= 2 * BLOCK * NARROW * int(split.sum())
+        if terms_left < 0:  # Terms with a long period are far from any polynomial, so the estimate is widened.
+            rough, split = np.where(split, np.maximum(rough, sums) * POINTS, rough), np.zeros_like(split)
         total, error = total + sums[~split].sum(), error + (rough + noise)[~split].sum()
-        middle = np.floor((left + right)[split] / 2)
-        left, right = np.append(left[split], middle), np.append(middle, right[split])
+        return split
+
+    refine(
+        edges[:-1],
+        edges[1:],
+        lambda left, right, _: _panel_sums(f, first, left, right),
+        add_resolved,
+        subdivide=lambda left, right, depth: np.floor(bisect(left, right, depth)),
+        set_aside=add_directly,
+    )
     return Estimate(float(total), float(error + 8 * EPSILON * abs(total)))
 
 
@@ -80,8 +96,6 @@ def _block_sums(f: Noisy, first: int, blocks: Floats) -> tuple[Floats, Floats]:
 
 def _panel_sums(f: Noisy, first: int, left: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:
     """Each panel's sum, the error that refining can remove, and the error that it cannot."""
-    if not len(left):
-        return left, left, left
     span = (right - 1 - left)[:, None]
     offsets = np.round(span * _NODES)
     values, noise = _block_sums(f, first, left[:, None] + offsets)

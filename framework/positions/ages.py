@@ -13,15 +13,16 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
-from resetsearch.arrays import EPSILON, OCTAVES, SAME_TIME, Floats, before
+from resetsearch.arrays import EPSILON, OCTAVES, SAME_TIME, Bools, Floats, Integers, before
 from resetsearch.laws import BaseLaw, Values
 from resetsearch.laws.precision import SUM_ROUNDING
 from resetsearch.layers.attempt import plain_attempt
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import Search
 from resetsearch.layers.timetable import MAX_LISTED
+from resetsearch.numerics.adaptive import is_indivisible, refine
 from resetsearch.numerics.panels import POINTS, lobatto
-from resetsearch.numerics.quadrature import JITTER, MAX_PANELS, divide, is_indivisible, ways_to_cut
+from resetsearch.numerics.quadrature import JITTER, MAX_PANELS
 from resetsearch.positions import starts
 from resetsearch.positions.starts import FAINTEST
 from resetsearch.solver.choice import process_of
@@ -233,11 +234,13 @@ def _octaves(scale: float, oldest: float) -> Floats:
 def _following(density: Density, edges: Floats, breaks: Floats) -> Floats:
     """More edges, between which polynomials follow the density, however small it is."""
     edges = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
-    rule, left, right, found = lobatto(POINTS), edges[:-1], edges[1:], [edges]
-    while len(left) and sum(map(len, found[1:])) < MAX_PANELS:
+    rule = lobatto(POINTS)
+
+    def sample(left: Floats, right: Floats, origin: Integers) -> tuple[Bools]:
         values, errors = density(rule.spread(left, before(right)))
         allowed = FOLLOWED * values.max(axis=1) + JITTER * errors.max(axis=1) + FAINTEST
-        split = (rule.roughness(values) > allowed) & (right - left > NARROWEST * right) & ~is_indivisible(left, right)
-        left, right = divide(left[split], right[split], ways_to_cut(len(found), split))
-        found.append(left)
-    return np.unique(np.concatenate(found))
+        return ((rule.roughness(values) > allowed) & (right - left > NARROWEST * right) & ~is_indivisible(left, right),)
+
+    # These edges carry no error estimate of their own, so they get a larger budget than a quadrature.
+    panels = refine(edges[:-1], edges[1:], sample, lambda panels, _: panels.samples[0], max_new_panels=3 * MAX_PANELS)
+    return np.union1d(edges, panels.left)

@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from resetsearch.arrays import OCTAVES, TINY, Bools, Floats, Integers, before
 from resetsearch.motions.observables import Observables
+from resetsearch.numerics.adaptive import Panels, bisect, refine
 from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.quadrature import JITTER
 from resetsearch.positions.ages import Ages
@@ -129,25 +130,30 @@ class _Sum:
         if sites.fronts is not None:
             left = np.maximum(left, sites.fronts.times[which])
             which, octave, left, right = (part[left < right] for part in (which, octave, left, right))
-        for rounds in range(ROUNDS + 1):
-            if not len(which):
-                break
+
+        def sample(left: Floats, right: Floats, origin: Integers) -> tuple[Floats, Floats, Floats]:
+            """Each panel's contribution to the rows, its discretisation error, and the floor that G's error sets."""
             weights = _weights(self._ages, left, right)
-            values, errors = sites.at(which, rule.spread(np.nextafter(left, np.inf), before(right)))
+            values, errors = sites.at(which[origin], rule.spread(np.nextafter(left, np.inf), before(right)))
             parts = np.einsum("rpn,pn->rp", weights, values)
             size = np.abs(weights[0]).sum(axis=1)
             parts[0] = np.where(np.isinf(values).any(axis=1), np.where(size > 0, np.inf, 0), parts[0])
             rough, noise = rule.roughness(values) * size, (errors * np.abs(weights[0])).sum(axis=1)
-            known = self._rows[0] + np.bincount(which, np.where(rough < parts[0], parts[0], 0), sites.count)
-            split = rough > np.maximum(TOLERANCE * known[which], JITTER * errors.max(axis=1) * size) + TINY
-            split &= (rounds < ROUNDS) & (np.bincount(which)[which] < MAX_PANELS)
             parts[1] = np.abs(parts[1]) + rough + noise
-            for row, part in zip(self._rows, parts, strict=True):
-                row += np.bincount(which[~split], part[~split], sites.count)
-            np.add.at(shares, (which[~split], octave[~split]), parts[0, ~split])
-            middle = (left + right)[split] / 2
-            left, right = np.append(left[split], middle), np.append(middle, right[split])
-            which, octave = np.tile(which[split], 2), np.tile(octave[split], 2)
+            return parts.T, rough, JITTER * errors.max(axis=1) * size
+
+        def add_resolved(panels: Panels, depth: int) -> Bools:
+            """Add the panels that pass the error test, and mark the others."""
+            (parts, rough, floor), place = panels.samples, which[panels.origin]
+            known = self._rows[0] + np.bincount(place, np.where(rough < parts[:, 0], parts[:, 0], 0), sites.count)
+            split: Bools = rough > np.maximum(TOLERANCE * known[place], floor) + TINY
+            split &= (depth < ROUNDS) & (np.bincount(place)[place] < MAX_PANELS)
+            for row, part in zip(self._rows, parts.T, strict=True):
+                row += np.bincount(place[~split], part[~split], sites.count)
+            np.add.at(shares, (place[~split], octave[panels.origin[~split]]), parts[~split, 0])
+            return split
+
+        refine(left, right, sample, add_resolved, subdivide=bisect)
         return shares[active]
 
 
