@@ -48,7 +48,7 @@ class Measured(Geometry):
     """The first-passage time distribution of measured runs, by the Kaplan-Meier estimate.
 
     Probability that is left after the last observation counts as never hitting: a mean that depends on it is an upper
-    bound, and a warning says so.
+    bound. A warning says so, unless the effect is below a hundredth of the sampling error.
 
     Parameters
     ----------
@@ -125,7 +125,9 @@ class Measured(Geometry):
         survival, hazard = np.append(1, np.cumprod(1 - ends / at_risk)), self._table(counted)[2] / at_risk
         never = survival[-1] + survival[:-1] @ np.maximum(ends / at_risk - hazard, 0)
         known_until = float(times[-1]) if survival[-1] > 0 else np.inf
-        return DiscreteLaw(np.append(times, np.inf), np.append(survival[:-1] * hazard, never), known_until=known_until)
+        law = DiscreteLaw(np.append(times, np.inf), np.append(survival[:-1] * hazard, never), known_until=known_until)
+        law.traits = attrs.evolve(law.traits, sampling_error=len(self.times) ** -0.5)
+        return law
 
     def life_table(self) -> tuple[Floats, Floats, Floats]:
         """The distinct times, the number of runs at risk at each, and the number that finished at each.

@@ -1,10 +1,12 @@
 """A search among the nodes of a graph, or the states of a Markov chain."""
 
 import reprlib
+from collections.abc import Hashable
 from typing import Any
 
 import attrs
 
+from resetsearch.chains.graph import DEFAULT_WEIGHT
 from resetsearch.chains.motion import Nodes
 from resetsearch.plugins import Geometry
 
@@ -25,7 +27,7 @@ class Network(Geometry):
     ----------
     weights
         A square matrix, dense or sparse, whose entry (i, j) is the weight of the link from i to j; a data frame of
-        that form; or a networkx graph, whose edges have the ``weight`` 1 by default. It is copied.
+        that form; or a networkx graph. It is copied.
     start
         A node, or a dict from nodes to probabilities, from which the base is drawn at each attempt.
     target
@@ -34,6 +36,9 @@ class Network(Geometry):
         ``"rates"``: the weights are rates of jumping, and may be a generator with its negative diagonal.
         ``"walk"``: the searcher leaves each node at the rate 1, along a link that it picks by weight.
         ``"steps"``: it does so at each whole time, which is how a transition matrix goes in.
+    weight
+        The attribute that holds the weight of a networkx graph's edge. An edge without it has the weight 1, and with
+        None all have.
 
     Examples
     --------
@@ -46,13 +51,18 @@ class Network(Geometry):
     start: Any = attrs.field(converter=_copied)
     target: Any
     motion: str = attrs.field(default="rates", kw_only=True)
+    weight: Hashable = attrs.field(default=DEFAULT_WEIGHT, kw_only=True)
     _nodes: Nodes = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        nodes = Nodes(self.weights, self.start, self.target, motion=self.motion)
+        nodes = Nodes(self.weights, self.start, self.target, motion=self.motion, weight=self.weight)
         graph = nodes.setting.graph
         object.__setattr__(self, "_nodes", nodes)
         object.__setattr__(self, "weights", graph.weights if graph.labels is None else graph)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, with a default for the field that earlier releases did not store."""
+        vars(self).update({"weight": DEFAULT_WEIGHT} | state)
 
     def __repr__(self) -> str:
         ends = f"start={reprlib.repr(self.start)}, target={reprlib.repr(self.target)}"

@@ -25,7 +25,7 @@ class Simulated(Measured):
     runs
         The number of runs to sample.
     until
-        The time at which a run is cut off. A result that depends on later times says so.
+        The time at which a run is cut off. A result warns if later times matter to it, beside its sampling error.
     seed
         Fixes the runs, whatever the threads.
     threads

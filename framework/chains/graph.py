@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from resetsearch import checks
+from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, Integers
 
 #: A network with this many nodes and `MAX_LINKS` links takes about ten gigabytes.
@@ -28,6 +29,19 @@ GREATEST_WEIGHT = 1e280
 
 #: A generator's diagonal may miss the sum of its row by this fraction, as it does in single precision.
 GENERATOR_TOLERANCE = 1e-6
+
+#: A negative weight below this fraction of its row's sum is the rounding of a difference, such as 1 - 0.8 - 0.2.
+ROUNDED_ZERO = 1e-14
+
+#: The edge attribute that networkx itself takes as the weight.
+DEFAULT_WEIGHT = "weight"
+
+MASK_ADVICE = "in place of a mask, give the nodes that it selects, such as np.flatnonzero(mask)"
+
+
+def is_flag(value: object) -> bool:
+    """Whether this is True or False, of Python or of numpy."""
+    return isinstance(value, bool | np.bool_)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -50,9 +64,11 @@ class Graph:
             node = node.item()
         if self.labels is not None:
             try:
-                return self._indices.get(node)
+                found = self._indices.get(node)
             except TypeError:  # An object that cannot be hashed is not a label.
                 return None
+            # Python takes True for 1, which would turn a mask into the nodes 0 and 1.
+            return None if found is None or (is_flag(node) and not is_flag(self.labels[found])) else found
         is_number = isinstance(node, numbers.Real) and not isinstance(node, bool)
         index: Any = node
         return int(index) if is_number and 0 <= index < len(self) and index == int(index) else None
@@ -62,7 +78,8 @@ class Graph:
         index = self.find(node)
         if index is None:
             known = f"0 to {len(self) - 1}" if self.labels is None else reprlib.repr(list(self.labels[:7]))
-            raise ValueError(f"{role} names the unknown node {reprlib.repr(node)}: the nodes are {known}")
+            advice = f"; {MASK_ADVICE}" if is_flag(node) else ""
+            raise ValueError(f"{role} names the unknown node {reprlib.repr(node)}: the nodes are {known}{advice}")
         return index
 
     def label(self, index: int) -> Hashable:
@@ -91,13 +108,18 @@ def refuse_size(nodes: int, links: int) -> None:
             raise ValueError(f"a network may have at most {limit:,} {name}, got {size:,}")
 
 
-def as_graph(given: Any, *, are_rates: bool) -> Graph:
-    """A checked copy of a matrix, a data frame or a networkx graph. If it holds rates, it may be a generator."""
+def as_graph(given: Any, *, are_rates: bool, weight: Hashable = DEFAULT_WEIGHT) -> Graph:
+    """A checked copy of a matrix, a data frame or a networkx graph, whose edges have the attribute ``weight``.
+
+    If it holds rates, it may be a generator.
+    """
     networkx = sys.modules.get("networkx")  # A user who has a networkx graph has imported networkx.
     if isinstance(given, Graph):
         graph = Graph(_matrix(given.weights), given.labels)
     elif networkx is not None and isinstance(given, networkx.Graph):
-        graph = _from_networkx(given)
+        graph = _from_networkx(given, weight)
+    elif weight != DEFAULT_WEIGHT:
+        raise ValueError(f"weight={weight!r} is for the edges of a networkx graph: a matrix holds the weights itself")
     elif hasattr(given, "columns") and hasattr(given, "loc"):
         graph = _from_frame(given)
     else:
@@ -136,16 +158,41 @@ def _from_frame(frame: Any) -> Graph:
     labels = frame.index.tolist()
     if len(set(labels)) < len(labels) or set(labels) != set(frame.columns) or len(labels) != len(frame.columns):
         raise ValueError("a data frame of weights must be square, with each node once in its index and in its columns")
-    return Graph(_matrix(frame.loc[:, frame.index].to_numpy()), labels)
+    ordered = frame.loc[:, frame.index]
+    is_numeric = all(dtype.kind in "biuf" for dtype in ordered.dtypes)  # pandas' nullable types would give objects
+    return Graph(_matrix((ordered.astype(float) if is_numeric else ordered).to_numpy()), labels)
 
 
-def _from_networkx(given: Any) -> Graph:
-    """The graph of a networkx graph. Parallel edges add up, and an edge without a ``weight`` has the weight 1."""
+def _check_attribute(given: Any, attribute: Hashable) -> None:
+    """Refuse an attribute that no edge has, and warn if an edge without it has another that may be meant."""
+    lacking = [data for _, _, data in given.edges(data=True) if attribute not in data]
+    others = list(
+        dict.fromkeys(
+            name
+            for data in lacking
+            for name, value in data.items()
+            if isinstance(value, numbers.Real) and not is_flag(value)
+        )
+    )
+    if attribute != DEFAULT_WEIGHT and 0 < len(lacking) == given.number_of_edges():
+        raise ValueError(f"no edge has the attribute {attribute!r}: their numeric attributes are {others}")
+    if others:
+        warn(
+            f"{len(lacking):,} of {given.number_of_edges():,} edges have no {attribute!r}, and so count as 1, but they "
+            f"have {reprlib.repr(others)}: give weight={others[0]!r} to use that, or weight=None for equal weights"
+        )
+
+
+def _from_networkx(given: Any, attribute: Hashable) -> Graph:
+    """The graph of a networkx graph. Parallel edges add up, and an edge without the attribute has the weight 1."""
     refuse_size(len(given), given.number_of_edges())
+    if attribute is not None:
+        _check_attribute(given, attribute)
     labels = list(given)
     indices = {label: index for index, label in enumerate(labels)}
     rows, columns, weights = [], [], []
-    for source, end, weight in given.edges(data="weight", default=1.0):
+    for source, end, data in given.edges(data=True):
+        weight = data.get(attribute, 1.0)
         if not isinstance(weight, numbers.Real | np.bool_):
             raise TypeError(f"the weight from {source!r} to {end!r} must be a number, got {reprlib.repr(weight)}")
         if source != end and not float(weight) >= 0:
@@ -172,6 +219,10 @@ def _check_weights(graph: Graph, *, are_rates: bool) -> None:
     if weights.min(initial=1) >= MIN_WEIGHT and weights.max(initial=1) <= GREATEST_WEIGHT:
         return
     rows = rows_of(matrix)
+    totals = np.bincount(rows, np.where(weights > 0, weights, 0), len(graph))
+    scales = np.where(totals > 0, totals, totals.max())[rows]  # An absorbing state's row may hold only rounding.
+    is_noise = (weights < 0) & (-weights <= ROUNDED_ZERO * scales) & ((rows == matrix.indices) | (totals[rows] > 0))
+    weights[is_noise] = 0
     is_diagonal = (rows == matrix.indices) & (weights < 0) & are_rates
     wrong = np.flatnonzero(~(is_diagonal | (weights == 0) | (weights >= MIN_WEIGHT) & (weights <= GREATEST_WEIGHT)))
     if len(wrong):

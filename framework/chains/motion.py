@@ -10,7 +10,7 @@ import numpy as np
 
 from resetsearch.arrays import Floats, Integers
 from resetsearch.calling import UserFunction
-from resetsearch.chains.graph import GREATEST_WEIGHT, Graph
+from resetsearch.chains.graph import DEFAULT_WEIGHT, GREATEST_WEIGHT, Graph
 from resetsearch.chains.setting import Setting, setting_of
 from resetsearch.chains.walk import NetworkWalk
 from resetsearch.laws import BaseLaw, Exponential, certain
@@ -35,7 +35,7 @@ class Nodes(Domain):
 
     Parameters
     ----------
-    weights, start, target, motion
+    weights, start, target, motion, weight
         As for a `Network`.
 
     Examples
@@ -45,8 +45,10 @@ class Nodes(Domain):
     ([0, 1], (1,))
     """
 
-    def __init__(self, weights: Any, start: Any, target: Any, *, motion: str = "rates") -> None:
-        self.setting = setting_of(weights, start, target, motion)
+    def __init__(
+        self, weights: Any, start: Any, target: Any, *, motion: str = "rates", weight: Hashable = DEFAULT_WEIGHT
+    ) -> None:
+        self.setting = setting_of(weights, start, target, motion, weight)
         self._chain = MarkovChain(self)
 
     def __repr__(self) -> str:

@@ -3,12 +3,14 @@
 Eliminating a node links all of its remaining neighbours to each other. These new links are the *fill*, and a node with
 d remaining neighbours costs about d**2 multiplications. Leaves go first, since they create no fill. The rest of the
 graph is cut in two by a small *separator*, whose nodes go last, and each part is ordered in the same way. A separator
-is one level of a breadth-first search from a peripheral node. The links are taken as undirected.
+is one level of a breadth-first search from a peripheral node. The links are taken as undirected. Hubs go after all
+else, since a node that is linked to most others leaves a search too few levels to cut at.
 
 A symbolic factorisation then finds the exact fill, and with it the work, before any number is computed. The order
 affects only the cost of `gth_elimination`, never the equation that it solves.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +34,9 @@ NODE_COST = 40
 
 #: A separator of k nodes predicts about this multiple of k**3 multiplications, as it does on a square lattice.
 WORK_PER_CUBE = 15
+
+#: A node with this multiple of the mean degree is a hub. No node of a lattice or a mesh comes near it.
+HUB_DEGREE = 10
 
 
 class FillStructure(NamedTuple):
@@ -201,6 +206,12 @@ def _symbolic_factorisation(links: CSR, indptr: Integers, indices: Any) -> tuple
     return counts, heights
 
 
+def _hubs(degrees: Integers, is_placed: Bools) -> Integers:
+    """The unplaced hubs, by rising degree. At most sqrt(n) are taken, since their links to each other fill in."""
+    hubs = np.flatnonzero((degrees > HUB_DEGREE * degrees[~is_placed].mean()) & ~is_placed)
+    return hubs[np.argsort(degrees[hubs], kind="stable")][-math.isqrt(len(degrees)) :]
+
+
 class NestedDissection:
     """The order for a matrix of rates. It is computed only once a budget may allow the elimination."""
 
@@ -222,9 +233,13 @@ class NestedDissection:
         predicted = 0.0
         if len(order) > MAX_UNORDERED:
             is_placed = np.zeros(len(order), dtype=bool)
-            peeled = _peel_leaves(links, np.diff(pattern.indptr).astype(np.int64), order, is_placed)
-            order[peeled:] = np.flatnonzero(~is_placed)
-            predicted = _dissect(links, order[peeled:], is_placed, float(budget))
+            degrees = np.diff(pattern.indptr).astype(np.int64)
+            peeled = _peel_leaves(links, degrees, order, is_placed)
+            if peeled < len(order):
+                hubs = _hubs(degrees, is_placed)
+                is_placed[hubs] = True
+                order[peeled:] = np.append(np.flatnonzero(~is_placed), hubs)
+                predicted = _dissect(links, order[peeled : len(order) - len(hubs)], is_placed, float(budget))
         if predicted > budget:
             self._least_work = predicted
             return None

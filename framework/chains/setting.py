@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from resetsearch import checks
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, Integers
-from resetsearch.chains.graph import Graph, as_graph, row_sums
+from resetsearch.chains.graph import DEFAULT_WEIGHT, MASK_ADVICE, Graph, as_graph, row_sums
 
 MOTIONS = ("rates", "walk", "steps")
 
@@ -36,9 +36,9 @@ class Setting:
     outcomes: tuple[Hashable, ...]
 
 
-def setting_of(weights: Any, start: Any, target: Any, motion: str) -> Setting:
+def setting_of(weights: Any, start: Any, target: Any, motion: str, weight: Hashable = DEFAULT_WEIGHT) -> Setting:
     """Check and copy the arguments of a `Network`."""
-    graph = as_graph(weights, are_rates=checks.choice("motion", motion, MOTIONS) == "rates")
+    graph = as_graph(weights, are_rates=checks.choice("motion", motion, MOTIONS) == "rates", weight=weight)
     if motion == "steps":
         _warn_if_transposed(graph)
     groups = _groups(graph, target)
@@ -63,12 +63,12 @@ def _warn_if_transposed(graph: Graph) -> None:
 def _start(graph: Graph, start: Any) -> Floats:
     """The initial distribution, from one node or from a dict of probabilities."""
     probabilities = np.zeros(len(graph))
-    if graph.find(start) is None and hasattr(start, "items"):
+    if graph.find(start) is None and hasattr(start, "items") and not _is_view(start):
         for node, probability in start.items():
             probabilities[graph.index(node, "start")] += checks.number(
                 f"the chance to start at {node!r}", probability, zero=True
             )
-    elif graph.find(start) is None and isinstance(start, list | set | np.ndarray):
+    elif graph.find(start) is None and isinstance(start, list | Set | Mapping | np.ndarray):
         raise TypeError(f"start must be one node, or a dict from nodes to probabilities, got {reprlib.repr(start)}")
     else:
         probabilities[graph.index(start, "start")] = 1
@@ -76,6 +76,11 @@ def _start(graph: Graph, start: Any) -> Floats:
     if abs(total - 1) > TOTAL_SLACK:
         raise ValueError(f"the probabilities of start must add up to 1, got {total:.9g}")
     return probabilities / total
+
+
+def _is_view(given: Any) -> bool:
+    """Whether this is a networkx view, such as ``graph.nodes`` or ``graph[node]``, which maps nodes to attributes."""
+    return isinstance(given, Mapping) and type(given).__module__.startswith("networkx.")
 
 
 def is_one_node(graph: Graph, given: Any) -> bool:
@@ -92,6 +97,8 @@ def _nodes(graph: Graph, given: Any, role: str) -> list[int]:
         return [graph.index(given, role)]
     if not (nodes := [graph.index(node, role) for node in given]):
         raise ValueError(f"{role} must have at least one node; a network without any has target=None")
+    if len(nodes) == len(graph) > 2 and {graph.label(node) for node in nodes} <= {0, 1}:
+        raise ValueError(f"{role} has a 0 or a 1 for each node: {MASK_ADVICE}")
     return sorted(nodes) if isinstance(given, set | frozenset) else nodes
 
 
@@ -99,7 +106,7 @@ def _groups(graph: Graph, target: Any) -> dict[Hashable, list[int]]:
     """The indices of the target nodes of each outcome."""
     if target is None:
         return {}
-    if isinstance(target, Mapping) and target:
+    if isinstance(target, Mapping) and target and not _is_view(target):
         groups = {name: _nodes(graph, nodes, f"the target {name!r}") for name, nodes in target.items()}
     else:
         groups = {graph.label(node): [node] for node in _nodes(graph, target, "target")}

@@ -73,5 +73,5 @@ def warn_if_unreliable(sampler: Sampler) -> None:
         warn("the true mean is infinite, so a finite sample mean and its standard error mean nothing")
     elif sampler.until == math.inf and sampler.diverges(2):
         warn("the true variance is infinite, so the standard error means nothing, and the sample mean settles slowly")
-    if (end := sampler.layer.end_of_data()) < sampler.until:
+    if (end := sampler.layer.end_of_data(order=1)) < sampler.until:
         warn(data_warning("mean", "an upper bound", end))

@@ -1,5 +1,6 @@
 """Turns a `Law` or a scipy distribution, frozen or of the newer classes, into a law."""
 
+import contextlib
 import functools
 import numbers
 import reprlib
@@ -11,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from resetsearch.accuracy import Estimate
 from resetsearch.arrays import Floats
 from resetsearch.calling import SAME_VALUE, UserFunction
 from resetsearch.laws import integrals
 from resetsearch.laws.base import BaseLaw, Retimed
+from resetsearch.laws.blend import Blend
 from resetsearch.laws.continuous import continuous_law
 from resetsearch.laws.discrete import DiscreteLaw
 from resetsearch.laws.given import Law
@@ -45,7 +48,7 @@ def describe(distribution: Any) -> str:
         return f"{distribution.dist.name}({', '.join(arguments)})"
     if hasattr(distribution, "numargs"):
         return str(distribution.name)
-    return str(distribution) if is_distribution(distribution) else reprlib.repr(distribution)
+    return " ".join(str(distribution).split()) if is_distribution(distribution) else reprlib.repr(distribution)
 
 
 def support_of(distribution: Any, role: str) -> tuple[float, float]:
@@ -135,11 +138,24 @@ def _law_of(distribution: Any, role: str) -> BaseLaw:
     if start < 0:
         raise ValueError(f"{role} must lie on t >= 0, but {name} reaches down to {start:g}; truncate it")
     family = getattr(distribution, "dist", distribution)
+    if parts := components_of(distribution):
+        return Blend(
+            [_law_of(part, role) for part, _ in parts], [Estimate(weight) for _, weight in parts], Estimate(0.0)
+        )
     if hasattr(family, "xk"):
         return DiscreteLaw(family.xk + (start - family.xk[0]), np.asarray(family.pk, dtype=float))
     if is_discrete(distribution):
         return _lattice(distribution, start, end, name)
     return continuous_law(distribution, start, end, name, quietly)
+
+
+def components_of(distribution: Any) -> list[tuple[Any, float]]:
+    """The components of a `scipy.stats.Mixture` with their positive weights, and none for any other distribution."""
+    if not (hasattr(distribution, "components") and hasattr(distribution, "weights")):
+        return []
+    weights = np.asarray(distribution.weights, dtype=float)
+    pairs = zip(distribution.components, (weights / weights.sum()).tolist(), strict=True)
+    return [(part, weight) for part, weight in pairs if weight > 0]
 
 
 def without_shift(distribution: Any) -> Any:
@@ -153,17 +169,30 @@ def without_shift(distribution: Any) -> Any:
 def _lattice(distribution: Any, start: float, end: float, name: str) -> BaseLaw:
     unshifted = without_shift(distribution)
     lowest, highest = map(float, unshifted.support())
-    kinds = type(getattr(distribution, "dist", distribution)).__mro__
-    owner = next((kind.__name__ for kind in kinds if {"_sf", "_cdf"} & vars(kind).keys()), "")
 
-    def counted(method: str) -> Callable[[Floats], Floats]:
-        function = UserFunction(quietly(getattr(unshifted, method)), f"the {method} of {name}")
-        return lambda counts: function.where_defined(counts + lowest)
+    def counted(function: Callable[[Floats], Any], method: str) -> Callable[[Floats], Floats]:
+        checked = UserFunction(quietly(function), f"the {method} of {name}")
+        return lambda counts: checked.where_defined(counts + lowest)
 
-    survival = None if owner == "rv_discrete" else counted("sf" if hasattr(unshifted, "sf") else "ccdf")
-    return lattice_law(counted("pmf"), survival, lambda: unshifted.mean() - lowest, highest - lowest, name).shifted(
-        start
-    )
+    formula = _survival_formula(unshifted, lowest)
+    pmf, survival = counted(unshifted.pmf, "pmf"), formula and counted(formula, "survival")
+    return lattice_law(pmf, survival, lambda: unshifted.mean() - lowest, highest - lowest, name).shifted(start)
+
+
+def _survival_formula(distribution: Any, lowest: float) -> Callable[[Floats], Any] | None:
+    """The survival of a discrete distribution, or None if scipy would sum the pmf, which never ends at a large time."""
+    if hasattr(distribution, "sf"):
+        kinds = type(getattr(distribution, "dist", distribution)).__mro__
+        owner = next((kind.__name__ for kind in kinds if {"_sf", "_cdf"} & vars(kind).keys()), "")
+        return None if owner == "rv_discrete" else distribution.sf
+    for formula in (
+        functools.partial(distribution.ccdf, method="formula"),
+        lambda k: 1 - distribution.cdf(k, method="formula"),
+    ):
+        with contextlib.suppress(NotImplementedError):
+            formula(np.array([lowest, lowest + 1]))
+            return formula
+    return None
 
 
 def quietly(function: Callable[[Floats], Any]) -> Callable[[Floats], Any]:

@@ -79,6 +79,8 @@ class Traits:
     earliest: float = 0.0
     #: The time at which the data end. The law is right-censored there, and later values are a pessimistic guess.
     known_until: float = math.inf
+    #: The relative sampling error of such data, beside which a far smaller effect of the censoring does not matter.
+    sampling_error: float = 0.0
     #: Whether the error is a smoothing of kinks, as on a grid, and not rounding error that varies between points.
     is_blurred: bool = False
     #: Whether every finite time is known to be a whole number. Then ``breaks`` need not list them all.
@@ -117,6 +119,7 @@ class Traits:
             is_continuous=all(traits.is_continuous for traits in every),
             earliest=min(traits.earliest for traits in every),
             known_until=min(traits.known_until for traits in every),
+            sampling_error=min((traits.sampling_error for traits in every if traits.known_until < math.inf), default=0),
             is_blurred=any(traits.is_blurred for traits in every),
             is_whole=all(traits.is_whole for traits in every),
         )

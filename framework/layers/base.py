@@ -20,12 +20,13 @@ class Layer(ABC):
         """The names of the exit channels that end the search."""
         return tuple(dict.fromkeys(name for searcher in self.searchers for name in searcher.attempt.outcomes))
 
-    def end_of_data(self, *, at_all: bool = False) -> float:
+    def end_of_data(self, *, at_all: bool = False, order: float | None = None) -> float:
         """Return the earliest end of measured data that an attempt can outlast, or ``inf`` if there is none.
 
-        Data that are outlasted only with a negligible probability are ignored, unless ``at_all`` is set.
+        Data that are outlasted only with a negligible probability are ignored, unless ``at_all`` is set. For a
+        moment of the given ``order``, so are data whose sampling error is far larger than the effect.
         """
-        return min((searcher.end_of_data(at_all=at_all) for searcher in self.searchers), default=math.inf)
+        return min((searcher.end_of_data(at_all=at_all, order=order) for searcher in self.searchers), default=math.inf)
 
 
 def data_warning(quantity: str, bound: str, end_of_data: float) -> str:

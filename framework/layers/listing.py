@@ -11,8 +11,9 @@ inner nodes are `Repeat`. A `Fold` sums over the tree and visits each distinct n
 Probabilities are kept as logarithms. Each log f_k carries the error of the first-passage law at c_k.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -78,6 +79,16 @@ class Repeat:
     def size(self) -> Totals:
         """The totals over all passes."""
         return Totals(*(total and total * self.repeats for total in self.once))
+
+
+def cutoffs_in_order(part: Row | Repeat) -> Iterator[float]:
+    """Yield the cut-off of each attempt of a node, with its repeats written out."""
+    if isinstance(part, Row):
+        yield from part.cutoffs.tolist()
+        return
+    for _ in itertools.count() if part.repeats == math.inf else range(int(part.repeats)):
+        for inner in part.parts:
+            yield from cutoffs_in_order(inner)
 
 
 class Fold(NamedTuple, Generic[T]):

@@ -12,7 +12,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from resetsearch.arrays import OCTAVES, TINY, Floats
+from resetsearch.arrays import FOREVER, OCTAVES, TINY, Floats
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.laws.checked_transform import NotAnalyticError
 from resetsearch.laws.derived import Earlier
@@ -27,6 +27,9 @@ GUIDE_RTOL = 1e-4
 
 #: Right-censoring matters once a search outlasts the data with this probability, which is below any promised error.
 NOTICEABLE = 1e-12
+
+#: Nor does it matter while its effect is below this share of the sampling error, and so changes no conclusion.
+SMALL_BESIDE_SAMPLING = 0.01
 
 #: An inaccurate first-passage law is probed this many octaves on either side of its time scale: a factor of 1e19.
 PROBED_OCTAVES = 64
@@ -70,14 +73,28 @@ class SingleSearcher(ABC):
         is_delayed = self.delay.tail != LIGHT and self.attempts > 1
         return min(self._attempt_tail, self.delay.tail) if is_delayed else self._attempt_tail
 
-    def end_of_data(self, *, at_all: bool = False) -> float:
+    @abstractmethod
+    def _time_past(self, time: float) -> float:
+        """Return an upper bound on the mean time for which one attempt runs on after this time."""
+
+    def end_of_data(self, *, at_all: bool = False, order: float | None = None) -> float:
         """Return the time of the last observation if an attempt can outlast it, and otherwise ``inf``.
 
-        A probability below `NOTICEABLE` is ignored, unless ``at_all`` is set.
+        A probability below `NOTICEABLE` is ignored, unless ``at_all`` is set. For a moment of the given ``order``, so
+        is an effect that is small beside the data's sampling error.
         """
-        end = self.attempt.law.traits.known_until
+        law = self.attempt.law
+        end = law.traits.known_until
         probability = 0.0 if end == math.inf else self._probability_to_outlast(end)
-        return end if probability > 0 and (at_all or probability * self.attempts > NOTICEABLE) else math.inf
+        if at_all or not probability:
+            return end if probability else math.inf
+        if order is not None and law.traits.sampling_error:
+            overrun = self._time_past(end) / probability / law.time_scale
+            with np.errstate(over="ignore"):
+                weight = (1 + overrun) * np.float64(1 + end / law.time_scale + overrun) ** max(order - 1, 0)
+            if probability * self.attempts * weight < SMALL_BESIDE_SAMPLING * law.traits.sampling_error:
+                return math.inf
+        return end if probability * self.attempts > NOTICEABLE else math.inf
 
     def explain_error(self, relative_error: float) -> str | None:
         """Say where the first-passage law is inaccurate enough to cause this error in a result, or return None."""
@@ -201,6 +218,10 @@ class Repeating(SingleSearcher):
     def _probability_to_outlast(self, time: float) -> float:
         return float(self.duration.at(np.array([time])).survival[0])
 
+    def _time_past(self, time: float) -> float:
+        times = np.append(time, OCTAVES[OCTAVES > time])
+        return float(self.duration.at(times[:-1]).survival @ np.diff(times))
+
 
 @attrs.frozen(eq=False, slots=False)
 class Scheduled(SingleSearcher):
@@ -259,12 +280,19 @@ class Scheduled(SingleSearcher):
         # After the end of a listing that can still be reached, the survival has the error 1.
         unknown = np.where(OCTAVES <= span[-1], 0.0, 1.0) if log_reach[-1] > UNREACHED else np.zeros(len(OCTAVES))
         survival[(OCTAVES > span[-1]) & (unknown == 0)] = 0
-        return read_tail(survival, unknown, float(middle))
+        tail = read_tail(survival, unknown, float(middle))
+        # If attempts fail by themselves, a long search needs both a long cut-off and an attempt that lasts until it.
+        return tail.times(self.attempt.law.tail) if self.attempt.restarts else tail
 
     def _probability_to_outlast(self, time: float) -> float:
         alive = float(self.attempt.law.at(np.array([time])).survival[0])
         long_attempts = self.sum_over_attempts(lambda row: (row.cutoffs > time).astype(float))
         return alive * long_attempts / min(self.attempts, 1 / TINY)
+
+    def _time_past(self, time: float) -> float:
+        alive = float(self.attempt.law.at(np.array([time])).survival[0])
+        overrun = self.sum_over_attempts(lambda row: np.clip(row.cutoffs - time, 0, FOREVER))
+        return alive * overrun / min(self.attempts, 1 / TINY)
 
 
 def single_searcher(attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:

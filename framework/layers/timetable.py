@@ -10,15 +10,24 @@ import attrs
 import numpy as np
 
 from resetsearch import checks
-from resetsearch.arrays import FOREVER, Floats, Integers
+from resetsearch.arrays import FOREVER, LOG_UNDERFLOW, OCTAVES, Floats, Integers
 from resetsearch.layers.attempt import Attempt
-from resetsearch.layers.listing import UNREACHED, Listing, Repeat, Row, row_of
+from resetsearch.layers.listing import UNREACHED, Listing, Repeat, Row, periodic, row_of
 
 #: The most cut-offs that are listed one by one, a fraction of a second's work. A `Block` that repeats counts once.
 MAX_LISTED = 2**21
 
 #: The most blocks that are listed: ten times what a schedule needs to double its way from 1e-300 to 1e300.
 MAX_BLOCKS = 20_000
+
+#: A growing schedule has outgrown an attempt once this many cut-offs in a row exceed its longest duration.
+LOOK_BACK = 64
+
+
+def _longest_duration(attempt: Attempt) -> float:
+    """Return a power of two that the attempt outlasts with a probability that underflows, or else ``inf``."""
+    times = OCTAVES[attempt.law.outline.log_survival < LOG_UNDERFLOW]
+    return 2 * max(float(times[0]), attempt.law.time_scale) if len(times) else math.inf
 
 
 def batches() -> Iterator[Integers]:
@@ -115,7 +124,12 @@ class Timetable:
             yield part if isinstance(part, Block) else checked_cutoffs(f"what {self.name}.blocks gives", part)
 
     def listed(self, attempt: Attempt) -> Listing:
-        """List the attempts until none can be reached, the time passes 1e300, or the list grows too long."""
+        """List the attempts until none can be reached, the time passes 1e300, or the list grows too long.
+
+        An attempt that can fail by itself may never last until its cut-off. Once the cut-offs have grown past its
+        longest duration, all later attempts are alike, and are listed as one that repeats for ever.
+        """
+        longest = _longest_duration(attempt) if attempt.restarts else math.inf
         known: dict[int, tuple[object, Row | Repeat]] = {}
         rows: list[Row] = []
 
@@ -126,7 +140,7 @@ class Timetable:
                     known[id(part)] = part, Repeat(tuple(map(converted, part.parts)), part.repeats)
                 else:
                     with np.errstate(over="ignore"):
-                        rows.append(row_of(part * self.factor, attempt))
+                        rows.append(row_of(np.minimum(part * self.factor, longest), attempt))
                     known[id(part)] = part, rows[-1]
             return known[id(part)][1]
 
@@ -136,9 +150,11 @@ class Timetable:
         for given in itertools.islice(self._expanded(growth), MAX_BLOCKS):
             part = converted(given)
             if isinstance(part, Row):
+                assert not isinstance(given, Block)
                 with np.errstate(over="ignore"):
+                    cutoffs = part.cutoffs if longest == math.inf else given * self.factor
                     # A cut-off that overflowed while growing does not mean "never reset", so the list ends before it.
-                    spans = span + np.cumsum(np.where(part.cutoffs < math.inf, part.cutoffs, 0))
+                    spans = span + np.cumsum(np.where(cutoffs < math.inf, cutoffs, 0))
                     over = (log_reach + np.cumsum(part.log_failure) < UNREACHED) | (spans > FOREVER)
                 part = rows[-1] = part.first(int(np.argmax(np.append(over, True))) + 1)
                 listed, span = listed + len(part.cutoffs), float(spans[len(part.cutoffs) - 1])
@@ -146,6 +162,10 @@ class Timetable:
                 span += part.size.span if part.once.span < math.inf else 0
             parts.append(part)
             log_reach += part.size.log_failure
+            has_outgrown = isinstance(part, Row) and (span > FOREVER or growth[0] > 1) and log_reach >= UNREACHED
+            if has_outgrown and (rows[-1].cutoffs[-LOOK_BACK:] == longest).all() and longest < math.inf:
+                last = periodic(longest, attempt)
+                return Listing((*parts, *last.parts), (*rows, *last.rows))
             if log_reach < UNREACHED or span > FOREVER or part.size.number == math.inf:
                 return Listing(tuple(parts), tuple(rows), growth=growth[0])
             if listed >= MAX_LISTED:

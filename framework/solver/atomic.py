@@ -44,7 +44,7 @@ GROWTH_SAMPLE = 64
 DROPPED = UNFINISHED / MAX_ENTRIES / MAX_ATTEMPTS
 
 
-def _merged(*parts: Atoms) -> Atoms:
+def merged(*parts: Atoms) -> Atoms:
     """Return the sum of these measures, sorted by time, with coinciding atoms merged."""
     times, probabilities = (np.concatenate([array.ravel() for array in column]) for column in zip(*parts, strict=True))
     order = np.argsort(times[probabilities > 0])
@@ -56,10 +56,10 @@ def _merged(*parts: Atoms) -> Atoms:
 def _atoms_first(law: BaseLaw, rival: BaseLaw, *, wins_ties: bool) -> Atoms:
     """Return the law's atoms, each weighted with the probability that it comes before a time from ``rival``."""
     times, probabilities = law.atoms
-    return _merged(Atoms(times, probabilities * rival.at(before(times) if wins_ties else times).survival))
+    return merged(Atoms(times, probabilities * rival.at(before(times) if wins_ties else times).survival))
 
 
-def _convolved(starts: Atoms, steps: Atoms) -> Atoms:
+def sums_of(starts: Atoms, steps: Atoms) -> Atoms:
     """Return the atoms of the sum of two independent times, not yet merged."""
     return Atoms(np.add.outer(starts.times, steps.times), np.outer(starts.probabilities, steps.probabilities))
 
@@ -67,7 +67,7 @@ def _convolved(starts: Atoms, steps: Atoms) -> Atoms:
 def _sums_proliferate(times: Floats) -> bool:
     """Whether most pairwise sums of these times are distinct, as happens if they lie on no common lattice."""
     few = Atoms(times[:GROWTH_SAMPLE], np.ones(len(times[:GROWTH_SAMPLE])))
-    return len(_merged(_convolved(few, few)).times) > len(few.times) ** 2 / 4 > GROWTH_SAMPLE / 4
+    return len(merged(sums_of(few, few)).times) > len(few.times) ** 2 / 4 > GROWTH_SAMPLE / 4
 
 
 class AtomicLaw(DiscreteLaw):
@@ -85,7 +85,7 @@ class AtomicLaw(DiscreteLaw):
             _atoms_first(reset, attempt.law, wins_ties=False),
         )
         if attempt.failure:
-            failures = _merged(failures, _atoms_first(attempt.failure, reset, wins_ties=True))
+            failures = merged(failures, _atoms_first(attempt.failure, reset, wins_ties=True))
         counted = _atoms_first(channel, reset, wins_ties=True) if channel else hits
         self._stop_probability = float(hits.probabilities.sum()) + searcher.endless_probability
         self._longest = float(max(failures.times.max(initial=0) + delay, hits.times.max(initial=0)))
@@ -98,15 +98,15 @@ class AtomicLaw(DiscreteLaw):
             is_hopeless = proliferates and entries > FEW_ENTRIES and starts.probabilities.sum() > UNFINISHED**0.25
             if ends and (entries > MAX_ENTRIES or is_hopeless):
                 break
-            ends.append(_convolved(starts, counted))
-            resets.append(_merged(_convolved(starts, failures)))
+            ends.append(sums_of(starts, counted))
+            resets.append(merged(sums_of(starts, failures)))
             kept = resets[-1].probabilities > DROPPED
             starts = Atoms(resets[-1].times[kept] + delay, resets[-1].probabilities[kept])
-        self._resets = _merged(*resets)
+        self._resets = merged(*resets)
         self.unlisted, self._exact_until = float(starts.probabilities.sum()), float(starts.times.min(initial=np.inf))
         # Unlisted attempts are taken to end as soon as they start, in each channel with its splitting probability.
         share = float(counted.probabilities.sum()) / self._stop_probability
-        times, probabilities = _merged(*ends, Atoms(starts.times, share * starts.probabilities))
+        times, probabilities = merged(*ends, Atoms(starts.times, share * starts.probabilities))
         never = max(1 - share, 0.0) if channel or searcher.endless_probability else 0.0
         super().__init__(np.append(times, np.inf), np.append(probabilities, never))
         self.traits, self.identity = attrs.evolve(self.traits, known_until=attempt.law.traits.known_until), None

@@ -136,9 +136,11 @@ class CutoffLaw(BaseLaw):
         return breaks[breaks < math.inf]
 
     def _at(self, t: Floats) -> Values:
+        t = np.floor(t) if self.traits.is_whole else t
         location = self._locate_time(t)
         reached, age = np.exp(location.log_reached), np.minimum(location.elapsed, location.cutoff)
-        if not self._hit.traits.is_continuous:  # The age is a difference, whose rounding must not skip an atom.
+        # The age is a difference, whose rounding must not skip an atom. Whole numbers are subtracted exactly.
+        if not (self._hit.traits.is_continuous or self.traits.is_whole):
             age = np.minimum(age + SAME_TIME / 8 * t, location.cutoff)
         is_listed = location.cutoff > 0
         unknown = np.where(is_listed | (location.log_reached < UNREACHED), 0, reached)

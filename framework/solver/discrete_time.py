@@ -54,21 +54,21 @@ MAX_DIRECT = 2e9
 FFT_ERROR = 16 * EPSILON
 
 
-def _length(law: BaseLaw) -> float:
+def listed_length(law: BaseLaw) -> float:
     """Return the number of steps of this law that are listed."""
     enough, whole = law.locate(np.array([UNLISTED, UNDERFLOWED]), np.array([True, True]))
     return float(min(whole, max(enough, SHORT_LIST))) + 1
 
 
-def _masses(law: BaseLaw, count: int) -> Floats:
+def step_masses(law: BaseLaw, count: int) -> Floats:
     """Return the law's probabilities at the steps 0 to ``count`` - 1."""
     level, _ = law.level(np.arange(count, dtype=float)[:, None] + np.array([-1, 0]))
     return np.asarray(np.maximum(np.diff(level)[:, 0], 0))
 
 
-def _convolved(a: Floats, b: Floats) -> tuple[Floats, float]:
+def convolved(a: Floats, b: Floats, max_direct: float = MAX_DIRECT) -> tuple[Floats, float]:
     """Return the convolution, and a bound on the absolute error that an FFT leaves in each term."""
-    if len(a) * len(b) <= MAX_DIRECT:
+    if len(a) * len(b) <= max_direct:
         return np.convolve(a, b), 0.0
     size = 1 << (len(a) + len(b)).bit_length()
     found = np.fft.irfft(np.fft.rfft(a, size) * np.fft.rfft(b, size))[: len(a) + len(b) - 1]
@@ -83,7 +83,7 @@ def discrete_renewal(searcher: Repeating, stop_probability: Estimate) -> "Discre
     laws = searcher.attempt.law, searcher.reset, searcher.delay
     if not all(law.traits.is_whole for law in laws) or all(law.traits.is_stepped for law in laws):
         return None
-    lengths = _length(searcher.duration), _length(searcher.delay)
+    lengths = listed_length(searcher.duration), listed_length(searcher.delay)
     return DiscreteRenewal(searcher, stop_probability, *map(int, lengths)) if sum(lengths) <= MAX_LIST else None
 
 
@@ -97,10 +97,10 @@ class DiscreteRenewal:
     def __init__(self, searcher: Repeating, stop_probability: Estimate, length: int, delay_length: int) -> None:
         attempt, steps = searcher.attempt, np.arange(length, dtype=float)
         values, self._not_reset = attempt.law.at(steps), searcher.reset.at(steps - 1).survival
-        self.failures = _masses(searcher.reset, length) * values.survival
+        self.failures = step_masses(searcher.reset, length) * values.survival
         if attempt.failure:
             self.failures += self.ending(attempt.failure)
-        cycle = np.trim_zeros(_convolved(self.failures, _masses(searcher.delay, delay_length))[0], "b")
+        cycle = np.trim_zeros(convolved(self.failures, step_masses(searcher.delay, delay_length))[0], "b")
         cycle = np.pad(cycle, (0, max(2 - len(cycle), 0)))
         self.decay = _decay(cycle, stop_probability.value)
         dropped = (
@@ -119,7 +119,7 @@ class DiscreteRenewal:
 
     def ending(self, channel: BaseLaw) -> Floats:
         """Return the probability that an attempt ends in this channel at each step. It wins a tie with the reset."""
-        return _masses(channel, len(self._not_reset)) * self._not_reset
+        return step_masses(channel, len(self._not_reset)) * self._not_reset
 
     @np.errstate(all="ignore")
     def _renew(self, cycle: Floats, stop_probability: float, least: int) -> tuple[Floats, float, float]:
@@ -131,9 +131,9 @@ class DiscreteRenewal:
         starts, fft_error = np.array([1 / (stop_probability + cycle[1:].sum())]), 0.0
         while True:
             count = len(starts)
-            passed, first_error = _convolved(starts[-len(cycle) :], cycle)
+            passed, first_error = convolved(starts[-len(cycle) :], cycle)
             passed = passed[min(count, len(cycle)) :][:count]
-            later, second_error = _convolved(passed, starts)
+            later, second_error = convolved(passed, starts)
             starts, fft_error = np.append(starts, later[:count]), 2 * fft_error + first_error + second_error
             if count >= least:
                 last = starts[-least:] * np.exp(self.decay * np.arange(least))
@@ -174,7 +174,7 @@ class DiscreteTimeLaw(BaseLaw):
 
     def __init__(self, renewal: DiscreteRenewal, probabilities: Floats) -> None:
         self._renewal, self._last = renewal, len(renewal.starts) - 1
-        masses, fft_error = _convolved(renewal.starts, probabilities / probabilities.sum())
+        masses, fft_error = convolved(renewal.starts, probabilities / probabilities.sum())
         first, masses = int(np.argmax(probabilities > 0)), masses[: self._last + 1]
         masses[:first] = 0
         self._rest = masses[-1] / math.expm1(renewal.decay)

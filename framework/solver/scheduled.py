@@ -9,6 +9,7 @@ integrals, that of the W_k, and a geometric extrapolation of any terms that were
 """
 
 import math
+import operator
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
-from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Floats, Noisy
+from resetsearch.arrays import EPSILON, FOREVER, LOG_OCTAVES, OCTAVES, Floats, Noisy
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.laws.blend import finite_part
 from resetsearch.layers.listing import UNREACHED, Fold, Listing, Row
@@ -26,6 +27,7 @@ from resetsearch.solver import moments, reset_counts, series
 from resetsearch.solver.cutoff_law import CutoffLaw, relative_error_of
 from resetsearch.solver.grid_law import GridLaws
 from resetsearch.solver.process import ROUGH_RTOL, TIGHT_RTOL
+from resetsearch.solver.schedule_atoms import ScheduledAtomicLaw, is_enumerable
 from resetsearch.solver.schedule_cycles import ScheduleCycles
 from resetsearch.solver.single import SingleProcess, with_last_repeated
 
@@ -37,6 +39,9 @@ LARGEST_LOG = 650.0
 
 #: If the log of the terms falls by less than this over the last quarter of the list, the fall is only rounding.
 MIN_DECAY = 1e-6
+
+#: An enumeration that leaves out less probability than this is final, since a grid would blur its steps by more.
+UNFOLLOWED = 1e-9
 
 
 class _Series(NamedTuple):
@@ -85,6 +90,7 @@ class ScheduleProcess(SingleProcess):
     def __init__(self, searcher: Scheduled, size: int, tolerance: float) -> None:
         super().__init__(searcher, size, tolerance)
         self._listing, self._laws = searcher.listing, dict[BaseLaw | None, CutoffLaw | GridLaws]()
+        self._enumerated: dict[BaseLaw | None, ScheduledAtomicLaw] = {}
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         """Yield E[(T / unit)**order]: from the sum over attempts for integer orders, and otherwise from the law."""
@@ -156,7 +162,11 @@ class ScheduleProcess(SingleProcess):
                 float(min(scale, self.attempt.law.time_scale * self.searcher.attempts + self.searcher.cycle)),
                 Estimate(0.0),
             )
-        terms = np.append(log_reach[:-1], log_reach[-1]) + order * np.log(np.append(times[1:], times[-1]) / typical)
+        elapsed = times
+        if self.attempt.restarts:
+            elapsed = self._time_in_attempts(order) + number * self.searcher.typical_delay
+            typical = elapsed[np.searchsorted(times, typical)]
+        terms = log_reach + order * np.log(np.append(elapsed[1:], elapsed[-1]) / typical)
         count = int(np.flatnonzero(terms > terms.max() - LOG_NEGLIGIBLE)[-1]) + 1
         count = min(count, int(np.searchsorted(times[1:], typical * math.exp(LARGEST_LOG / order))))
         if count >= len(terms) - 1 and listing.is_truncated:
@@ -175,6 +185,25 @@ class ScheduleProcess(SingleProcess):
             float(typical),
             Estimate(0.0, math.exp(terms[count - 1]) / -math.expm1(-decay / back)),
         )
+
+    def _time_in_attempts(self, order: int) -> Floats:
+        """Return a bound on the time in attempts by each step of the listing, given that all of them fail.
+
+        An attempt that fails by itself may be far shorter than its cut-off c. The bound is Minkowski's inequality:
+        the sum over the attempts of (E[min(T, c)**order] / P(failure))**(1 / order), each term being at most c.
+        """
+        # The octave that ends at t adds at most t**order times the survival at its start.
+        log_survival = np.append(0, self.attempt.law.outline.log_survival[:-1])
+        log_moments = np.logaddexp.accumulate(log_survival + order * LOG_OCTAVES)
+
+        def lengths(row: Row) -> Floats:
+            octave = np.minimum(np.searchsorted(OCTAVES, row.cutoffs), len(OCTAVES) - 1)
+            return np.minimum(np.exp((log_moments[octave] - row.log_failure) / order), row.cutoffs)
+
+        total = Fold(lambda row: float(lengths(row).sum()), operator.add, lambda _: math.inf)
+        known: dict[int, float] = {}
+        steps = [lengths(part) if isinstance(part, Row) else [total.fold(part, known)] for part in self._listing.parts]
+        return np.cumsum(np.concatenate([[0.0], *steps]))
 
     def _durations(self, cutoffs: Floats, order: int, unit: float) -> Floats:
         """Return E[(min(T, c) / unit)**k], the integral of S d(t / unit)**k, indexed by [value or error, c, k]."""
@@ -234,9 +263,23 @@ class ScheduleProcess(SingleProcess):
         return math.exp(size.log_failure) if is_open and size.log_failure > 2 * math.log(EPSILON) else 0.0
 
     def laws(self, channel: BaseLaw | None = None) -> Iterator[BaseLaw]:
-        """Yield the law in closed form if the reset times are known in advance, and otherwise from the grids."""
-        found = self._law(None if channel is self.attempt.hit else channel)
-        return iter([found] if isinstance(found, CutoffLaw) else found)
+        """Yield the law in closed form if the reset times are known in advance.
+
+        Otherwise enumerate it if it consists of atoms, and turn to the grids for whatever that leaves open.
+        """
+        channel = None if channel is self.attempt.hit else channel
+        if (self.delay.period is None or self.attempt.restarts) and is_enumerable(self.searcher):
+            if channel not in self._enumerated:
+                never = max(1 - self.probability_of(channel or self.attempt.hit).value, 0.0)
+                self._enumerated[channel] = ScheduledAtomicLaw(self.searcher, channel, never)
+            law = self._enumerated[channel]
+            if law.unlisted <= UNFOLLOWED:
+                yield law
+                return
+            yield from GridLaws(ScheduleCycles(self.searcher, channel), law, self.tolerance)
+            return
+        found = self._law(channel)
+        yield from [found] if isinstance(found, CutoffLaw) else found
 
     def _law(self, channel: BaseLaw | None) -> CutoffLaw | GridLaws:
         if channel not in self._laws:

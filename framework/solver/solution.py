@@ -109,11 +109,11 @@ class Solution:
         )
         first = next(variances)
         if first.value >= NARROW:
-            return math.sqrt(self._settle("variance", itertools.chain([first], variances)).value)
+            return math.sqrt(self._settle("variance", itertools.chain([first], variances), order=2).value)
         # For a deterministic time, the integral gives only the square of the mean's error, which is reported as 0.
         floor = self._mean.relative**2
         narrow = (Estimate(0.0) if found.value <= floor else found for found in self._process.variances(self.mean))
-        return math.sqrt(self._settle("variance", narrow).value)
+        return math.sqrt(self._settle("variance", narrow, order=2).value)
 
     @property
     def std(self) -> float:
@@ -136,7 +136,7 @@ class Solution:
         order = checks.number("k", k, zero=True)
         if order in (0, 1):
             return self.mean if order else 1.0
-        return self._settle(f"moment of order {order:g}", self._process.moments(order, 1)).value
+        return self._settle(f"moment of order {order:g}", self._process.moments(order, 1), order=order).value
 
     @property
     def outcomes(self) -> dict[Any, float]:
@@ -299,10 +299,12 @@ class Solution:
         estimates: Iterable[Estimate],
         is_good: Callable[[float], bool] = lambda error: error <= DEFAULT_RTOL,
         bound: str = "an upper bound",
+        order: float = 1,
     ) -> Estimate:
         """Return the first estimate that is accurate enough, or else the best one with a warning.
 
-        ``bound`` says what the result is if it depends on times after the end of right-censored data.
+        ``bound`` says what the result is if it depends on times after the end of right-censored data, and
+        ``order`` with what power of the time it weights them.
         """
         if self._rough:
             return next(iter(estimates))
@@ -311,7 +313,7 @@ class Solution:
             warn(f"the {name} is given as inf, but may be finite: it is too large for a float, or its tail is unclear")
         elif not is_good(best.relative):
             warn(f"the {name} is {best.value:.9g} only to within {best.error:.2g}: {self._explain_error(best)}")
-        if (end := self._layer.end_of_data(at_all=best.value == math.inf)) < math.inf:
+        if (end := self._layer.end_of_data(at_all=best.value == math.inf, order=order)) < math.inf:
             warn(data_warning(name, bound, end))
         return best
 
@@ -354,5 +356,5 @@ class Solution:
         """Record the times of a rough solution. Otherwise warn if any of them lies after the end of the data."""
         if self._rough:
             self._note_deadlines(times)
-        elif (times > past_ties(end := self._layer.end_of_data())).any():
+        elif (times > past_ties(end := self._layer.end_of_data(order=1 if name == "cdf" else None))).any():
             warn(data_warning(name, bound, end))

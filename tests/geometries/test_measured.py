@@ -109,3 +109,12 @@ def test_bad_input_names_its_cause(arguments, cause):
 def test_the_times_already_include_the_motion():
     with pytest.raises((ValueError, TypeError), match="motion"):
         Experiment(Measured(TIMES), NoReset(), Drifting(1))
+
+
+def test_censoring_warns_only_where_it_matters_beside_the_sampling_error():
+    times = -np.log((np.arange(2500) + 0.5) / 2500)
+    data = Measured(np.minimum(times, 6), times < 6)
+    solution = Experiment(data, Poisson(1)).solve()  # one attempt in 160,000 outlasts the data
+    assert [solution.mean, solution.cdf(7)] == pytest.approx([1, 1 - np.exp(-7)], rel=1e-3)
+    with pytest.warns(AccuracyWarning, match="upper bound"):
+        assert Experiment(data, Poisson(0.01)).solve().mean > 1.2

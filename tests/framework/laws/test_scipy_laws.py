@@ -11,7 +11,7 @@ from statistics_kit import assert_same_mean
 
 from resetsearch import Experiment
 from resetsearch.geometries import HitDistribution
-from resetsearch.laws import as_law
+from resetsearch.laws import as_law, integrals
 from resetsearch.strategies import NoReset
 
 
@@ -144,3 +144,15 @@ def test_scipys_mixtures_and_transformed_laws():
     assert solved(stats.Mixture(parts, weights=[0.9, 0.1])).mean == pytest.approx(1.35 + 5.025, rel=1e-6)
     assert solved(stats.exp(stats.Normal(mu=1, sigma=2))).mean == pytest.approx(math.exp(3), rel=1e-9)
     assert solved(3 * stats.make_distribution(stats.gamma)(a=2) + 1).mean == pytest.approx(7, rel=1e-6)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Mixture"), reason="needs scipy 1.15")
+def test_a_mixture_keeps_every_mode():
+    mixture = stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=1e6, b=1.001e6)], weights=[1 - 1e-6, 1e-6])
+    assert integrals.moment(as_law(mixture), 1).value == pytest.approx(0.5 - 0.5e-6 + 1.0005, rel=1e-9)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs scipy 1.16")
+def test_a_new_discrete_class_without_a_cdf_is_not_summed_by_scipy():
+    law = as_law(stats.make_distribution(stats.zipf)(a=3.5))
+    assert integrals.moment(law, 1).value == pytest.approx(stats.zipf(3.5).mean(), rel=1e-8)
