@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import posixpath
 import re
 import unicodedata
 import warnings
@@ -19,6 +20,9 @@ from resetsearch.experiments.data.settings import Format
 from resetsearch.experiments.data.source import MAX_BYTES, MAX_CELLS, MAX_ROWS, option, refuse_past
 from resetsearch.experiments.data.tables import Row, Rows
 
+#: The attribute by which a workbook refers to the part of its archive that holds a sheet.
+_LINK = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
+
 
 def rows_of(data: bytes, form: Format) -> Rows:
     """Return the rows of ``form.sheet``, or else of the first visible sheet with numbers."""
@@ -33,7 +37,7 @@ def rows_of(data: bytes, form: Format) -> Rows:
             # XlsxWriter stores 0 for each formula, and asks the spreadsheet program to calculate them on loading.
             is_stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml"))
             rows = list(_cells(sheet))
-            for area in _scan(sheet, placeholder="0" if is_stale else None):
+            for area in _scan(archive, sheet.title, placeholder="0" if is_stale else None):
                 _fill(rows, *openpyxl.utils.range_boundaries(area))
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, LookupError, SyntaxError, TypeError):
         raise ValueError("the file is a zip archive, but no whole xlsx workbook: save it as CSV") from None
@@ -74,9 +78,12 @@ def _cell(value: Any) -> str:
     return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
-def _scan(sheet: Any, placeholder: str | None) -> Iterator[str]:
+def _scan(archive: zipfile.ZipFile, title: str, placeholder: str | None) -> Iterator[str]:
     """Yield the merged ranges, and refuse a formula without a value. openpyxl's streaming mode reports neither."""
-    with sheet._get_source() as xml:
+    book, links = (ElementTree.XML(archive.read(f"xl/{part}")) for part in ("workbook.xml", "_rels/workbook.xml.rels"))
+    link = {sheet.get("name"): sheet.get(_LINK) for sheet in book.iterfind(".//{*}sheet")}[title]
+    target = {relation.get("Id"): relation.attrib["Target"] for relation in links}[link]
+    with archive.open(posixpath.join("xl", target).lstrip("/")) as xml:
         for _, element in ElementTree.iterparse(xml):
             if element.tag.endswith("}mergeCell"):
                 yield element.attrib["ref"]
