@@ -5,6 +5,8 @@ rate. From the bottom up:
 
 - `field` states p, D and k.
 - `panels` approximates them by piecewise polynomials, on the graded `mesh` from the base to one boundary.
+  `approach` grades that mesh toward a finite boundary.
+- `feller` classifies the boundaries, and gives the tail of the first-passage time. `singularities` finds poles for it.
 - `transfer` solves the equation across one element of that mesh, as a transfer matrix that is a power series in s.
   `tilted` does so for a complex killing rate.
 - `sweep` multiplies those matrices, and `half_axis` supplies it with as much of the mesh as each s needs.

@@ -32,11 +32,16 @@ class Exits(NamedTuple):
 
 
 def exits_from(
-    transforms: Mapping[Hashable, LogTransform], scale: float, identity: tuple[object, ...] | None = None
+    transforms: Mapping[Hashable, LogTransform],
+    scale: float,
+    identity: tuple[object, ...] | None = None,
+    *,
+    is_bounded: bool = False,
 ) -> Exits:
     """The laws, from each outcome's transform. ``scale`` is an s at least as large as the slowest rate of decay.
 
     Formulas come with an ``identity``, the plain values that determine them. Numerical solutions have none.
+    If the search ``is_bounded``, as it is between two targets, all of its laws have exponential tails.
     """
     conditional, probabilities = [], []
     for outcome, transform in transforms.items():
@@ -45,9 +50,12 @@ def exits_from(
         given = NearZero(partial(_given_outcome, transform, log_probability, error), scale)
         conditional.append(TransformLaw(given, (outcome, *identity)) if identity else SolvedLaw(given, is_finite=True))
         probabilities.append(Estimate(math.exp(log_probability), math.exp(log_probability) * error))
+    if is_bounded:
+        conditional = [law.with_tail(lambda: math.inf) for law in conditional]
     whole = Blend(conditional, probabilities).log_transform
     assert whole is not None
     either = TransformLaw(whole, identity) if identity else SolvedLaw(whole, is_finite=True)
+    either = either.with_tail(lambda: math.inf) if is_bounded else either
     return Exits(either, dict(zip(transforms, map(thinned, conditional, probabilities), strict=True)))
 
 

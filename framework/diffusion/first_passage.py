@@ -69,7 +69,8 @@ class _ExitTransform:
             return logs, rounding, relative
         chosen = np.flatnonzero(self._ahead.is_within_reach(s) & (np.abs(s) >= LEAST_S))
         behind = self._behind.solve(s[chosen])
-        converges = ~np.isnan(behind.slopes)
+        # Where the mesh ends too soon for an s, the truth may differ from the result by any factor.
+        converges = ~np.isnan(behind.slopes) & (behind.influence * self._behind.mesh.condition_error < 1)
         logs[chosen], chosen = np.nan, chosen[converges]
         ahead = self._ahead.solve(s[chosen], to_boundary=np.ones(len(chosen), dtype=bool))
         found, sizes = log_exit_transform(s[chosen].imag == 0, ahead, behind.slopes[converges])
@@ -100,7 +101,8 @@ def laws_in(field: Field, axis: Axis) -> Exits:
     if len(transforms) == 2:
         # The slowest rate of decay is at most that of diffusing across the whole, with the strongest possible drift.
         variation, length = left.mesh.variation + right.mesh.variation, left.mesh.length + right.mesh.length
-        either, laws = exits_from(transforms, left.rate_scale * ((2 * math.pi + variation) / length) ** 2)
+        scale = left.rate_scale * ((2 * math.pi + variation) / length) ** 2
+        either, laws = exits_from(transforms, scale, is_bounded=True)
     else:
         either = ComplexStepLaw(transforms[reachable[0]]) if reachable else certain(math.inf)
         laws = {outcome: either if outcome in reachable else certain(math.inf) for outcome in pairs}

@@ -16,6 +16,7 @@ from scipy import special
 
 from resetsearch.arrays import Bools, Complexes, Floats, Integers
 from resetsearch.diffusion import sweep, transfer
+from resetsearch.diffusion.feller import effective_boundary
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.mesh import Limits, Mesh
 from resetsearch.diffusion.sweep import Swept
@@ -136,8 +137,11 @@ class HalfAxis:
             is_unmeshed = stops > len(self._roots)
         if (is_at_boundary := out.influence > 0).any():
             mesh.require_known()
-            # A weight may grow without bound where the field is unknown, so integrals take that error in full.
-            out.errors[:] += mesh.condition_error * (is_at_boundary if self._sources else out.influence)
+            if self._may_merge:  # Without killing, a wall errs by at most the share of the speed measure beyond it.
+                out.influence[s.real >= 0] = np.minimum(out.influence[s.real >= 0], mesh.share_left_out)
+            # A weight may grow without bound on an open side, so integrals take that error in full.
+            is_unbounded = self._sources and math.isinf(self.boundary.position)
+            out.errors[:] += mesh.condition_error * (is_at_boundary if is_unbounded else out.influence)
             if mesh.ends_early:
                 out.log_values[np.ix_(is_unmeshed, is_at_boundary)] = np.nan
         return out
@@ -211,9 +215,10 @@ def split_at_base(
         offset = CENTRE_OFFSET * unit if axis.right.position < math.inf else unit
         start = min(offset, math.sqrt(CENTRE_OFFSET) * places[places > 0].min(initial=math.inf))
         left = Boundary(start)
+    left, right = (effective_boundary(field, start, end, unit) for end in (left, axis.right))
     return (
         HalfAxis(field, start, left, unit, limits, places[places < start]),
-        HalfAxis(field, start, axis.right, unit, limits, places[places > start]),
+        HalfAxis(field, start, right, unit, limits, places[places > start]),
     )
 
 

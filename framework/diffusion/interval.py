@@ -37,7 +37,7 @@ def exits(ends: Ends, drift: float) -> Exits:
     left, right = (ends.left, 1 / ends.left_reactivity), (ends.right, 1 / ends.right_reactivity)
     to_left, to_right = partial(_log_flux, *left, *right, drift / 2), partial(_log_flux, *right, *left, -drift / 2)
     scale = (1 / (ends.left + ends.right) + abs(drift)) ** 2
-    return exits_from({"left": to_left, "right": to_right}, scale, ("interval", *ends, drift))
+    return exits_from({"left": to_left, "right": to_right}, scale, ("interval", *ends, drift), is_bounded=True)
 
 
 @np.errstate(all="ignore")
@@ -51,5 +51,9 @@ def _log_flux(x: float, p: float, y: float, q: float, h: float, s: Complexes) ->
     numerator = sinh_y + q * (k_plus_h + k_minus_h * np.exp(-2 * k * y))
     reflected = (q * k_minus_h + p * k_plus_h) * np.exp(-2 * k * (x + y))
     denominator = (1 + s * p * q) * sinh_l + q * k_plus_h + p * k_minus_h + reflected
-    decay, ratio = -k_minus_h * x, np.log(numerator / denominator)
-    return decay + ratio, ROUNDINGS * EPSILON * (1 + np.abs(decay) + np.abs(ratio))
+    # From a base close to this end the ratio is near 1. Its log then comes from the difference, term by term.
+    across = -special.expm1(-2 * k * x) * np.exp(-2 * k * y)
+    terms = across, -q * k_minus_h * across, s * p * q * sinh_l, p * k_minus_h, p * k_plus_h * np.exp(-2 * k * (x + y))
+    excess, size = sum(terms) / numerator, sum(map(np.abs, terms)) / np.abs(numerator)
+    decay, ratio = -k_minus_h * x, np.where(size < 0.5, -special.log1p(excess), np.log(numerator / denominator))
+    return decay + ratio, ROUNDINGS * EPSILON * (np.fmin(2 * size, 1) + np.abs(decay) + np.abs(ratio))

@@ -16,12 +16,15 @@ The mesh's `error` is the sum of its panels' errors and that of the extrapolatio
 known of the field, its `condition_error` is 1.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from resetsearch.arrays import LOG_UNDERFLOW, Floats
+from resetsearch.diffusion.approach import LIMIT_TOLERANCE, Approach, approach, weighted_errors
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.panels import BrokenFieldError, Panels, interpolated
 from resetsearch.motions.domain import Boundary
@@ -32,24 +35,6 @@ IMPASSABLE = 2000
 
 #: The greatest total variation of log p on the way to a target. Every 4 kT take an element, of 700 bytes.
 MAX_VARIATION = 4e5
-
-#: A singular boundary is approached until log p has changed by this much, which is ten times `IMPASSABLE`.
-SINGULAR_DEPTH = 2e4
-
-#: The most octaves by which a boundary is approached. What is left, 1e-24 of the way, is extrapolated.
-OCTAVES_TO_ZERO = 80
-
-#: The same for a singular boundary that is not at x = 0, where the distance to it has by then only 7 digits left.
-OCTAVES_TO_NONZERO = 28
-
-#: A field has a finite limit at a boundary if it changes by less than this over two octaves close to it.
-LIMIT_TOLERANCE = 1e-6
-
-#: That test starts after this many octaves. It cannot wait longer, since a formula may then be lost in its rounding.
-LIMIT_OCTAVE = 20
-
-#: Toward a boundary where the field has a limit, an octave gets its own panel while log p changes by more than this.
-STEEP_OCTAVE = 0.1
 
 #: A potential counts as divergent at a place if it rises by 1 kT within this share of the way there.
 DIVERGENCE_WITHIN = 1e-9
@@ -67,7 +52,10 @@ LAST_OCTAVE = 345
 MAX_STRETCH_ERROR = 1e-9
 
 #: It is also given up after this many panels, since a periodic field would need ever more of them.
-MAX_PANELS = 10_000
+MAX_PANELS = 20_000
+
+#: The factor by which the speed measure beyond such a mesh may exceed its geometric extrapolation.
+LEFT_OUT_MARGIN = 4
 
 #: A formula may overflow past this many units without being at fault. Only a search of 1e60 units of time goes there.
 FAR = 1e30
@@ -109,6 +97,8 @@ class Mesh:
         self._log_p = self._highest_log_p = 0.0  # at the last edge, and so far; both relative to the start
         self._fault: ValueError | None = None
         self._is_singular = self._is_cut_short = False
+        self._approach: Approach | None = None
+        self._speed_measure: Floats = np.empty((2, 0))  # each panel's distance, and the log of its integral of p / D
 
         #: Whether all panels have been made. Only then are the attributes below final.
         self.is_complete = self._distance == 0
@@ -122,6 +112,8 @@ class Mesh:
         self.error = 0.0
         #: 1 if nothing is known of the condition at the last edge, or else 0.
         self.condition_error = 0.0
+        #: If an open side was given up, a bound on the share of the speed measure that lies beyond the mesh.
+        self.share_left_out = 1.0
         #: A lower bound on the integral of 1 / sqrt(D).
         self.length = 0.0
         #: The total variation of log p.
@@ -153,16 +145,38 @@ class Mesh:
         """The panels of the next stretch, or None if there are no more."""
         if self.is_complete:
             return None
+        before = dict(vars(self))
         edges = self._passable_part(self._next_edges())
         while edges[-1] != edges[0]:
             try:
-                panels = interpolated(self._field, edges)
+                panels = interpolated(self._field, edges, self._approach.noise if self._approach else None)
             except BrokenFieldError as broken:
                 edges = self._passable_part(self._up_to(edges, broken.place))
-            else:
+                continue
+            is_too_rough = panels.error.sum() > MAX_STRETCH_ERROR or len(panels.error) > MAX_PANELS
+            if self._distance < math.inf or not self._panel_count or not is_too_rough:
+                if self._approach and self._approach.noise is not None:
+                    panels = weighted_errors(panels, is_absorbing=self._boundary.reactivity == math.inf)
                 self._record(panels)
                 return panels
+            vars(self).update(before)  # The stretch is discarded, and its octaves are tried one at a time.
+            if self._limits.max_stretch > 1:
+                self._limits = self._limits._replace(max_stretch=1)
+                return self.next_panels()
+            self._give_up()
+            break
         return None
+
+    def _give_up(self) -> None:
+        """End an open side with a wall, and extrapolate the speed measure beyond it, if that is dying out."""
+        self._end_with(math.inf, condition_error=1)
+        distances, log_masses = self._speed_measure
+        bounds = np.searchsorted(distances, distances[-1] * 2.0 ** (np.array([-2, -1, 0]) / 4), side="right")
+        if (np.diff(bounds) >= PROBES).all():
+            earlier, later = (special.logsumexp(log_masses[a:b]) for a, b in itertools.pairwise(bounds))
+            if later < earlier - 1:
+                rest = 2 * later - earlier - special.logsumexp(log_masses)
+                self.share_left_out = min(LEFT_OUT_MARGIN * math.exp(rest), 1.0)
 
     def _up_to(self, edges: Floats, place: float) -> Floats:
         """The edges before ``place``, and then that place."""
@@ -176,40 +190,22 @@ class Mesh:
         edges = np.append(self._last_edge, self._start + self.direction * inner)
         if len(inner) < len(distances):
             self.is_complete = True
-            return np.append(edges, self._edges_toward_boundary(abs(self._boundary.position - edges[-1])))
+            return np.append(edges, self._edges_toward_boundary(float(edges[-1])))
         if last == LAST_OCTAVE:
             self._end_with(math.inf, condition_error=1)
         return edges
 
-    @np.errstate(all="ignore")
-    def _edges_toward_boundary(self, distance: float) -> Floats:
-        """The edges over the last ``distance``. The field is not evaluated on the boundary, where it may be 0 * inf."""
+    def _edges_toward_boundary(self, last_edge: float) -> Floats:
+        """The edges from ``last_edge`` on, which are graded toward a finite boundary."""
         end = self._boundary.position
-        distances = distance * np.exp2(-np.arange(1.0, OCTAVES_TO_ZERO + 1))
-        distances = distances[distances >= np.spacing(abs(end))]
-        places: Floats = end - self.direction * distances
-        if len(places) < LIMIT_OCTAVE // 2:  # floats are too coarse here to tell a singularity
-            return np.array([end])
-
-        force_term, log_diffusivity = self._field.at(places)
-        changes = np.abs(force_term[1:] * distances[1:] if self._field.is_drift else np.diff(force_term))
-        changes += np.abs(np.diff(log_diffusivity))
-        # The numbers of octaves over which the field stays finite, and over which it stays within `SINGULAR_DEPTH`.
-        finite = int(np.argmin(np.append(np.isfinite(changes), False)))
-        shallow = int(np.argmin(np.append(np.cumsum(changes[:finite]) < SINGULAR_DEPTH, False)))
-        if shallow == finite < min(2 * LIMIT_OCTAVE, len(changes)):
-            return places[: finite + 2]  # `_passable_part` will find out what the field turns into
-        first_late = min(LIMIT_OCTAVE, finite - 2)
-        late = changes[first_late:finite]
-        if shallow == finite and (late[1:] + late[:-1]).min() < LIMIT_TOLERANCE:
-            steep = np.flatnonzero(changes[: first_late + np.argmin(late)] > STEEP_OCTAVE)
-            self.robin_length += distances[finite] / self.unit
-            return np.append(places[: steep[-1] + 1 if len(steep) else 0], places[finite])
-
-        self._is_singular = True
-        if 0 < self._boundary.reactivity < math.inf:
+        self._approach = approach(self._field, last_edge, end)
+        self._is_singular = self._approach.is_singular
+        if self._is_singular and 0 < self._boundary.reactivity < math.inf:
             raise ValueError(f"a reactivity has no meaning where the field is singular, as it is at x = {end:.6g}")
-        return places[: max(min(shallow + 1, finite, OCTAVES_TO_NONZERO if end else OCTAVES_TO_ZERO), 2)]
+        self.robin_length += self._approach.gap / self.unit
+        if self._approach.noise is not None and self._boundary.reactivity < math.inf:
+            self.error += self._approach.gap / self._distance  # the share of the volume that is left out
+        return self._approach.edges
 
     @np.errstate(all="ignore")
     def _passable_part(self, edges: Floats) -> Floats:
@@ -275,6 +271,10 @@ class Mesh:
         self.variation += float(np.abs(steps).sum())
         self.descent += float(np.maximum(steps, 0).sum())
         logs, error = self._log_p + np.cumsum(steps), float(panels.error.sum())
+        if self._distance == math.inf:
+            log_p = (logs - steps.cumsum(axis=1).ravel())[:: POINTS - 1, None] + panels.rise
+            log_masses = np.log(widths) + (log_p - panels.log_diffusivity).max(axis=1)
+            self._speed_measure = np.hstack([self._speed_measure, [np.abs(panels.far - self._start), log_masses]])
         self._last_edge, self._log_p = panels.far[-1], logs[-1]
         self._highest_log_p = max(self._highest_log_p, logs.max())
         self._panel_count += len(widths)
@@ -286,9 +286,17 @@ class Mesh:
             )
         if self._is_singular and self._boundary.is_target and not self._is_cut_short:
             self._extrapolate(panels)
+        if self._is_singular and not self._is_cut_short and self.robin_length == math.inf and self._is_natural(panels):
+            self.condition_error = 1.0
         is_too_rough = error > MAX_STRETCH_ERROR or self._panel_count > MAX_PANELS
         if self._distance == math.inf and not self.is_complete and is_too_rough:
-            self._end_with(math.inf, condition_error=1)
+            self._give_up()
+
+    def _is_natural(self, panels: Panels) -> bool:
+        """Whether D vanishes as the square of the distance or faster, so that a searcher stays long past the mesh."""
+        distances = np.abs(np.array([panels.near[-1], panels.far[-1]]) - self._boundary.position)
+        power = np.diff(panels.log_diffusivity[-1, [0, -1]])[0] / np.diff(np.log(distances))[0]
+        return bool(power > 2 - LIMIT_TOLERANCE)
 
     @np.errstate(all="ignore")
     def _extrapolate(self, panels: Panels) -> None:

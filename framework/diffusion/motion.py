@@ -11,6 +11,7 @@ from scipy import special
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats
 from resetsearch.calling import function_of_x
+from resetsearch.diffusion import feller
 from resetsearch.diffusion.conditional_propagation import LineWalk, SphereWalk, image_density
 from resetsearch.diffusion.field import Field, probes
 from resetsearch.diffusion.first_passage import laws_in
@@ -51,6 +52,12 @@ class Diffusion(Motion):
             return plain_attempt(certain(math.inf))
         found = laws_in(self.field, self.domain)
         return Attempt(found.either, lambda: dict(found.by_outcome))
+
+    def tail_exponent(self) -> float | None:
+        """The exponent that the scale function and the speed measure give, or None if they show no clear trend."""
+        if not self.domain.targets and self.field.rate is None:
+            return 0.0
+        return feller.tail_exponent(self.field, self.domain)
 
     def propagator(self) -> Propagator:
         """The density of the searchers that are still out, from the Green's function."""

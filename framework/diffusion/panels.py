@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from resetsearch.arrays import EPSILON, TINY, Floats
-from resetsearch.diffusion.field import Field
+from resetsearch.diffusion.field import Field, Profile
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: The relative error that one panel may leave in a time, which is about a hundred roundings.
@@ -32,6 +32,9 @@ TINY_PANEL_ALLOWANCE = 1e3
 
 #: The relative rounding error of a function's value and of its argument, which no subdivision could remove.
 ROUNDING = 16 * EPSILON
+
+#: A panel's estimated error may be this many times the rounding error of a formula that cancels.
+NOISE_MARGIN = 8
 
 #: The rounds in which panels are halved, which suits a smooth function.
 HALVING_ROUNDS = 2
@@ -139,7 +142,9 @@ def _sample(field: Field, near: Floats, far: Floats, share: Floats) -> Panels:
     return Panels(near, far, rise, nodes[1], profiles, error)
 
 
-def _refine(field: Field, edges: Floats, octaves: Floats, allowance: float) -> tuple[list[Panels], list[Floats]]:
+def _refine(
+    field: Field, edges: Floats, octaves: Floats, allowance: float, noise: Profile | None
+) -> tuple[list[Panels], list[Floats]]:
     """One pass of subdivision. ``octaves`` holds the width of the octave in which each initial panel lies.
 
     It returns the accepted panels of each round, and the edges of the tiny panels that hold a kink or a jump.
@@ -150,6 +155,8 @@ def _refine(field: Field, edges: Floats, octaves: Floats, allowance: float) -> t
         share = np.abs(far - near) / octaves
         panels = _sample(field, near, far, share)
         is_good = panels.error <= TOLERANCE * np.where(share < TINY_PANEL, allowance, 1)
+        if noise is not None:
+            is_good |= panels.error <= NOISE_MARGIN * noise(far) * share
         is_good |= np.abs(far - near) <= LATER_PARTS * np.spacing(np.abs(far))
         if parts == LATER_PARTS:
             closed = is_good.reshape(-1, parts).all(axis=1) & (share[::parts] * parts < TINY_PANEL)
@@ -164,14 +171,17 @@ def _refine(field: Field, edges: Floats, octaves: Floats, allowance: float) -> t
     return kept, breaks
 
 
-def interpolated(field: Field, edges: Floats) -> Panels:
-    """The field between the first and the last of ``edges``, which rise or fall, and span an octave or so each."""
+def interpolated(field: Field, edges: Floats, noise: Profile | None = None) -> Panels:
+    """The field between the first and the last of ``edges``, which rise or fall, and span an octave or so each.
+
+    No panel is refined below the rounding error that ``noise`` gives at its far end.
+    """
     direction, octaves = np.sign(edges[-1] - edges[0]), np.abs(np.diff(edges))
-    kept, breaks = _refine(field, edges, octaves, 1)
+    kept, breaks = _refine(field, edges, octaves, 1, noise)
     if sum(map(len, breaks)):
         finer = direction * np.unique(direction * np.concatenate([edges, *breaks]))
         octaves = octaves[np.searchsorted(direction * edges, direction * finer[:-1], side="right") - 1]
-        kept, _ = _refine(field, finer, octaves, TINY_PANEL_ALLOWANCE)
+        kept, _ = _refine(field, finer, octaves, TINY_PANEL_ALLOWANCE, noise)
     panels = Panels(*map(np.concatenate, zip(*kept, strict=True)))
     if len(panels.error) > MAX_ROUGH and panels.error.sum() > HOPELESS:
         return _sample(field, edges[:-1], edges[1:], np.ones(len(edges) - 1))._replace(error=np.ones(len(edges) - 1))

@@ -44,11 +44,16 @@ class Shape(NamedTuple):
 def radial_law(shape: Shape, drift: float) -> BaseLaw:
     """The law, with a ``drift`` toward the target. It is cached, since its table takes tens of milliseconds."""
     identity = ("radial", *shape, drift)
+    law: BaseLaw
     if drift or shape.wall < math.inf or shape.dimension not in (1, 2, 3):
-        return SolvedLaw(_by_kummer(shape, drift), identity)
-    if shape.dimension == 2 or shape.reactivity < math.inf:
-        return TransformLaw(_by_bessel(shape), identity)
-    return _by_erfc(shape, identity)
+        law = SolvedLaw(_by_kummer(shape, drift), identity)
+    elif shape.dimension == 2 or shape.reactivity < math.inf:
+        law = TransformLaw(_by_bessel(shape), identity)
+    else:
+        law = _by_erfc(shape, identity)
+    # Without a drift the distance is a Bessel process, whose survival falls as t**(d / 2 - 1) below two dimensions.
+    exponent = math.inf if drift > 0 or shape.wall < math.inf else 0.0 if drift else max(1 - shape.dimension / 2, 0.0)
+    return law.with_tail(lambda: exponent)
 
 
 def _by_erfc(shape: Shape, identity: tuple[object, ...]) -> BaseLaw:

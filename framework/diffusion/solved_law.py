@@ -17,13 +17,14 @@ from resetsearch.arrays import EPSILON, FOREVER, LOG_UNDERFLOW, TINY, Complexes,
 from resetsearch.laws import BaseLaw, TransformLaw, Values
 from resetsearch.laws.integrals import NEAR_ZERO, mean_by_transform
 from resetsearch.laws.tail import Tail
+from resetsearch.numerics.extrapolation import aitken_limit
 from resetsearch.numerics.laplace import LogTransform
 
 #: Log F tends to 0 if it shrinks by this factor between the two s near 0, as under any survival below t**-0.25.
 VANISHING = 1e-10
 
-#: Two complex steps w, in units of 1 / mean. They are tiny, yet their squares are far from underflow.
-COMPLEX_STEPS = np.array([1e-60, 1e-40])
+#: A geometric sequence of complex steps w, in units of 1 / mean. They are tiny, yet their squares do not underflow.
+COMPLEX_STEPS = np.array([1e-20, 1e-40, 1e-60, 1e-80])
 
 #: The relative rounding error that a sweep over many elements leaves in the real part of log F.
 SWEEP_ROUNDING = 1e-13
@@ -84,12 +85,16 @@ class ComplexStepLaw(SolvedLaw):
     is_consistent = True
 
     def known_variance(self) -> Estimate | None:
-        """The variance, if two steps agree on it, as they do under any survival below t**-2.25."""
-        if (mean := mean_by_transform(self)) is None:
+        """The variance. Under a tail t**-a with a just above 2, its approach as w**(a - 2) is extrapolated."""
+        if self.is_known_to_diverge(2) or (mean := mean_by_transform(self)) is None:
             return None
         logs, _ = self._transform(1j * COMPLEX_STEPS / mean.value)
-        nearer, further = (-2 * logs.real / COMPLEX_STEPS**2).tolist()
-        found = Estimate(nearer, abs(nearer - further) + (mean.relative + SWEEP_ROUNDING) * 2 * (1 + abs(nearer)))
+        terms = -2 * logs.real / COMPLEX_STEPS**2
+        nearer, error = float(terms[-1]), float(abs(terms[-1] - terms[-2]))
+        noise = (mean.relative + SWEEP_ROUNDING) * 2 * (1 + abs(nearer))
+        if error > noise:
+            nearer, error = min((nearer, error), aitken_limit(terms, noise), key=lambda pair: pair[1])
+        found = Estimate(nearer, error + noise)
         return found.times(mean.value).times(mean.value) if nearer > 0 and found.relative < VARIANCE_TOLERANCE else None
 
 

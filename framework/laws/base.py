@@ -172,6 +172,11 @@ class Retimed(BaseLaw):
             return tail._replace(horizon=min(float(self.forward(np.array(tail.horizon))), FOREVER))
 
     @cached_property
+    def declared_exponent(self) -> float | None:
+        """That of the original law, divided by the power of the change of time."""
+        return None if (exponent := self.original.declared_exponent) is None else exponent / self._power
+
+    @cached_property
     def period(self) -> float | None:
         """The deterministic time of the original law, if it has one, mapped by `forward`."""
         with np.errstate(over="ignore"):

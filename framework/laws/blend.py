@@ -107,6 +107,12 @@ class Blend(BaseLaw):
         return FLAT if self._never else min(law.tail for law in self.laws)
 
     @cached_property
+    def declared_exponent(self) -> float | None:
+        """The least of the components' exponents, if all declare one and the time is finite."""
+        known = [law.declared_exponent for law in self.laws if law.declared_exponent is not None]
+        return min(known) if len(known) == len(self.laws) and not self._never else None
+
+    @cached_property
     def atoms(self) -> Atoms:
         """The weighted atoms of all components, merged where their times coincide."""
         times, index = np.unique(np.concatenate([law.atoms.times for law in self.laws]), return_inverse=True)
@@ -138,6 +144,12 @@ def either(laws: Iterable[BaseLaw]) -> BaseLaw:
     return Blend([law for law, _ in parts], [probability for _, probability in parts]) if parts else certain(math.inf)
 
 
+def conditional_part(part: BaseLaw, whole: BaseLaw) -> tuple[BaseLaw, Estimate]:
+    """The `finite_part` of one outcome's law. Its tail is light if that of the time to any outcome is declared so."""
+    law, probability = finite_part(part)
+    return law.with_tail(lambda: math.inf) if whole.declared_exponent == math.inf else law, probability
+
+
 def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
     """The law of a time conditional on being finite, and the probability of that condition.
 
@@ -154,6 +166,8 @@ def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
         return law.of(inner), probability
     if law.traits.is_finite:
         return law, Estimate(1.0)
+    if law.declared_exponent == 0:  # That may stand for an escape, and then says nothing of the finite times.
+        law = law.without_tail()
     if isinstance(law, TransformLaw):
         return _finite_by_transform(law)
     if law.chance_of_never == 0:

@@ -3,9 +3,12 @@
 `LawCore` is the half of `BaseLaw` that the solver and the engine use. Each default here needs only `_at`.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +27,9 @@ class LawCore(ABC):
     """The values of a law and the defaults that work from them. Subclass `BaseLaw`, never this class itself."""
 
     traits: Traits = Traits()
+
+    #: What `with_tail` was given, if this law came from there.
+    _declaration: Callable[[], float | None] | None = None
 
     @abstractmethod
     def _at(self, t: Floats) -> Values:
@@ -113,8 +119,42 @@ class LawCore(ABC):
 
     @cached_property
     def tail(self) -> Tail:
-        """The asymptotic decay of the survival. By default it is estimated from the slope of log S against log t."""
-        return self.tail_from_values()
+        """The asymptotic decay of the survival. Unless it is declared, it is read from the slope of log S."""
+        if (exponent := self.declared_exponent) is None:
+            return self.tail_from_values()
+        return Tail(exponent) if exponent in (0, math.inf) else Tail(exponent, 0.0, self.tail_from_values().horizon)
+
+    @cached_property
+    def declared_exponent(self) -> float | None:
+        """The tail exponent if the model states it, which then overrules the values, and else None."""
+        return None if self._declaration is None else self._declaration()
+
+    def is_known_to_diverge(self, order: float) -> bool:
+        """Whether a declared tail makes the moment of this order infinite. No value of the law is needed for that."""
+        return self.declared_exponent is not None and Tail(self.declared_exponent).diverges(order)
+
+    def with_tail(self, exponent: Callable[[], float | None]) -> Self:
+        """A copy whose tail exponent is ``exponent()``, unless that is None. It is called only once it is needed.
+
+        A law whose tail is declared already, or follows from a finite list of atoms, is returned as it is.
+        """
+        if self._declaration is not None or self.traits.is_stepped:
+            return self
+        law = copy.copy(self)
+        if type(self).tail is LawCore.tail:
+            vars(law).pop("tail", None)
+            vars(law).pop("declared_exponent", None)
+        elif (found := exponent()) is None:
+            return self
+        else:
+            vars(law).update(declared_exponent=found, tail=Tail(found))
+        vars(law).update(_declaration=exponent, _undeclared=self)
+        return law
+
+    def without_tail(self) -> Self:
+        """The law from which `with_tail` made this one, or else this law."""
+        law: Self = vars(self).get("_undeclared", self)
+        return law
 
     def tail_from_values(self) -> Tail:
         """Return the tail as the survival probability shows it, for a subclass that has no formula for it."""

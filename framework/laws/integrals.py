@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
-from resetsearch.arrays import EPSILON, LOG_OCTAVES, OCTAVES, SMALLEST, Floats, Noisy, before
+from resetsearch.arrays import EPSILON, LOG_OCTAVES, OCTAVES, SMALLEST, TINY, Floats, Noisy, before
 from resetsearch.laws.base import BaseLaw
+from resetsearch.numerics.extrapolation import aitken_limit
 from resetsearch.numerics.quadrature import stieltjes
 from resetsearch.numerics.summing import ALL_ADDED, whole_sum
 
@@ -33,11 +34,17 @@ SMOOTH_OCTAVES, FINEST_SMOOTH = 40, 2.0**-11
 #: Two s that are as good as 0 in any sensible unit. A slope that is the same at both has nothing left to gain.
 NEAR_ZERO = np.array([1e-160, 1e-120])
 
+#: A geometric sequence of s, along which a power of s is geometric too.
+TOWARD_ZERO = np.array([1e-40, 1e-80, 1e-120, 1e-160])
+
 #: Summed atoms may miss their total by this share: each is a difference, with the rounding of a whole cdf.
 SUMMED_MASS = 1e-8
 
 #: A transform with more relative noise than this cannot give a mean to the promised 1e-9.
 NOISY_MEAN = 9e-10
+
+#: With more relative noise than this, a transform cannot even show that the mean is finite.
+ROUGHEST_MEAN = 1e-3
 
 #: Whole steps are summed up to here. A later one is under 1e-12 of its time, and as good as smooth.
 SUMMED = 2**40
@@ -118,14 +125,24 @@ def transform_at(law: BaseLaw, s: float) -> Estimate:
 
 @np.errstate(all="ignore")
 def mean_by_transform(law: BaseLaw) -> Estimate | None:
-    """The limit of -log F(s) / s, if the transform keeps its digits near 0, and has reached that limit."""
-    if law.log_transform is None or law.traits.is_stepped:
+    """The limit of -log F(s) / s, if the transform keeps some digits near 0, and has reached that limit.
+
+    Under a tail t**-a with a just above 1, the limit is approached only as s**(a - 1), and is extrapolated.
+    """
+    if law.log_transform is None or law.traits.is_stepped or law.is_known_to_diverge(1):
         return None
     logs, errors = law.log_transform(NEAR_ZERO + 0j)
-    (nearer, further), noise = -logs.real / NEAR_ZERO, errors / NEAR_ZERO
-    mean = Estimate(float(nearer), float(abs(nearer - further) + noise.max() + 4 * EPSILON * nearer))
-    has_limit = 0 < nearer < math.inf and abs(nearer - further) <= TOLERANCE * nearer
-    return mean if has_limit and mean.relative <= NOISY_MEAN else None
+    (nearer, further), noise = -logs.real / NEAR_ZERO, float((errors / NEAR_ZERO).max())
+    mean = Estimate(float(nearer), float(abs(nearer - further) + noise + 4 * EPSILON * nearer))
+    if not (TINY < nearer * NEAR_ZERO[0] < math.inf and noise < ROUGHEST_MEAN * nearer):
+        return None
+    if abs(nearer - further) <= TOLERANCE * nearer:
+        return mean
+    if law.declared_exponent is None:
+        return None
+    logs, errors = law.log_transform(TOWARD_ZERO + 0j)
+    limit, error = aitken_limit(-logs.real / TOWARD_ZERO, float((errors / TOWARD_ZERO).max() + 4 * EPSILON * nearer))
+    return Estimate(limit, error) if error < ROUGHEST_MEAN * limit else None
 
 
 def chance_first(law: BaseLaw, rival: BaseLaw, *, wins_ties: bool, tolerance: float = TOLERANCE) -> Estimate:
@@ -162,6 +179,8 @@ def extent(law: BaseLaw, order: float, tolerance: float = TOLERANCE) -> Extent:
 
 def moment(law: BaseLaw, order: float, unit: float = 1.0, tolerance: float = TOLERANCE) -> Estimate:
     """E[(T / unit)**order], the integral of S d(t / unit)**order. A power tail is closed by its formula."""
+    if law.is_known_to_diverge(order):
+        return DIVERGENT
     if law.tail.diverges(order):
         return OUT_OF_REACH if law.tail.is_unsure(order) else DIVERGENT
     if law.outline.log_survival[0] == -np.inf:

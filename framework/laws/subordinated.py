@@ -27,7 +27,8 @@ def subordinated(law: BaseLaw, exponent: float) -> BaseLaw:
         )
     if law.traits.known_until < np.inf:  # any stepping time can pass in an instant
         result.traits = attrs.evolve(result.traits, known_until=0.0)
-    return result
+    # One wait has the tail exponent ``exponent``, and the number of steps that of the law, if that is below 1.
+    return result.with_tail(lambda: law.declared_exponent and exponent * min(law.declared_exponent, 1))
 
 
 class _ByQuadrature:

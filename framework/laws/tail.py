@@ -26,26 +26,36 @@ CLEAR = 1e-3
 #: slope still shrinks by that one is as slow as a logarithm. For 1 / log t the ratio is 0.7; for a power it is 1.
 STEEPENING, FLATTENING = 1.05, 0.98
 
+#: A power law has ended if the survival falls below this share of what the power foretells.
+COLLAPSE = 1e-2
+
+#: A power law must be seen for this many octaves past the time scale, a factor of 1e12, before a moment is called
+#: infinite without a warning. A diffusion crosses over to another regime that late if two lengths differ by 1e6.
+CONFIRMED = 40
+
 
 class Tail(NamedTuple):
     """Past ``horizon`` the survival is taken to fall as t**-exponent, give or take ``doubt`` in the exponent.
 
     The exponent is ``inf`` for a tail lighter than any power, and 0 for one that is heavier or never falls to 0.
+    A tail ``is_tentative`` if it is a power law that was seen too briefly to rule out a later change of regime.
     """
 
     exponent: float
     doubt: float = 0.0
     horizon: float = FOREVER
+    is_tentative: bool = False
 
     def power(self, n: float) -> "Tail":
         """The tail of this survival raised to the power n."""
-        return Tail(self.exponent * n, self.doubt * n, self.horizon)
+        return Tail(self.exponent * n, self.doubt * n, self.horizon, self.is_tentative)
 
     def times(self, other: "Tail") -> "Tail":
         """The tail of the product of two survivals."""
         if math.inf in (self.exponent, other.exponent):
             return LIGHT
-        return Tail(self.exponent + other.exponent, self.doubt + other.doubt, min(self.horizon, other.horizon))
+        horizon, is_tentative = min(self.horizon, other.horizon), self.is_tentative or other.is_tentative
+        return Tail(self.exponent + other.exponent, self.doubt + other.doubt, horizon, is_tentative)
 
     def diverges(self, order: float) -> bool:
         """Whether the moment of this order is infinite. A tie, within the doubt, diverges."""
@@ -53,7 +63,7 @@ class Tail(NamedTuple):
 
     def is_unsure(self, order: float) -> bool:
         """Whether the tail is known too poorly to tell if that moment is finite."""
-        return self.doubt > CLEAR * order and abs(self.exponent - order) <= self.doubt
+        return self.is_tentative or (self.doubt > CLEAR * order and abs(self.exponent - order) <= self.doubt)
 
 
 LIGHT = Tail(math.inf)
@@ -77,4 +87,11 @@ def read_tail(survival: Floats, error: Floats, time_scale: float) -> Tail:
         return LIGHT
     if late <= noise or (end == deepest and late < FLATTENING * early):
         return FLAT
-    return Tail(float(late), float(abs(late - early) + noise), float(OCTAVES[end]))
+    # Values that are too noisy for a slope can still show that the power law goes on, or that it has ended.
+    later = slice(end, max(start + FAR, end + 1))
+    foretold = survival[end] * 2 ** (-late * np.arange(len(survival[later])))
+    is_visible = foretold > 4 * error[later]
+    if (is_visible & (survival[later] + error[later] < COLLAPSE * foretold)).any():
+        return LIGHT
+    seen = end - start + int(np.argmin(np.append(is_visible, False)))
+    return Tail(float(late), float(abs(late - early) + noise), float(OCTAVES[end]), seen < CONFIRMED)

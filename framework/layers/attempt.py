@@ -93,6 +93,14 @@ class Attempt:
             raise ValueError(f"restart_on names all of the outcomes {list(self.laws)}, so that no search can end")
         return Attempt(self.law, lambda: self.laws, restarts, self.typical_resets)
 
+    def with_law(self, law: BaseLaw) -> "Attempt":
+        """This attempt, with another form of the same first-passage law."""
+
+        def laws() -> dict[Hashable, BaseLaw]:
+            return {outcome: law if part is self.law else part for outcome, part in self.laws.items()}
+
+        return self if law is self.law else Attempt(law, laws, self.restarts, self.typical_resets)
+
     def retimed(self, change: Callable[[BaseLaw], BaseLaw]) -> "Attempt":
         """This attempt on another clock, where ``change`` puts one law on that clock."""
         law = change(self.law)

@@ -1,6 +1,5 @@
 """One searcher in one geometry, without resets: the object from which every answer is derived."""
 
-import copy
 import math
 import reprlib
 from abc import ABC, abstractmethod
@@ -12,7 +11,6 @@ from resetsearch import checks
 from resetsearch.calling import SAME_VALUE, inside
 from resetsearch.laws import BaseLaw, Exponential, as_law, certain
 from resetsearch.laws.blend import either
-from resetsearch.laws.tail import Tail
 from resetsearch.layers.attempt import HIT, Attempt, plain_attempt
 from resetsearch.motions.clocks import Clock
 from resetsearch.motions.domain import Domain
@@ -142,11 +140,17 @@ class Motion(ABC):
         with inside(self, "first_passage"):
             given = self.first_passage()
         attempt = as_attempt(given, f"{type(self).__name__}.first_passage")
-        if (exponent := self.tail_exponent()) is None:
+        if type(self).tail_exponent is Motion.tail_exponent:
             return attempt
-        law = copy.copy(attempt.law)
-        vars(law)["tail"] = Tail(checks.number("what tail_exponent gives", exponent, zero=True, infinite=True))
-        return Attempt(law, lambda: attempt.laws, attempt.restarts, attempt.typical_resets)
+        return attempt.with_law(attempt.law.with_tail(self._checked_tail_exponent))
+
+    def _checked_tail_exponent(self) -> float | None:
+        exponent = self.tail_exponent()
+        return (
+            exponent
+            if exponent is None
+            else checks.number("what tail_exponent gives", exponent, zero=True, infinite=True)
+        )
 
     def lacking(self, method: str, question: str) -> NoPositionsError:
         """The error to raise where this motion does not offer a method.

@@ -26,7 +26,7 @@ import numpy as np
 from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import EPSILON, OCTAVES, TINY, Complexes, Floats
 from resetsearch.laws import BaseLaw, integrals
-from resetsearch.laws.blend import Blend, finite_part
+from resetsearch.laws.blend import Blend, conditional_part, finite_part
 from resetsearch.layers.searcher import Repeating
 from resetsearch.solver import methods, moments, series
 from resetsearch.solver.atomic import AtomicLaw
@@ -97,9 +97,11 @@ class Renewal(SingleProcess):
             probabilities := self._split_by_transform(self.attempt.law)
         ):
             return probabilities[1].times((1 - probability) / probability)
-        if self.reset.period == math.inf and (mean := integrals.mean_by_transform(self.attempt.law)):
-            return mean
-        return integrals.moment(self.searcher.duration, 1, tolerance=self.tolerance)
+        limit = integrals.mean_by_transform(self.attempt.law) if self.reset.period == math.inf else None
+        if limit and limit.relative <= integrals.NOISY_MEAN:
+            return limit
+        integral = integrals.moment(self.searcher.duration, 1, tolerance=self.tolerance)
+        return limit if limit and limit.relative < integral.relative else integral
 
     def probability_first(self, channel: BaseLaw) -> Estimate:
         """Return the probability that an attempt ends in this exit channel before its reset, or at the same time."""
@@ -211,7 +213,7 @@ class Renewal(SingleProcess):
     def moment_of(self, channel: BaseLaw, order: int, unit: float) -> Estimate:
         """Return E[(T / unit)**order; the search ends in this channel], from the renewal equation."""
         if self.reset.period == math.inf:
-            law, probability = finite_part(channel)
+            law, probability = conditional_part(channel, self.attempt.law)
             hits = [
                 probability,
                 *(probability.times_estimate(integrals.moment(law, k, unit)) for k in range(1, order + 1)),
