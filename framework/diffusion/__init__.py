@@ -11,6 +11,7 @@ rate. From the bottom up:
   `tilted` does so for a complex killing rate.
 - `sweep` multiplies those matrices, and `half_axis` supplies it with as much of the mesh as each s needs.
 - `first_passage` and `green` combine the sweeps on the two sides of the base.
+  `power_tail` closes an integral over a Green's function that falls as a power.
 - `killing`, `propagator` and `motion` turn those transforms into an `Attempt`, a `Propagator` and a `Motion`.
 
 `radial` and `interval` hold the closed forms for constant coefficients, and `kummer` the one other solver. Paths are

@@ -42,8 +42,8 @@ MIN_OCTAVES = 6
 #: This many octaves, a factor of 1e12, settle the trend even if the formula overflows later.
 AMPLE_OCTAVES = 40
 
-#: The samples end before a value of this size, so that their sums cannot overflow.
-HUGE = 1e250
+#: The samples end before a value of this size, so that its product with a distance cannot overflow.
+HUGE = 1e150
 
 #: A field that reaches this size and then returns to nearly 0 has been lost in the cancellation of large terms.
 CANCELLING = 1e9

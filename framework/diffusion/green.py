@@ -6,7 +6,8 @@ The unit source at the base then fixes the constant:
 
     G(x) = U(x) / (U(base) D(x) (Y_left + Y_right)).
 
-The same sweeps give the integrals of G against 1, k and a weight, and the flux into each boundary.
+The same sweeps give the integrals of G against 1, k and a weight, and the flux into each boundary. Where G falls only
+as a power of x, `power_tail` completes the integral against the weight.
 
 If the field has a running cost f, each s may come with a complex *tilt* lambda, and the killing rate is k + lambda f.
 By the Feynman-Kac formula, every path then counts with the factor exp(-lambda A), where A is the integral of f along
@@ -21,6 +22,7 @@ slopes may cancel, which amplifies that rounding.
 import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from resetsearch.arrays import EPSILON, Bools, Complexes, Floats, Integers
@@ -28,6 +30,7 @@ from resetsearch.diffusion.field import Field, probes
 from resetsearch.diffusion.first_passage import HARMLESS_ERROR
 from resetsearch.diffusion.half_axis import CENTRE_OFFSET, NOWHERE, log_exit_transform, split_at_base
 from resetsearch.diffusion.mesh import LEAST_S, Limits
+from resetsearch.diffusion.power_tail import cut_off, power_tails
 from resetsearch.diffusion.sweep import FLUX_TOLERANCE, Swept
 from resetsearch.motions.domain import Axis
 
@@ -89,11 +92,16 @@ class Green:
         self._places, self._unit = places, _unit_of_length(axis, places)
         field.check_near(probes(axis, self._unit))
         limits = Limits(MAX_FALL, MAX_STRETCH, MAX_ELEMENTS)
-        self._left, self._right = split_at_base(field, axis, self._unit, limits, places)
+        self._tails = power_tails(field, axis, self._unit)
+        if any(self._tails):
+            field = attrs.evolve(field, weight=cut_off(field.weight, self._tails))
+        stops = np.sort(np.concatenate([places, *(tail.places for tail in self._tails if tail)]))
+        self._left, self._right = split_at_base(field, axis, self._unit, limits, stops)
         #: D(base) / unit**2. Only an s from `LEAST_S` to `GREATEST_S` times this is solved.
         self.rate_scale = self._left.rate_scale
         self._base, left, right = self._left.start, self._left.boundary, self._right.boundary
         absorbing = [boundary.position for boundary in (left, right) if boundary.reactivity == math.inf]
+        absorbing += {left.position, right.position} - {axis.left.position, axis.right.position, self._base}  # D is 0
         self._is_inside = (places >= left.position) & (places <= right.position) & ~np.isin(places, absorbing)
         log_diffusivity = field.at(np.where(self._is_inside, places, self._base)).log_diffusivity
         self._log_diffusivity = log_diffusivity - self._left.mesh.log_diffusivity
@@ -127,9 +135,12 @@ class Green:
         scaled, sides = self._dimensionless(s), (self._left, self._right)
         left, right = (
             side.solve(
-                scaled, to_boundary=side.is_within_reach(scaled) if side.boundary.is_target else None, tilts=tilts
+                scaled,
+                tail.places if tail else NOWHERE,
+                to_boundary=side.is_within_reach(scaled) if side.boundary.is_target else None,
+                tilts=tilts,
             )
-            for side in sides
+            for side, tail in zip(sides, self._tails, strict=True)
         )
         log_at_base, errors = self._at_base(s, is_real, left, right)
         log_integrals = np.log(left.integrals + right.integrals)
@@ -151,6 +162,10 @@ class Green:
                 lost = np.exp(logs[row].real)
                 errors[KILLED] += np.where(side.kills_far_out * lost > 0, lost / np.exp(logs[KILLED].real), 0)
                 errors[WEIGHTED] += np.where(lost > EPSILON * np.abs(scaled * np.exp(logs[SURVIVAL])), np.inf, 0)
+        for tail, swept in zip(self._tails, (left, right), strict=True):
+            if tail:
+                log_density = swept.log_values + log_at_base + self._left.mesh.log_diffusivity - math.log(self._unit)
+                logs[WEIGHTED], errors[WEIGHTED] = tail.added_to(logs[WEIGHTED], errors[WEIGHTED], log_density, is_real)
         logs[[SURVIVAL, WEIGHTED]] -= math.log(self.rate_scale)
         return Totals(logs, errors)
 

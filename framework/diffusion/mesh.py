@@ -24,7 +24,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import LOG_UNDERFLOW, Floats
-from resetsearch.diffusion.approach import LIMIT_TOLERANCE, Approach, approach, weighted_errors
+from resetsearch.diffusion.approach import LIMIT_TOLERANCE, MAX_NOISE, Approach, approach, weighted_errors
 from resetsearch.diffusion.field import Field
 from resetsearch.diffusion.panels import BrokenFieldError, Panels, interpolated
 from resetsearch.motions.domain import Boundary
@@ -54,7 +54,10 @@ MAX_STRETCH_ERROR = 1e-9
 #: It is also given up after this many panels, since a periodic field would need ever more of them.
 MAX_PANELS = 20_000
 
-#: The factor by which the speed measure beyond such a mesh may exceed its geometric extrapolation.
+#: A periodic field that does not hold the searcher back is given up after this many, since no mesh would complete it.
+FEW_PANELS = 2000
+
+#: The factor by which the speed measure beyond the mesh may exceed its geometric extrapolation.
 LEFT_OUT_MARGIN = 4
 
 #: A formula may overflow past this many units without being at fault. Only a search of 1e60 units of time goes there.
@@ -170,13 +173,18 @@ class Mesh:
     def _give_up(self) -> None:
         """End an open side with a wall, and extrapolate the speed measure beyond it, if that is dying out."""
         self._end_with(math.inf, condition_error=1)
+        earlier, later = self._last_masses()
+        if later < earlier - 1:
+            self.share_left_out = min(LEFT_OUT_MARGIN * math.exp(2 * later - earlier), 1.0)
+
+    def _last_masses(self) -> tuple[float, float]:
+        """The logs of the shares of the speed measure in the last two quarter octaves, or 0 if they have few panels."""
         distances, log_masses = self._speed_measure
-        bounds = np.searchsorted(distances, distances[-1] * 2.0 ** (np.array([-2, -1, 0]) / 4), side="right")
-        if (np.diff(bounds) >= PROBES).all():
-            earlier, later = (special.logsumexp(log_masses[a:b]) for a, b in itertools.pairwise(bounds))
-            if later < earlier - 1:
-                rest = 2 * later - earlier - special.logsumexp(log_masses)
-                self.share_left_out = min(LEFT_OUT_MARGIN * math.exp(rest), 1.0)
+        first, second = np.searchsorted(distances, distances[-1] * 2.0 ** np.array([-0.5, -0.25]), side="right")
+        if min(second - first, len(distances) - second) < PROBES:
+            return 0.0, 0.0
+        shares = log_masses - special.logsumexp(log_masses)
+        return special.logsumexp(shares[first:second]), special.logsumexp(shares[second:])
 
     def _up_to(self, edges: Floats, place: float) -> Floats:
         """The edges before ``place``, and then that place."""
@@ -289,6 +297,9 @@ class Mesh:
         if self._is_singular and not self._is_cut_short and self.robin_length == math.inf and self._is_natural(panels):
             self.condition_error = 1.0
         is_too_rough = error > MAX_STRETCH_ERROR or self._panel_count > MAX_PANELS
+        if self._limits.max_stretch == 1 and self._panel_count > FEW_PANELS:
+            earlier, later = self._last_masses()
+            is_too_rough = is_too_rough or later > earlier
         if self._distance == math.inf and not self.is_complete and is_too_rough:
             self._give_up()
 
@@ -309,6 +320,8 @@ class Mesh:
         distances = np.abs(np.array([panels.near[-1], panels.far[-1]]) - self._boundary.position)
         b = -(panels.rise[-1] @ lobatto(POINTS).to_slopes)[[0, -1]] * distances / abs(np.diff(distances)[0])
         change = abs(b[1] - b[0])
+        if self._approach and self._approach.noise is not None:  # a derivative amplifies the formula's rounding
+            change = max(change, POINTS**2 * MAX_NOISE)
         times = (distances / self.unit) ** 2 * np.exp(self.log_diffusivity - panels.log_diffusivity[-1, [0, -1]])
         c = np.diff(np.log(times / (1 - b)))[0] / np.diff(np.log(distances))[0]
         if not (b[1] < 1 - EXPONENT_TOLERANCE - change and c > EXPONENT_TOLERANCE):

@@ -42,7 +42,7 @@ HALVING_ROUNDS = 2
 #: The parts into which a panel is cut in later rounds, so as to locate a jump with few calls of the function.
 LATER_PARTS = 8
 
-#: Refinement ends if more panels than this fail at once. A table of as many rows is still resolved kink by kink.
+#: Refinement ends if more kinks than this are left at once. A table of as many rows is still resolved kink by kink.
 MAX_ROUGH = 3000
 
 #: Past this total error, refinement was in vain. One panel for each octave is as good, and is given the error 1.
@@ -161,10 +161,12 @@ def _refine(
         if parts == LATER_PARTS:
             closed = is_good.reshape(-1, parts).all(axis=1) & (share[::parts] * parts < TINY_PANEL)
             breaks += [near[::parts][closed], far[parts - 1 :: parts][closed]]
-        if np.count_nonzero(~is_good) > MAX_ROUGH:
+        # Where most panels fail, the field oscillates, and halving wastes fewer panels than closing in would.
+        failed = np.count_nonzero(~is_good)
+        parts = 2 if len(kept) < HALVING_ROUNDS or 2 * failed > len(near) else LATER_PARTS
+        if failed * parts > MAX_ROUGH * LATER_PARTS:
             is_good[:] = True
         kept.append(Panels(*(part[is_good] for part in panels)))
-        parts = 2 if len(kept) <= HALVING_ROUNDS else LATER_PARTS
         cuts = near[~is_good, None] + (far - near)[~is_good, None] * (np.arange(parts + 1) / parts)
         cuts[:, -1] = far[~is_good]
         near, far, octaves = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), np.repeat(octaves[~is_good], parts)

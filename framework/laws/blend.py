@@ -81,10 +81,13 @@ class Blend(BaseLaw):
         complement = self._never - (probabilities * special.expm1(logs)).sum(axis=0)
         is_near_one = np.abs(complement) < 0.5
         result = np.where(is_near_one, special.log1p(-complement), log_scale + np.log(total))
-        weight_errors = np.where(
-            is_near_one & (not self._is_subtracted), weight_errors * np.abs(special.expm1(-logs)), weight_errors
+        by_weight = np.where(
+            is_near_one & (not self._is_subtracted), probabilities * special.expm1(logs) / np.exp(log_scale), terms
         )
-        error = np.where(terms == 0, 0, np.abs(terms) * (errors + weight_errors)).sum(axis=0) / np.abs(total)
+        error = (
+            np.where(terms == 0, 0, np.abs(terms) * errors)
+            + np.where(by_weight == 0, 0, np.abs(by_weight) * weight_errors)
+        ).sum(axis=0) / np.abs(total)
         error += 2 * self._never_error * is_near_one
         return result, error + 4 * EPSILON * np.where(is_near_one, np.abs(result), 1 + np.abs(result))
 

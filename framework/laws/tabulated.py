@@ -44,6 +44,9 @@ RETREAT = 1 / 32
 #: A hole within this share of the table's width of its centre leaves no table.
 AT_THE_CENTRE = 1e-9
 
+#: The frequencies of an inversion overflow for a law that is faster than this.
+SHORTEST_SCALE = 1e-292
+
 CANNOT_INVERT = (
     "the Laplace transform cannot be inverted: declare its atoms; or, if no time is shorter than some t0, give the "
     "transform of T - t0 and use Law.shifted(t0); or give the cdf instead. A transform_error above about 1e-4, or a "
@@ -132,6 +135,11 @@ class TabulatedLaw(BaseLaw):
     @cached_property
     def _table(self) -> _Table | None:
         """None if the whole law underflows."""
+        if self._source.time_scale < SHORTEST_SCALE:
+            raise ValueError(
+                f"the typical first-passage time is below {SHORTEST_SCALE:g}, where a float cannot resolve its "
+                "distribution: move the base further from the target, or choose a smaller unit of length or time"
+            )
         centre = self._centre()
         if centre is None:
             (final_odds,), _ = self._source.log_odds(np.array([self._source.time_scale * 2.0**HALVINGS]))
@@ -166,6 +174,8 @@ class TabulatedLaw(BaseLaw):
         pieces, ends, slopes = self._table
         log_t = np.log(np.maximum(t, SMALLEST))
         within = np.clip(log_t, *ends)
+        if ((log_t > within) & (slopes[1] > 0)).any() and self.declared_exponent == 0:
+            slopes = slopes * [1, 0]  # A survival that may level off is not extrapolated toward 0.
         odds, error = pieces(within)
         guessed = np.where(t > 0, odds + (log_t - within) * np.where(log_t < within, *slopes), -np.inf)
         # Past an end the law is only known to be monotone, and so to lie between 0 and a bound.

@@ -1,5 +1,6 @@
 """A restart schedule, reduced to its sequence of cut-offs. `Timetable.listed` turns it into a `Listing`."""
 
+import functools
 import itertools
 import math
 import reprlib
@@ -122,6 +123,32 @@ class Timetable:
     def _checked(self) -> Iterator[Block | Floats]:
         for part in self._blocks():
             yield part if isinstance(part, Block) else checked_cutoffs(f"what {self.name}.blocks gives", part)
+
+    def may_last(self, time: float, count: int, delay: float) -> bool:
+        """Whether the first ``count`` attempts may last for this time. Blocks are summed without being written out."""
+
+        @functools.cache
+        def one_pass(block: Block) -> Floats:
+            return np.sum([totals(part) for part in block.parts], axis=0)
+
+        def totals(part: Block | Floats) -> Floats:
+            """The number of attempts and the time that they take."""
+            if isinstance(part, Block):
+                return one_pass(part) * part.repeats
+            return np.array([len(part), self.factor * part.sum() + delay * len(part)])
+
+        left = np.array([count, time], dtype=float)
+        with np.errstate(over="ignore"):
+            for part in self._checked():
+                if isinstance(part, Block) and part.growth > 1:
+                    return True
+                if isinstance(part, Block):
+                    left -= one_pass(part) * min(part.repeats, math.ceil(left[0] / one_pass(part)[0]))
+                else:
+                    left -= totals(part)
+                if left.min() <= 0:
+                    break
+        return bool(left[1] <= 0)
 
     def listed(self, attempt: Attempt) -> Listing:
         """List the attempts until none can be reached, the time passes 1e300, or the list grows too long.

@@ -100,7 +100,8 @@ class InvertedObservables(Observables):
             choices = slice(first, first + RIGHT_BATCH)
             right[active, choices] = self._transform(new[active], RIGHT[choices] / end + 0j)[0].real
             heights = (right[active] + RIGHT / 2)[:, : choices.stop]  # at the octave's start, whose saddle is furthest
-            active = active[(heights[:, -1] < heights[:, -2]) & (heights[:, -1] - math.log(end) > LOG_UNDERFLOW)]
+            is_falling = (heights[:, -1] < heights[:, -2]) & (heights[:, -1] - math.log(end) > LOG_UNDERFLOW)
+            active = active[is_falling | (heights[:, -1] == np.inf)]  # a function that grows has a pole at some s > 0
             if not len(active):
                 break
         # A transform that has underflowed bounds nothing, unless it has at every abscissa.

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from resetsearch.arrays import EPSILON, TINY, Floats
+from resetsearch.numerics import poles
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: Maps one value to some numbers and their errors. ``inf`` with the error 0 is a true divergence.
@@ -196,6 +197,7 @@ class Continuous(Spread):
         self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
     ) -> Average:
         """One panel over all the chances if the function is that smooth, and else panels in depth."""
+        integrand = integrand if at_most_one else poles.avoiding(integrand, self._width, self._ends)
         sides = [self._probes(integrand, upper, tolerance if at_most_one else 0.0) for upper in (False, True)]
         rests = [_beyond(probes, at_most_one=at_most_one) for probes in sides]
         if at_most_one:
@@ -313,12 +315,26 @@ class Continuous(Spread):
             allowed = tolerance * sum(panel.part.values for panel in panels) + TINY
             with np.errstate(over="ignore", invalid="ignore"):
                 excess = np.array([panel.rough for panel in panels]) / allowed
+            excess[[panel.far - panel.near < poles.NARROWEST for panel in panels]] = 0
             if not (excess.sum(axis=0) > 1).any():
                 break
             upper, start, end, part, _ = panels.pop(int(np.argmax(excess.max(axis=1))))
             edges = [start, (start + end) / 2, end] if part.nodes else [start, end]
             panels += [integrated(upper, *pair) for pair in itertools.pairwise(edges)]
-        return [panel.part for panel in panels]
+        return [*(panel.part for panel in panels), *self._within_poles(integrand, panels)]
+
+    def _within_poles(self, integrand: Integrand, panels: list[_Panel]) -> list[Average]:
+        """What the panels miss on each side, if they have closed in on a place at which the function is unbounded."""
+        found = []
+        for upper in (False, True):
+            narrow = [panel for panel in panels if panel.upper == upper and panel.far - panel.near < poles.SUSPECT]
+            if narrow:
+                peak = max(narrow, key=lambda panel: panel.part.values.max() / (panel.far - panel.near))
+                missed = poles.missed_near(
+                    lambda y, upper=upper: integrand(self._at(upper, y))[0] * math.exp(-y), peak.near, peak.far
+                )  # type: ignore[misc]
+                found.append(Average(np.where(missed == np.inf, np.inf, 0), missed, [], np.empty(0)))
+        return found
 
 
 @np.errstate(all="ignore")

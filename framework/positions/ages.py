@@ -40,6 +40,9 @@ FOLLOWED, NARROWEST = 1e-11, 1e-14
 #: in the ratio of two of those times.
 MAX_RECURSION, MAX_POINTS, MAX_DENOMINATOR = 4e9, 10**6, 10_000
 
+#: The most attempts of a schedule that are written out, which takes about a second.
+MAX_FOLLOWED = 2 * MAX_LISTED
+
 NONE = np.empty(0)
 
 #: Gives rows: the density, its absolute error, and then any differences from coarser grids, which keep their signs.
@@ -152,13 +155,17 @@ def _relative(values: Values) -> Floats:
 
 
 def _on_schedule(searcher: Scheduled, delay: float, t: float) -> Ages:
+    refusal = ValueError(
+        f"t = {t:g} lies past the attempts of the schedule that a density follows, at most {MAX_FOLLOWED:,}: "
+        "ask for an earlier time"
+    )
+    if not searcher.timetable.may_last(t, MAX_FOLLOWED, delay):
+        raise refusal
     source, count, cutoffs = iter(searcher.timetable), 64, np.empty(0)
     while not len(cutoffs) or cutoffs.sum() + delay * (len(cutoffs) - 1) < t:
         more = np.fromiter(itertools.islice(source, count), float)
-        if not len(more) or len(cutoffs) > 2 * MAX_LISTED:
-            raise ValueError(
-                f"t = {t:g} lies past the first {len(cutoffs):,} attempts of the schedule, which is the limit"
-            )
+        if not len(more) or len(cutoffs) > MAX_FOLLOWED:
+            raise refusal
         cutoffs, count = np.append(cutoffs, more), 2 * count
     resets = np.cumsum(cutoffs.astype(np.longdouble) + delay) - delay
     failed = int(np.searchsorted(resets, t * (1 - SAME_TIME)))

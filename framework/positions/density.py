@@ -65,6 +65,7 @@ def warn_of_lost_digits(
         warn(
             f"the {name} has fewer than {'eight' if promises[worst] == EXACT else 'six'} digits at {len(lost)} of "
             f"{len(values)} points: at {place(worst)} it is {values[worst]:.6g} to within {errors[worst]:.2g}"
+            + (", and is given as NaN" if errors[worst] == math.inf else "")
         )
 
 

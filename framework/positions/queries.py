@@ -56,7 +56,7 @@ def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t
             "the density is 0 in the long run at all of these places. There is no steady state where the searcher "
             "is sure to hit, spreads without bound, or spends almost all of its time in delays"
         )
-    return like(values, places)
+    return like(np.where(errors < math.inf, values, math.nan), places)
 
 
 def mean_square_displacement(searcher: SingleSearcher, propagator: Propagator, t: ArrayLike) -> Any:
@@ -65,5 +65,6 @@ def mean_square_displacement(searcher: SingleSearcher, propagator: Propagator, t
     distinct, index = np.unique(times.ravel(), return_inverse=True)
     found = [renewed(searcher, sites, time) for time in distinct.tolist()]
     values, errors, promises = np.array([(f.values[0], f.errors[0], f.promise) for f in found]).reshape(-1, 3).T
+    errors[errors > values / 2] = math.inf  # An integral that is cut short can be off by any factor.
     warn_of_lost_digits("mean square displacement", values, errors, promises, lambda i: f"t = {distinct[i]:.6g}")
-    return like(values[index], times)
+    return like(np.where(errors < math.inf, values, math.nan)[index], times)

@@ -4,6 +4,7 @@ With q and d the transforms of a failed attempt and of the delay, U = q d / (1 -
 steps, which does no harm where the rest of the integrand is smooth. Two coarser grids show the error.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resetsearch.arrays import EPSILON, FOREVER, Complexes, Floats
-from resetsearch.laws import BaseLaw, certain
+from resetsearch.laws import BaseLaw, certain, integrals
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.numerics import gridding
 from resetsearch.numerics.laplace import DAMPING
@@ -130,12 +131,34 @@ def _repeating(searcher: Repeating, t: float, octave: int, resolution: int) -> C
     return density
 
 
+def _check_limits(attempts: int, cutoffs: int, t: float) -> None:
+    if attempts > MAX_ATTEMPTS or cutoffs > MAX_CUTOFFS:
+        raise ValueError(
+            f"with a random delay or restart_on, the density follows a schedule for {MAX_ATTEMPTS:,} attempts of "
+            f"{MAX_CUTOFFS} different lengths, and t = {t:g} takes more"
+        )
+
+
+def _least_needed(searcher: Scheduled, window: float) -> tuple[int, int]:
+    """Lower bounds on the attempts and the distinct cut-offs that matter, from bounds on the cycles' transforms."""
+    attempt, s = searcher.attempt, DAMPING / window
+    cutoffs = np.minimum(np.fromiter(itertools.islice(searcher.timetable, MAX_ATTEMPTS + 2), float), 2 * window)
+    cycles = attempt.law.at(cutoffs).survival * np.exp(-s * cutoffs)
+    if attempt.failure and attempt.failure.chance_of_ever:  # Failures before a cut-off are earlier than all failures.
+        given_failure = integrals.transform_at(attempt.failure, s).lower / attempt.failure.chance_of_ever
+        cycles += attempt.failure.at(cutoffs).cdf * np.maximum(np.exp(-s * cutoffs), given_failure)
+    begun = np.cumprod(cycles * integrals.transform_at(searcher.delay, s).lower)
+    count = int(np.count_nonzero(begun >= EPSILON * math.exp(-DAMPING)))
+    return count, len(np.unique(cutoffs[:count]))
+
+
 @np.errstate(all="ignore")
 def _on_schedule(
     searcher: Scheduled, t: float, octave: int, resolution: int
 ) -> tuple[Callable[[Floats], Floats], Floats]:
     """Each attempt begins after the product of the cycles before it. Those of one cut-off are summed."""
     attempt, delay, window = searcher.attempt, searcher.delay, 2.0**octave
+    _check_limits(*_least_needed(searcher, window), t)
     waiting = AttemptGrids(delay, [], certain(math.inf), resolution)[octave] if delay.period is None else None
     cycles: dict[float, list[Complexes]] = {}
     sums: dict[float, list[Complexes]] = {}
@@ -145,11 +168,7 @@ def _on_schedule(
     begun, doubts, doubt = [np.ones(len(s), dtype=complex) for s in lines], dict[float, float](), 0.0
     for count, listed in enumerate(searcher.timetable):
         cutoff = min(listed, 2 * window)  # all that are longer than the grid act alike
-        if count > MAX_ATTEMPTS or len(cycles) > MAX_CUTOFFS:
-            raise ValueError(
-                f"with a random delay or restart_on, the density follows a schedule for {MAX_ATTEMPTS:,} attempts of "
-                f"{MAX_CUTOFFS} different lengths, and t = {t:g} takes more"
-            )
+        _check_limits(count, len(cycles), t)
         if count:
             sums[cutoff] = [total + part for total, part in zip(sums.get(cutoff, [0, 0, 0]), begun, strict=True)]
         if cutoff not in cycles:
