@@ -28,6 +28,7 @@ LOG_UNDERFLOW = -745.0
 #: Every power of two from 1e-300 to 1e300. Functions are scanned on all of them, so that the units do not matter.
 OCTAVES: Floats = np.exp2(np.arange(-996.0, 997.0))
 LOG_OCTAVES: Floats = np.log(OCTAVES)
+OCTAVES.flags.writeable = LOG_OCTAVES.flags.writeable = False  # Every law shares them, and slices are views.
 
 #: A later time than this counts as infinite.
 FOREVER = float(OCTAVES[-1])

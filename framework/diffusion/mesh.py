@@ -16,7 +16,6 @@ The mesh's `error` is the sum of its panels' errors and that of the extrapolatio
 known of the field, its `condition_error` is 1.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 

@@ -139,6 +139,8 @@ def _outward(
     if tilts is not None:
         is_negative = s.imag == 0 and tilts[i].imag == 0 and min(s.real, tilts[i].real) < 0
     tolerance = NEGATIVE_S_TOLERANCE if is_negative else FLUX_TOLERANCE if has_sources else SLOPE_TOLERANCE
+    if s.real == 0:  # A complex step gives the variance by the real part, which is smaller than the rest by |s|.
+        tolerance *= min(modulus, 1.0)
     limit = NEGATIVE_S_ELEMENTS if is_negative else problem.max_elements
     required = len(problem.roots) if problem.to_boundary[i] else problem.stops[-1] if len(problem.stops) else 0
 
@@ -216,6 +218,7 @@ def _inward(
     u, v, lost, outflow, log_scale = complex(last_u, 0), complex(last_v, 0), 0j, last_v, 0.0
     stop, error, is_on_the_way = len(stops) - 1, 0.0, is_at_boundary and problem.to_boundary[i]
     next_root = crossed.roots[count if is_at_boundary else count - 1]
+    is_complex_step = problem.s[i].real == 0 and last_v == 0 and len(stops) == 0 and len(integrals) == 0
     for n in range(count - 1, -1, -1):
         while stop >= 0 and stops[stop] > crossed.roots[n]:
             if stops[stop] == next_root and u != 0:
@@ -237,6 +240,8 @@ def _inward(
         if not is_on_the_way:  # between the base and a wanted value, errors count in full
             error *= far_u / _size(u) * element["determinant"] * (far_v / (_size(v) + TINY))
         error += element["error"]
+        if is_complex_step:  # A phase that U and V share would swamp the tiny real part of their ratio.
+            u, v = 1 + 0j, v / u
         size = max(_size(u), _size(v))
         if not 1 / LARGE < size < LARGE:
             u, v, lost, log_scale = u * (1 / size), v * (1 / size), lost * (1 / size), log_scale + math.log(size)

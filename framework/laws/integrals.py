@@ -196,7 +196,7 @@ def moment(law: BaseLaw, order: float, unit: float = 1.0, tolerance: float = TOL
 
     edges = with_breaks(OCTAVES[first : last + 1], law.traits.breaks)
     if law.traits.is_blurred:  # a power of two is the end of a grid, which nothing else would need
-        edges[0] = np.nextafter(edges[0], np.inf)
+        edges = np.append(np.nextafter(edges[0], np.inf), edges[1:])
     if law.traits.is_stepped:
         steps, rises = law.at(edges[:-1]), np.diff(power(edges)[0])
         body = Estimate(float(np.sum(steps.survival * rises)), float(steps.error @ rises))

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from resetsearch.arrays import LOG_OCTAVES, SMALLEST, Bools, Floats
+from resetsearch.arrays import FOREVER, LOG_OCTAVES, SMALLEST, Bools, Floats
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.values import CONTINUOUS, Values
 from resetsearch.numerics.interpolation import Piecewise
@@ -142,7 +142,7 @@ class TabulatedLaw(BaseLaw):
             )
         centre = self._centre()
         if centre is None:
-            (final_odds,), _ = self._source.log_odds(np.array([self._source.time_scale * 2.0**HALVINGS]))
+            (final_odds,), _ = self._source.log_odds(np.array([min(self._source.time_scale * 2.0**HALVINGS, FOREVER)]))
             if final_odds < -UNDERFLOW:
                 return None
             raise ValueError(CANNOT_INVERT)

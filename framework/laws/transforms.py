@@ -114,7 +114,7 @@ class InvertedLaw(BaseLaw):
     def time_scale(self) -> float:
         """The power of two at whose inverse the transform has fallen by half."""
         logs, _ = self.on_axis
-        return float(1 / OCTAVES[np.argmax(logs <= logs[0] - math.log(2))])
+        return float(1 / OCTAVES[np.argmax(np.append(logs[:-1] <= logs[0] - math.log(2), True))])
 
     @cached_property
     @np.errstate(all="ignore")
