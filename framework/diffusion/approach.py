@@ -37,7 +37,7 @@ STEEP_OCTAVE = 0.1
 #: The edges stop where the rounding error of log p or log D passes this, so that a power can still be read off.
 MAX_NOISE = 1e-7
 
-#: Scatter below this share of a value, or of 1, is ordinary rounding or the remainder of a steep function's differences.
+#: Scatter below this share of a value, or of 1, is ordinary rounding, or the differences of a steep function.
 ORDINARY_NOISE = 1e-11
 
 #: Scatter that sets in within this many octaves is a roughness of the field, and no cancellation at the boundary.

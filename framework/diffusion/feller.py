@@ -106,7 +106,7 @@ def tail_exponent(field: Field, axis: Axis) -> float | None:
 
 @np.errstate(all="ignore")
 def effective_boundary(field: Field, start: float, boundary: Boundary, unit: float) -> Boundary:
-    """The boundary, or else a place before it at which D vanishes so fast that no searcher gets there.
+    """The boundary, or else a place before it at which D vanishes at least quadratically, which no searcher reaches.
 
     Geometric Brownian motion, with D = x**2, thus lives on x > 0, whatever the domain.
     """
@@ -115,10 +115,9 @@ def effective_boundary(field: Field, start: float, boundary: Boundary, unit: flo
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, LookupError):
         zero = first_zero(field.diffusivity.where_defined, places_between(start, boundary.position, unit))
         end = None if zero is None else _end_along(attrs.evolve(field, rate=None), *_toward(start, zero, unit))
-        if zero is not None and end is not None:
-            is_slow = end.time.sign in (0, 1) and not end.scale.is_steep
-            if end.scale.sign in (0, 1) or is_slow:
-                return attrs.evolve(boundary, position=zero, reactivity=math.inf if boundary.is_target else 0.0)
+        # A drift that does not vanish there too would carry the searcher across in a finite time.
+        if end is not None and end.time.sign in (0, 1) and not (end.scale.is_steep and end.scale.late < 0):
+            return attrs.evolve(boundary, position=zero, reactivity=math.inf if boundary.is_target else 0.0)
     return boundary
 
 

@@ -5,9 +5,8 @@ import pytest
 from scipy import special, stats
 
 from resetsearch import AccuracyWarning, Experiment, Law, NoReset, Uncertain
-from resetsearch.geometries import Disk, FreeSpace, HitDistribution
-from resetsearch.laws import Exponential
-from resetsearch.strategies import CustomDistribution, Deterministic, Luby
+from resetsearch.geometries import Disk, FreeSpace, HitDistribution, Line
+from resetsearch.strategies import CustomDistribution, Deterministic, Drifting, Luby
 
 
 def mean_of(law):
@@ -22,13 +21,13 @@ def test_a_power_law_that_is_seen_briefly_gives_a_warning():
 
 
 def test_a_power_law_that_ends_among_noisy_values_has_a_finite_mean():
+    solution = mean_of(Law(cdf=lambda t: 1 - (1 + t) ** -0.5 * np.exp(-t / 1e24)))
     with pytest.warns(AccuracyWarning, match="only to within"):
-        solution = mean_of(Law(cdf=lambda t: 1 - (1 + t) ** -0.5 * np.exp(-t / 1e24)))
         assert abs(solution.mean - np.sqrt(np.pi) * 1e12) <= solution.error < np.inf
 
 
 def with_rate(power, spread):
-    return Uncertain(lambda v: Experiment(HitDistribution(Exponential(abs(v) ** power + 1e-200)), NoReset()), spread)
+    return Uncertain(lambda v: Experiment(Line(), NoReset(), Drifting(abs(v) ** power)), spread)
 
 
 @pytest.mark.slow
