@@ -114,7 +114,9 @@ def effective_boundary(field: Field, start: float, boundary: Boundary, unit: flo
         return boundary
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, LookupError):
         zero = first_zero(field.diffusivity.where_defined, places_between(start, boundary.position, unit))
-        end = None if zero is None else _end_along(attrs.evolve(field, rate=None), *_toward(start, zero, unit))
+        if zero is None:
+            return boundary
+        end = _end_along(attrs.evolve(field, rate=None), *_toward(start, zero, unit))
         # A drift that does not vanish there too would carry the searcher across in a finite time.
         if end is not None and end.time.sign in (0, 1) and not (end.scale.is_steep and end.scale.late < 0):
             return attrs.evolve(boundary, position=zero, reactivity=math.inf if boundary.is_target else 0.0)

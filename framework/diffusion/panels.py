@@ -149,7 +149,7 @@ def _refine(
 
     It returns the accepted panels of each round, and the edges of the tiny panels that hold a kink or a jump.
     """
-    near, far, kept, breaks = edges[:-1], edges[1:], [], []
+    near, far, kept, breaks = edges[:-1], edges[1:], list[Panels](), []
     parts = 1
     while len(near):
         share = np.abs(far - near) / octaves

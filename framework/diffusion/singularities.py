@@ -45,7 +45,7 @@ def places_between(start: float, end: float, unit: float) -> Floats:
     distances = min(unit, distance) * (np.exp2(steps) - 1)
     if distance < math.inf:
         distances = np.append(distances[distances < distance / 2], distance * (1 - np.exp2(-1 - steps)))
-    return start + math.copysign(1, end - start) * distances
+    return np.asarray(start + math.copysign(1, end - start) * distances)
 
 
 def _curvature(values: Floats) -> Floats:

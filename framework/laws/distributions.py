@@ -185,10 +185,11 @@ def _survival_formula(distribution: Any, lowest: float) -> Callable[[Floats], An
         kinds = type(getattr(distribution, "dist", distribution)).__mro__
         owner = next((kind.__name__ for kind in kinds if {"_sf", "_cdf"} & vars(kind).keys()), "")
         return None if owner == "rv_discrete" else distribution.sf
-    for formula in (
-        functools.partial(distribution.ccdf, method="formula"),
+    formulas: list[Callable[[Floats], Any]] = [
+        lambda k: distribution.ccdf(k, method="formula"),
         lambda k: 1 - distribution.cdf(k, method="formula"),
-    ):
+    ]
+    for formula in formulas:
         with contextlib.suppress(NotImplementedError):
             formula(np.array([lowest, lowest + 1]))
             return formula

@@ -129,7 +129,7 @@ class Timetable:
 
         @functools.cache
         def one_pass(block: Block) -> Floats:
-            return np.sum([totals(part) for part in block.parts], axis=0)
+            return np.asarray(np.sum([totals(part) for part in block.parts], axis=0))
 
         def totals(part: Block | Floats) -> Floats:
             """The number of attempts and the time that they take."""

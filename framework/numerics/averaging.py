@@ -11,6 +11,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -325,14 +326,16 @@ class Continuous(Spread):
 
     def _within_poles(self, integrand: Integrand, panels: list[_Panel]) -> list[Average]:
         """What the panels miss on each side, if they have closed in on a place at which the function is unbounded."""
+
+        def weighted(upper: bool, depth: float) -> Floats:
+            return integrand(self._at(upper, depth))[0] * math.exp(-depth)
+
         found = []
         for upper in (False, True):
             narrow = [panel for panel in panels if panel.upper == upper and panel.far - panel.near < poles.SUSPECT]
             if narrow:
                 peak = max(narrow, key=lambda panel: panel.part.values.max() / (panel.far - panel.near))
-                missed = poles.missed_near(
-                    lambda y, upper=upper: integrand(self._at(upper, y))[0] * math.exp(-y), peak.near, peak.far
-                )  # type: ignore[misc]
+                missed = poles.missed_near(partial(weighted, upper), peak.near, peak.far)
                 found.append(Average(np.where(missed == np.inf, np.inf, 0), missed, [], np.empty(0)))
         return found
 
