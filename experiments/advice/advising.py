@@ -1,6 +1,7 @@
 """Whether to restart, when, and what it will gain."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,7 +12,7 @@ from resetsearch.experiments.advice.findings import Findings, curve_of
 from resetsearch.experiments.advice.hedging import WORTH_IT
 from resetsearch.experiments.advice.objectives import MEAN, objective_from
 from resetsearch.experiments.advice.plot import plot_advice
-from resetsearch.experiments.advice.rule import choose, with_escape
+from resetsearch.experiments.advice.rule import choose, cutoff_in_force, cutoffs_of, with_escape
 from resetsearch.experiments.advice.sentences import sentences
 from resetsearch.experiments.advice.tails import TailBand
 from resetsearch.experiments.data.durations import in_unit
@@ -29,8 +30,8 @@ class Advice(Findings):
     """What `advise` found. It prints as sentences.
 
     ``policy`` is a `Deterministic`, whose period is the cut-off, or a `Growing` schedule, or `NoReset`. All times are
-    those of the measured law. Where ``bounded``, those without restarts and the gains are lower bounds, and under
-    `NoReset` the ``mean`` is ``inf``, an upper bound.
+    those of the measured law. Where ``bounded``, those without restarts and the gains are lower bounds. Where
+    ``keeps_cutoff``, runs were cut off and no shorter cut-off pays, so the policy keeps the one that was in force.
 
     Examples
     --------
@@ -41,6 +42,8 @@ class Advice(Findings):
     (100, 0, None, False, False, None)
     >>> advice.cutoff, round(advice.plain_mean, 1), round(advice.mean, 4), advice.quantiles["p50"]
     (1.025, 600.4, 2.5375, {'before': 1000.0, 'after': 2.025})
+    >>> advice.keeps_cutoff
+    False
     >>> advice.mean_interval[0] < advice.value < advice.mean_interval[1] < advice.poisson.mean < advice.plain_value
     True
     >>> advice.hedge.gain < advice.interval[0] < advice.gain, advice.cutoff in advice.band.cutoffs
@@ -64,6 +67,17 @@ class Advice(Findings):
 
     def __str__(self) -> str:
         return "\n".join(sentences(self, hedge=self.shows_hedge, is_slight=self.is_slight))
+
+    def cutoffs(self) -> Iterator[float]:
+        """The time limit to apply to each attempt, as an endless iterator. It is ``inf`` for no limit.
+
+        Examples
+        --------
+        >>> limits = advise([1] * 40 + [1000] * 60).cutoffs()
+        >>> next(limits), next(limits)
+        (1.025, 1.025)
+        """
+        return cutoffs_of(self.policy)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the objective against the cut-off, with its band, and give the axes.
@@ -103,7 +117,8 @@ def advise(
 ) -> Advice:
     """Restart advice from the times of runs without restarts. The same runs always give the same advice.
 
-    The cut-off is the one whose gain is largest once luck is discounted. If no gain is left, the advice is `NoReset`.
+    The cut-off is the one whose gain is largest once luck is discounted. If no gain is left, the advice is `NoReset`,
+    unless runs were cut off: nothing is known of longer runs, so the cut-off that was in force is then kept.
 
     Parameters
     ----------
@@ -132,15 +147,21 @@ def advise(
     tails = None if goal == MEAN else TailBand(curve, goal)
     cutoff, hint = choose(curve) if tails is None else tails.choose()
     advice = Advice(never, runs, goal, tails, hint, shows_hedge=hedge)
+
+    def restarting_at(time: float) -> Advice:
+        policy = with_escape(curve, time) if schedule else Deterministic(time)
+        return attrs.evolve(advice, experiment=attrs.evolve(never, policy=policy))
+
     if cutoff < math.inf:
-        policy = with_escape(curve, cutoff) if schedule else Deterministic(cutoff)
-        restarting = attrs.evolve(advice, experiment=attrs.evolve(never, policy=policy))
+        restarting = restarting_at(cutoff)
         advice = restarting if restarting.gain >= WORTH_IT else attrs.evolve(advice, is_slight=True)
+    if advice.cutoff == math.inf and (limit := cutoff_in_force(runs)) < math.inf:
+        advice = attrs.evolve(restarting_at(limit), keeps_cutoff=True)
     if advice.bounded and advice.cutoff < math.inf:
         last = runs.times.max()
         warn(f"the speed-up is a lower bound: runs were still unfinished at the last observation, at {last:g}")
     elif advice.bounded:
-        _ = advice.mean  # which warns that it is a bound
+        warn("the mean without restarts is a lower bound: runs were cut off at the time 0, and none lasted longer")
     if zeros := np.sum(runs.finished & (runs.times == 0)):
         warn(f"{zeros:,} of the times are 0: if they were rounded down, restarts seem to gain more than they will")
     return advice

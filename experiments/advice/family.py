@@ -6,7 +6,7 @@ h_c its chance to finish, a schedule that begins with c has the mean a_c + (1 - 
 
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from resetsearch.experiments.advice.curve import Curve, at_best
 from resetsearch.experiments.advice.findings import curve_of
 from resetsearch.experiments.advice.hedging import WORTH_IT
 from resetsearch.experiments.advice.objectives import MEAN
+from resetsearch.experiments.advice.rule import cutoff_in_force, cutoffs_of
 from resetsearch.experiments.advice.sentences import family_sentences
 from resetsearch.experiments.data.durations import in_unit
 from resetsearch.models.experiment import Experiment
@@ -78,11 +79,22 @@ class FamilyAdvice:
     def __str__(self) -> str:
         return "\n".join(family_sentences(self.policy, self.gains, self.gain, self.interval, self.unit))
 
+    def cutoffs(self) -> Iterator[float]:
+        """The time limit to apply to each attempt, as an endless iterator. It is ``inf`` for no limit.
+
+        Examples
+        --------
+        >>> next(advise_family({"steady": [4, 5, 6] * 20}).cutoffs())
+        inf
+        """
+        return cutoffs_of(self.policy)
+
 
 def advise_family(groups: Mapping[Any, Any], *, n_searchers: int = 1, reset_delay: float | str = 0.0) -> FamilyAdvice:
     """One policy for several problems: a fixed cut-off, a growing one, Luby's schedule, or no restarts.
 
-    It has the best geometric mean of the groups' gains in the mean time, once luck is discounted.
+    It has the best geometric mean of the groups' gains in the mean time, once luck is discounted. If no gain is
+    left but runs were cut off, the longest time of any run stays as the cut-off.
 
     Parameters
     ----------
@@ -124,7 +136,9 @@ def advise_family(groups: Mapping[Any, Any], *, n_searchers: int = 1, reset_dela
         assured = np.nan_to_num(logs[:, 0].mean(axis=0) - LUCK * np.sqrt(variance), nan=-np.inf)
     kind, rung = best = np.unravel_index(np.argmax(assured), assured.shape)
     if assured[best] < math.log(WORTH_IT):
-        return none
+        was_cut_off = any(cutoff_in_force(measured) < math.inf for measured in runs.values())
+        kept = attrs.evolve(none, policy=Deterministic(float(times.max())), interval=(1.0, math.inf))
+        return kept if was_cut_off else none
     policy = KINDS[kind](float(ladder[rung]))
     gains = {name: ratio(_mean(plain, NoReset()), _mean(plain, policy)) for name, plain in plains.items()}
     gain = float(np.exp(np.log(list(gains.values())).mean()))

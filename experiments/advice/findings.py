@@ -45,6 +45,8 @@ class Findings:
     objective: Objective
     tails: TailBand | None
     _hint: bool = False
+    #: Whether the policy only keeps the cut-off at which the measured runs were stopped.
+    keeps_cutoff: bool = attrs.field(default=False, kw_only=True)
 
     def __getstate__(self) -> dict[str, object]:
         """A `Solution` does not pickle, and is soon made again."""
@@ -111,8 +113,6 @@ class Findings:
     @cached_property
     def mean(self) -> float:
         """The expected time under the policy."""
-        if self.cutoff == math.inf:
-            return self.experiment.solve().mean if self.bounded else self.plain_mean
         return self._after.mean
 
     @property
@@ -185,18 +185,18 @@ class Findings:
 
     @property
     def _may_be_endless(self) -> bool:
-        return self.bounded or mean_may_diverge(self.measured, self.experiment.n_searchers)
+        return self.bounded or self.keeps_cutoff or mean_may_diverge(self.measured, self.experiment.n_searchers)
 
     @property
     def doubt(self) -> str | None:
         """Why more runs, or longer ones, may well change the advice; `None` if there is no such reason."""
         finished, needed = int(self.measured.finished.sum()), max(FEW_IN_ALL, FEW * self.experiment.n_searchers)
         restart = self.cutoff < math.inf
-        if restart and self.support < FEW:
+        if restart and self.support < FEW and not self.keeps_cutoff:
             return f"the gain rests on only {self.support} run{'s' * (self.support > 1)}, and may be largely luck"
         if finished < needed:
             return f"only {finished:,} finished, and it takes {needed:,} to judge"
-        if self.bounded and self.interval[0] <= 1:
+        if self.keeps_cutoff or (self.bounded and self.interval[0] <= 1):
             return "whether restarts pay depends on how long the unfinished runs would have taken, so let some go on"
         if restart and self.interval[0] <= 1:
             return "the interval does not rule out a loss"

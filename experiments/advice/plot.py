@@ -37,7 +37,7 @@ def plot_advice(advice: Findings, ax: "Axes | None") -> "Axes":
         ax.plot(advice.cutoff, advice.value, "D", color=COLOURS[1], label="advised")
         title = f"Restart after {cutoff_figure(advice.cutoff)}: {advice.support:,} of {advice.runs:,} runs end by then"
     else:
-        title = "Do not restart" + f" before {cutoff_figure(cutoffs[-1])}" * advice.bounded
+        title = "Do not restart"
     top = min(high.max(), HEADROOM * means[-1])
     ax.set(title=title, ylim=(low[low > 0].min(initial=plain) / 1.3, max(top, plain) * 1.3))
     ax.legend(frameon=False)

@@ -16,7 +16,7 @@ from resetsearch.experiments.studies.text_table import as_text
 #: The attributes of an `Advice` that go into the JSON as they are.
 ATTRIBUTES = (
     *("cutoff", "mean", "mean_interval", "plain_mean", "speedup", "value", "plain_value", "gain", "interval"),
-    *("quantiles", "support", "bounded", "more_runs_needed", "doubt", "unit"),
+    *("quantiles", "support", "bounded", "keeps_cutoff", "more_runs_needed", "doubt", "unit"),
 )
 
 NOTHING_FINISHED = "no run finished"

@@ -6,7 +6,9 @@ Fisher's F law (Epstein and Sobel's life test). So a ratio is divided by what lu
 where few runs finish on one side of c, and the gain is worked out from what is left.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,9 @@ from scipy import special
 
 from resetsearch.arrays import EPSILON, Floats, Integers
 from resetsearch.experiments.advice.curve import Curve
-from resetsearch.strategies import Growing
+from resetsearch.geometries import Measured
+from resetsearch.plugins import Schedule
+from resetsearch.strategies import Deterministic, Growing, NoReset
 
 #: The cut-offs of n runs amount to about 5 log(n) independent tries. Giving each the chance LUCK / log(n) of a false
 #: gain holds the chance of any near 5%.
@@ -28,6 +32,9 @@ PROMISING_GAIN, ORDINARY_LUCK = 1.1, 0.025
 
 #: A cut-off that works as measured fails so many times its expected number of attempts once in ten million searches.
 PATIENCE = 16
+
+#: Fewer runs than this cannot show what lies past a cut-off, if each of them has to stand for at least this many.
+FEW_PAST_CUTOFF = 10
 
 
 class Choice(NamedTuple):
@@ -95,3 +102,24 @@ def with_escape(curve: Curve, cutoff: float) -> Growing:
     return Growing(
         cutoff, min(2.0, never**-0.5) if never else 2.0, hold=math.ceil(PATIENCE / chance * (1 - EPSILON**0.5))
     )
+
+
+def cutoff_in_force(runs: Measured) -> float:
+    """The time at which the last runs were cut off, if the data cannot show that it is safe to lift; else ``inf``.
+
+    That is so if no run outlasted it, or only a few, such as one whose end was logged just after the limit. The
+    Kaplan-Meier estimate then hands these few the whole probability of the runs that were cut off.
+    """
+    limit = float(runs.times[~runs.finished & ~runs.failed].max(initial=0))
+    if limit == 0 or not runs.finished[runs.times <= limit].any():
+        return math.inf
+    outlasting = int(np.sum(runs.times > limit))
+    represented = len(runs.times) * runs.default_motion().attempt.law.survival(limit)
+    return limit if outlasting < FEW_PAST_CUTOFF and represented >= FEW_PAST_CUTOFF * outlasting else math.inf
+
+
+def cutoffs_of(policy: Schedule | Deterministic | NoReset) -> Iterator[float]:
+    """The time limit of each attempt under a policy, without end."""
+    if isinstance(policy, Schedule):
+        return (float(policy.cutoff(np.array([attempt]))[0]) for attempt in itertools.count())
+    return itertools.repeat(policy.period if isinstance(policy, Deterministic) else math.inf)

@@ -9,6 +9,11 @@ from resetsearch.experiments.advice.findings import Findings
 from resetsearch.experiments.advice.objectives import MEAN, Objective
 from resetsearch.strategies import Growing, Luby, NoReset
 
+KEPT = (
+    "That keeps the cut-off in force: no shorter one gains more than luck would explain, and the runs do not show that "
+    "it is safe to lift."
+)
+
 
 def figure(value: float, digits: int = 3, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
     """A number to so many digits, with an exponent only if it is very large or small."""
@@ -89,6 +94,8 @@ def _value(advice: Findings, value: float) -> str:
 def _restart(advice: Findings) -> Iterator[str]:
     at_least, unit = "at least " * advice.bounded, _after(advice.unit)
     yield instruction(advice.policy, advice.unit)
+    if advice.keeps_cutoff:
+        yield KEPT
     if advice.objective != MEAN:
         yield (
             f"The {name_of(advice.objective, advice.unit)} is then {_value(advice, advice.value)}, against "
@@ -99,28 +106,23 @@ def _restart(advice: Findings) -> Iterator[str]:
         f"The expected time is then {figure(advice.mean)}{unit} ({_interval(*advice.mean_interval, unit)}), "
         f"against {at_least}{figure(advice.plain_mean)}{unit} without restarts."
     )
-    if advice.objective == MEAN:
+    if advice.objective == MEAN and not advice.keeps_cutoff:
         yield f"That is a speed-up of {at_least}{figure(advice.speedup)} ({_interval(*advice.interval)})."
     yield f"This rests on the {advice.support:,} of {advice.runs:,} runs that finished within the cut-off."
 
 
 def _do_not_restart(advice: Findings, *, is_slight: bool) -> Iterator[str]:
     at_least, unit = "at least " * advice.bounded, _after(advice.unit)
-    last = cutoff_figure(advice.measured.times.max()) + unit
     reason = (
         "the gain rounds to 1, so it is not worth it" if is_slight else "no cut-off gains more than luck would explain"
     )
-    yield f"Do not restart{f' before {last}' * advice.bounded}: {reason}."
+    yield f"Do not restart: {reason}."
     if advice.objective != MEAN:
         yield f"The {name_of(advice.objective, advice.unit)} is {at_least}{_value(advice, advice.plain_value)}."
     yield (
         f"The expected time without restarts is {at_least}{figure(advice.plain_mean)}{unit} "
         f"({_interval(*advice.mean_interval, unit)})."
     )
-    if advice.bounded and advice.plain_mean:
-        low, mean, high = advice.band.means[:, -1].tolist()
-        limits = _interval(low, high, unit)
-        yield f"With restarts at {last} it is {figure(mean)}{unit} ({limits}), whatever lies beyond."
 
 
 def _quantiles(advice: Findings) -> str:
@@ -156,6 +158,9 @@ def family_sentences(
         yield f"Do not restart: no one policy gains more on these {len(gains):,} groups than luck would explain."
         return
     yield instruction(policy, unit)
+    if interval[1] == math.inf:
+        yield KEPT
+        return
     yield f"Over {len(gains):,} groups, the geometric mean of the speed-ups is {figure(gain)} ({_interval(*interval)})."
     worst = min(gains, key=gains.__getitem__)
     yield f"The least is {figure(gains[worst])}, for {worst!r}."

@@ -52,6 +52,7 @@ class _Layout:
             raise ValueError(f"no numbers found, so it is no table: it ends in {self._quote(-1)}. {cure}")
         self._body = body = numeric[len(numeric) // 3 :]
         self.width = max(Counter(map(len, body)).items(), key=lambda item: item[::-1])[0]
+        body = [row for row in body if len(row) == self.width or rows.separator != " "]  # any other row is a title
         columns = [[row[index] for row in body if len(row) > index] for index in range(self.width)]
         self._forms = [set(map(_form, column)) - {""} for column in columns]
         shares = [sum(map(is_quantity, column)) / len(column) for column in columns]

@@ -230,7 +230,7 @@ def _joined(files: list[Runs], settings: Settings) -> Runs:
             raise ValueError(f"no run finished before the timeout of {timeout:g}: is it in the times' unit?")
         values, ends = np.minimum(values, timeout), np.where(values < timeout, ends, CUT)
     if not (ends == OK).any() and not settings.by:
-        raise ValueError("at least one run must have finished, but every one failed or was cut off")
+        raise ValueError("at least one run must have finished, but no run did: each failed or was cut off")
     status.warn_of_timeouts(values, ends == OK)
 
     keys = [[cell for file in files for cell in file.keys[index]] for index in range(len(settings.by))]

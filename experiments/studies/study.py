@@ -24,6 +24,7 @@ from resetsearch.experiments.studies.dispatch import Dispatcher
 from resetsearch.experiments.studies.grid import Grid
 from resetsearch.experiments.studies.parcel import Packer
 from resetsearch.experiments.studies.point import Plan, Point
+from resetsearch.experiments.studies.pool import processes
 from resetsearch.experiments.studies.progress import Progress
 from resetsearch.experiments.studies.publish import publish
 from resetsearch.experiments.studies.results import Results
@@ -117,6 +118,7 @@ class Study:
         *,
         progress: bool | None = None,
         figures: bool = True,
+        workers: int | None = None,
     ) -> Results:
         """Work through the grid.
 
@@ -133,6 +135,9 @@ class Study:
             Whether to show a bar. By default one shows on a terminal or in a notebook, once a run lasts two seconds.
         figures
             Whether to draw the figures into ``out``.
+        workers
+            In place of an executor, the number of local processes, of which at most one for each core is started. Each
+            imports the main script, so make this call under ``if __name__ == "__main__":``.
 
         Examples
         --------
@@ -140,12 +145,22 @@ class Study:
         >>> [round(row["best_rate"], 3) for row in study.run().rows]
         [2.54, 0.635]
         """
+        if workers is not None:
+            if executor is not None:
+                raise ValueError("give only one of workers, for local processes, and an executor of your own")
+            with processes(checks.whole("workers", workers)) as pool:
+                return self._run(out, pool, progress=progress, figures=figures)
         if is_dask_client(executor):
             executor = ClusterExecutor(executor)
         if executor is not None and not isinstance(executor, Executor):
             raise TypeError(
                 f"executor must be a concurrent.futures.Executor or a Dask client, got {reprlib.repr(executor)}"
             )
+        return self._run(out, executor, progress=progress, figures=figures)
+
+    def _run(
+        self, out: str | os.PathLike[str] | None, executor: Executor | None, *, progress: bool | None, figures: bool
+    ) -> Results:
         folder, about = None if out is None else Path(out), self._about()
         points = list(self._grid)
         rows: list[Row] = [{**dict.fromkeys(self._columns), **labels, "count": 0} for _, labels in points]
@@ -162,7 +177,7 @@ class Study:
         if doubts := _summary(results, "warnings", "have accuracy warnings"):
             warn(doubts)
         if failures := _summary(results, "failure", "failed"):
-            warnings.warn(failures, stacklevel=2)
+            warnings.warn(failures, stacklevel=3)
         return results
 
     def _about(self) -> dict[str, Any]:

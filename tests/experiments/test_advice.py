@@ -11,9 +11,9 @@ from properties import seeded
 from scipy import optimize, stats
 
 from resetsearch import AccuracyWarning, Experiment
-from resetsearch.experiments import advise
+from resetsearch.experiments import advise, advise_family
 from resetsearch.experiments.advice.sentences import cutoff_figure, figure
-from resetsearch.geometries import Measured
+from resetsearch.geometries import HitDistribution, Measured
 from resetsearch.strategies import Deterministic, NoReset, Poisson
 
 
@@ -135,13 +135,34 @@ def test_runs_that_were_cut_off_make_the_speedup_a_lower_bound():
     assert "a speed-up of at least" in str(advice)
 
 
-def test_a_timeout_alone_is_no_reason_to_restart():
+def test_a_cutoff_in_force_is_kept_if_no_shorter_one_pays():
     times = typical(stats.expon())
-    with pytest.warns(AccuracyWarning, match="mean is an upper bound"):
+    with pytest.warns(AccuracyWarning, match="lower bound"):
         advice = advise(cut_at(times, 1.5))
-    assert (advice.policy, advice.mean, advice.more_runs_needed) == (NoReset(), math.inf, True)
-    assert str(advice).startswith("Do not restart before 1.5:")
-    assert f"With restarts at 1.5 it is {np.minimum(times, 1.5).sum() / np.sum(times < 1.5):.3g} " in str(advice)
+    assert (advice.policy, advice.keeps_cutoff, advice.more_runs_needed) == (Deterministic(1.5), True, True)
+    assert advice.mean == pytest.approx(np.minimum(times, 1.5).sum() / np.sum(times < 1.5), rel=1e-9)
+    assert "keeps the cut-off in force" in str(advice)
+
+
+@pytest.mark.parametrize("options", [{}, {"schedule": True}, {"objective": "p99"}, {"n_searchers": 3}])
+@pytest.mark.parametrize("late", [[], [0.1002]])
+def test_asking_again_on_the_new_logs_keeps_the_gain(options, late):
+    """Restarts at 0.1 gain a factor of ten. One run whose end is logged just past the limit must not undo that."""
+    law, runs = stats.lognorm(2), cut_at(np.random.default_rng(3).lognormal(0, 2, 1000), 0.1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*unfinished at the last observation", AccuracyWarning)
+        advice = advise(Measured([*runs.times, *late], [*runs.finished, *[True] * len(late)]), **options)
+        family = advise_family({"only": runs})
+    for policy in advice.policy, family.policy:
+        assert Experiment(HitDistribution(law), policy).solve().mean < law.mean() / 8
+    assert "nan" not in f"{advice} {family}"
+
+
+def test_cutoffs_lists_the_limits_of_any_policy():
+    runs = [1] * 40 + [1000] * 60
+    assert list(itertools.islice(advise(runs).cutoffs(), 3)) == [1.025] * 3
+    assert list(itertools.islice(advise(runs, schedule=True).cutoffs(), 38, 42)) == [1.025, 1.025, 2.05, 4.1]
+    assert list(itertools.islice(advise(LIGHT).cutoffs(), 2)) == [math.inf] * 2
 
 
 def test_runs_that_finish_soon_or_never_call_for_restarts():
@@ -218,5 +239,5 @@ def test_any_runs_give_consistent_advice(runs, n, delay):
         assert "nan" not in str(advice)
     assert 0 <= advice.interval[0] <= advice.speedup <= advice.interval[1]
     assert 0 <= advice.mean_interval[0] <= advice.mean <= advice.mean_interval[1]
-    assert advice.speedup >= 1 or (advice.bounded and advice.more_runs_needed)
+    assert advice.speedup >= 1 or ((advice.bounded or advice.keeps_cutoff) and advice.more_runs_needed)
     assert advice.support >= 1

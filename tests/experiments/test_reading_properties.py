@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from properties import seeded
 
@@ -113,6 +113,7 @@ def read_as_told(data, known):
 
 @QUICK
 @given(FILES)
+@example(File(["1.0"], ".", " ", ["run", "seed", "solver"], 0, False, False, ["Results of 2024"], set(), "\n", "utf-8"))
 def test_a_file_gives_its_times_once_the_options_that_errors_name_are_set(file):
     data, lines = file.written()
     assert read_as_told(data, file.options(lines[0])) == file.times

@@ -130,3 +130,12 @@ def test_a_cluster_without_workers_is_told_of_and_cancelled_tasks_stop_the_run(c
     client.submit = cancelled
     with pytest.warns(UserWarning, match="no workers yet"), pytest.raises(OSError, match="the workers were lost"):
         Study(on_line, {"rate": [1]}).run(executor=client)
+
+
+def test_workers_are_local_processes_that_give_the_same_numbers():
+    study = Study(lambda rate: Experiment(Line(), Poisson(rate)), {"rate": [1, 4]})
+    assert [row["mean"] for row in study.run(workers=1).rows] == pytest.approx([math.e - 1, math.expm1(2) / 4])
+    with pytest.raises(ValueError, match="workers must be"):
+        study.run(workers=0)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="only one of workers"):
+        study.run(executor=pool, workers=1)

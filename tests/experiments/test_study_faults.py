@@ -19,9 +19,9 @@ from scipy import stats
 
 from resetsearch import AccuracyWarning, Experiment
 from resetsearch.accuracy import warn
-from resetsearch.experiments.cli import executors, main
+from resetsearch.experiments.cli import main
 from resetsearch.experiments.scripts import run_script
-from resetsearch.experiments.studies import Results, Study, connection, dispatch, store
+from resetsearch.experiments.studies import Results, Study, connection, dispatch, pool, store
 from resetsearch.geometries import Line
 from resetsearch.strategies import CustomDistribution, Poisson
 
@@ -244,9 +244,9 @@ def test_a_program_without_a_console_runs(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("platform", "expected"), [("win32", 61), ("linux", 100)])
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch, platform, expected):
-    monkeypatch.setattr(executors, "available_cores", lambda: 128)
-    monkeypatch.setattr(executors, "sys", types.SimpleNamespace(platform=platform))
-    assert executors.pool_size(100) == expected
+    monkeypatch.setattr(pool, "available_cores", lambda: 128)
+    monkeypatch.setattr(pool, "sys", types.SimpleNamespace(platform=platform))
+    assert pool.pool_size(100) == expected
 
 
 def test_a_scipy_distribution_is_labelled_as_it_was_written():

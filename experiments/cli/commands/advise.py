@@ -14,10 +14,11 @@ from resetsearch import checks
 from resetsearch.engine.cores import available_cores
 from resetsearch.experiments import figures
 from resetsearch.experiments.advice import advise, reports
-from resetsearch.experiments.cli import data_options, executors
+from resetsearch.experiments.cli import data_options
 from resetsearch.experiments.cli.output import count, print_json
 from resetsearch.experiments.data.runs import Runs
 from resetsearch.experiments.studies.files import write_csv
+from resetsearch.experiments.studies.pool import processes
 
 #: So many groups take about as long as starting a process.
 MANY_GROUPS = 50
@@ -51,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
         report = reports.of_family(runs.groups, **setting)
     elif options.by:
         is_worth_it = len(runs.groups) > MANY_GROUPS and available_cores() > 1
-        with executors.processes(len(runs.groups) // MANY_GROUPS + 1) if is_worth_it else nullcontext() as executor:
+        with processes(len(runs.groups) // MANY_GROUPS + 1) if is_worth_it else nullcontext() as executor:
             report = reports.of_groups(runs.groups, executor, **setting, **wishes)
     else:
         advice = advise(runs.measured, **setting, **wishes)
