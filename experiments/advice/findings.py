@@ -156,6 +156,8 @@ class Findings:
         """
         if self.cutoff == math.inf:
             return 1.0, 1.0
+        if self.tails is not None and self.keeps_cutoff:  # The band holds only shorter cut-offs.
+            return 0.0, math.inf
         if self.tails is not None:
             low, high = self._around(self.gain, self.tails.gains[:, np.searchsorted(self.tails.cutoffs, self.cutoff)])
             return low, math.inf if self.bounded else high

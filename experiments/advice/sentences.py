@@ -101,6 +101,7 @@ def _restart(advice: Findings) -> Iterator[str]:
             f"The {name_of(advice.objective, advice.unit)} is then {_value(advice, advice.value)}, against "
             f"{at_least}{_value(advice, advice.plain_value)} without restarts."
         )
+    if advice.objective != MEAN and not advice.keeps_cutoff:
         yield f"That is a gain of {at_least}{figure(advice.gain)} ({_interval(*advice.interval)})."
     yield (
         f"The expected time is then {figure(advice.mean)}{unit} ({_interval(*advice.mean_interval, unit)}), "
