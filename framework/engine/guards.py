@@ -75,3 +75,5 @@ def warn_if_unreliable(sampler: Sampler) -> None:
         warn("the true variance is infinite, so the standard error means nothing, and the sample mean settles slowly")
     if (end := sampler.layer.end_of_data(order=1)) < sampler.until:
         warn(data_warning("mean", "an upper bound", end))
+    for caveat in sampler.layer.caveats:
+        warn(caveat)

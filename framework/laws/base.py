@@ -146,6 +146,20 @@ class Retimed(BaseLaw):
                 inner < 0, 0, error * self._backward_slope
             )
 
+    @np.errstate(all="ignore")
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the density and its error, from those of the original law."""
+        inner = self.backward(t)
+        logs, errors = self.original.log_density(np.clip(inner, 0, FOREVER))
+        return np.where(inner < 0, -np.inf, logs + np.log(self._backward_slope)), np.where(inner < 0, 0, errors)
+
+    @np.errstate(all="ignore")
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the survival, from that of the original law unless rounding could skip an atom."""
+        if not self.traits.is_continuous:
+            return super().log_sf(t)
+        return self.original.log_sf(self.backward(np.maximum(t, 0)))
+
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The quantiles of the original law, mapped by `forward`."""
         with np.errstate(over="ignore"):

@@ -67,6 +67,23 @@ class Blend(BaseLaw):
         value, error = self._weighted(law.density(t) for law in self.laws)
         return value, error
 
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the density, summed from those of the components, and its error."""
+        return self._log_sum([law.log_density(t) for law in self.laws])
+
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the survival, summed likewise unless the law is defective, and its error."""
+        return self._log_sf(t) if self._never else self._log_sum([law.log_sf(t) for law in self.laws])
+
+    @np.errstate(all="ignore")
+    def _log_sum(self, parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """The logarithm of the weighted sum of exponentials. Each term's error counts by its share of the sum."""
+        weights, weight_errors = np.array([(p.value, p.relative) for p in self.chances]).T[:, :, None]
+        logs, errors = np.log(weights) + [part[0] for part in parts], weight_errors + [part[1] for part in parts]
+        total = np.logaddexp.reduce(logs, axis=0)
+        shares = np.where(np.isfinite(total), np.exp(logs - total), errors == np.inf)
+        return total, np.where(shares > 0, shares * errors, 0).sum(axis=0)
+
     @np.errstate(all="ignore")
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
         """The logarithm of sum_i p_i F_i(s), scaled by the largest term against underflow, and its error."""

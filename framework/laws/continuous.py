@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from resetsearch.arrays import OCTAVES, TINY, Floats
+from resetsearch.arrays import OCTAVES, SMALLEST, TINY, Floats
 from resetsearch.calling import SAME_VALUE, UserFunction
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.density import DensityLaw
 from resetsearch.laws.functions import FunctionLaw
+from resetsearch.laws.logarithms import LEAST_VALUE
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.laws.values import Traits
 from resetsearch.numerics import quadrature
@@ -63,7 +64,7 @@ def continuous_law(distribution: Any, start: float, end: float, name: str, quiet
     formulas, has_formulas = None, _has_formulas(distribution)
     if has_formulas:
         with contextlib.suppress(ValueError):
-            formulas = _Formulas(*sides, pdf, start, end)
+            formulas = _Formulas(*sides, pdf, start, end, _logarithms(distribution, quietly))
             if formulas.mismatch <= AGREEMENT and not formulas.floor:
                 return formulas
     bulk = _bulk_times(distribution, formulas, pdf, start, end, quietly)
@@ -79,6 +80,12 @@ def continuous_law(distribution: Any, start: float, end: float, name: str, quiet
             "give a Law with a cdf or a survival of your own"
         )
     return integrated
+
+
+def _logarithms(distribution: Any, quietly: Quiet) -> dict[str, Callable[[Floats], Any]]:
+    """scipy's own ``logpdf`` and ``logsf``, where it has them. Its newer classes call the second ``logccdf``."""
+    names = {"logpdf": "logpdf", "logsf": "logsf", "logccdf": "logsf"}
+    return {role: quietly(getattr(distribution, name)) for name, role in names.items() if hasattr(distribution, name)}
 
 
 def _has_formulas(distribution: Any) -> bool:
@@ -123,8 +130,17 @@ def _moments_of(distribution: Any) -> tuple[Callable[[], float], Callable[[], fl
 class _Formulas(FunctionLaw):
     """scipy's own cdf and survival. ``mismatch`` is how far they are from the density, and part of their error."""
 
-    def __init__(self, cdf: UserFunction, survival: UserFunction, pdf: UserFunction, start: float, end: float) -> None:
+    def __init__(
+        self,
+        cdf: UserFunction,
+        survival: UserFunction,
+        pdf: UserFunction,
+        start: float,
+        end: float,
+        logarithms: dict[str, Callable[[Floats], Any]],
+    ) -> None:
         super().__init__(cdf, survival)
+        self._logarithms = logarithms
         ends = np.array([start, end])
         self._pdf, self.traits = pdf, Traits(ends[(ends > 0) & (ends < math.inf)], is_continuous=True, earliest=start)
         self.mismatch = self._mismatch()
@@ -152,3 +168,23 @@ class _Formulas(FunctionLaw):
         """scipy's density and its error."""
         value = np.nan_to_num(self._pdf(t.ravel()), posinf=np.inf).reshape(t.shape)
         return value, np.where(value < np.inf, ROUNDING * value, 0)
+
+    def _log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._past_underflow("logpdf", t, *super()._log_density(t))
+
+    def _log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._past_underflow("logsf", t, *super()._log_sf(t))
+
+    @np.errstate(all="ignore")
+    def _past_underflow(self, name: str, t: Floats, logs: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """Use scipy's logarithm where it is below that of any float, and so must come from a formula of its own."""
+        if name in self._logarithms and (lost := np.flatnonzero(logs < math.log(LEAST_VALUE))).size:
+            own = np.asarray(self._logarithms[name](t[lost]), dtype=float)
+            is_formula = np.isfinite(own) & (own < math.log(LEAST_VALUE))
+            # Among subnormal floats, the logarithm of the plain value may have few digits.
+            is_subnormal = (own < math.log(TINY)) & (own == logs[lost])
+            logs[lost[is_formula]] = own[is_formula]
+            errors[lost[is_formula]] = np.where(is_subnormal, SMALLEST / np.exp(logs[lost]), -ROUNDING * own)[
+                is_formula
+            ]
+        return logs, errors

@@ -14,7 +14,7 @@ import numpy as np
 
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import FOREVER, OCTAVES, TINY, Bools, Floats, before
-from resetsearch.laws import features, locating
+from resetsearch.laws import features, locating, logarithms
 from resetsearch.laws.precision import NEAR_UNDERFLOW, QUANTILE_TOLERANCE, SUM_ROUNDING
 from resetsearch.laws.tail import Tail, read_tail
 from resetsearch.laws.values import NO_ATOMS, Atoms, Outline, Traits, Values
@@ -70,6 +70,27 @@ class LawCore(ABC):
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """The density of the continuous part at non-negative times, from the right, and its error."""
         return features.density(self.level, self.outline, self.time_scale, t)
+
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of `density` and its absolute error. By default it is extrapolated where that underflows."""
+        return logarithms.continued(self._log_density, t, self)
+
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the survival at a flat array of any times, and its error. It is extrapolated likewise."""
+        return logarithms.continued(self._log_sf, t, self)
+
+    def _log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the density, without extrapolation. A law that has a formula for it overrides this."""
+        return logarithms.logs_of(*self.density(t))
+
+    def _log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the survival, without extrapolation. A law that has a formula for it overrides this."""
+        values = self.at(t)
+        return values.log_survival, logarithms.logs_of(values.survival, values.error)[1]
+
+    def finite_median(self) -> float:
+        """The median of the law's finite times, which divides its early tail from its late one."""
+        return float(self.locate(np.array([self.chance_of_ever / 2]), np.array([False]), PERCENTILE_TOLERANCE)[0])
 
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The least times at which the cdf reaches ``probability`` or, where ``upper``, the survival falls to it."""

@@ -37,6 +37,16 @@ class Least(BaseLaw):
         with np.errstate(invalid="ignore"):
             return np.where(others > 0, others * value, 0), np.where(others > 0, others * error, 0)
 
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm log n + (n - 1) log S + log f, and its error."""
+        (log_one, one_error), (logs, errors) = self._one.log_sf(t), self._one.log_density(t)
+        return np.log(self._n) + (self._n - 1) * log_one + logs, (self._n - 1) * one_error + errors
+
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm n log S, and its error."""
+        logs, errors = self._one.log_sf(t)
+        return self._n * logs, self._n * errors
+
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The quantiles, as the times at which the survival of one copy is the n-th root of the one that is sought."""
         with np.errstate(divide="ignore"):
@@ -157,3 +167,12 @@ class OnPowerClock(Retimed):
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """The numerical derivative of the cdf. In the chain rule, one factor may underflow as the other overflows."""
         return BaseLaw.density(self, t)
+
+    @np.errstate(all="ignore")
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The chain rule in logarithms, where nothing overflows. At the time 0 it is the logarithm of `density`."""
+        logs, errors = super().log_density(t)
+        logs = logs + np.log(self._exponent) + (self._exponent - 1) * np.log(t)
+        if (at_once := t == 0).any():
+            logs[at_once], errors[at_once] = self._log_density(t[at_once])
+        return logs, errors

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resetsearch.arrays import EPSILON, OCTAVES, TINY, Bools, Complexes, Floats
+from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, TINY, Bools, Complexes, Floats
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.tabulated import TabulatedLaw
 from resetsearch.laws.values import CONTINUOUS, Outline, Values
@@ -70,6 +70,12 @@ def with_rounding(log_transform: Callable[[Complexes], Complexes], floor: float 
     return noisy
 
 
+def _with_relative_error(logs: Floats, log_errors: Floats) -> tuple[Floats, Floats]:
+    """Convert the logarithm of an absolute error to the error of a logarithm. A failed inversion gives -inf and inf."""
+    relative = np.exp(log_errors - logs)
+    return np.where(relative < 1, logs, -np.inf), np.where(relative < 1, -np.log1p(-relative), np.inf)
+
+
 class _LeftOfOrigin(NamedTuple):
     """Rates x short of the slowest decay rate, and log F(-x). There are none unless the tail is exponential."""
 
@@ -88,6 +94,17 @@ class InvertedLaw(BaseLaw):
         self.log_transform = self._transform = log_transform
         self._early = Inverse(self._cdf_transform, self._early_saddle)
         self._late = Inverse(self._survival_transform, self._late_saddle)
+        self._early_density = Inverse(self._density_transform, self._early_saddle)
+        self._late_density = Inverse(self._late_density_transform, self._late_saddle)
+
+    def _density_transform(self, s: Complexes) -> tuple[Complexes, Complexes, Floats]:
+        logs, error = self._transform(s)
+        return logs, np.ones_like(s), error
+
+    def _late_density_transform(self, s: Complexes) -> tuple[Floats, Complexes, Floats]:
+        """F - 1, which has the same inverse as F at positive times, but does not cancel where F is near 1."""
+        excess, factor, error = self._survival_transform(s)
+        return excess, -s * factor, error
 
     def _cdf_transform(self, s: Complexes) -> tuple[Complexes, Complexes, Floats]:
         logs, error = self._transform(s)
@@ -206,6 +223,32 @@ class InvertedLaw(BaseLaw):
             unsettled, late = np.where(late, odds < -WRONG_SIDE, odds > WRONG_SIDE), ~late
         return odds, error
 
+    @np.errstate(all="ignore")
+    def _log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """Invert F itself. Its saddle-point lines keep the logarithm's digits, however small the density is."""
+        logs, errors = np.full(len(t), -np.inf), np.zeros(len(t))
+        late = (t > self.time_scale) & (self.on_axis[0][0] > -math.log(2))
+        for inverse, chosen in ((self._early_density, ~late & (t >= FIRST_TIME)), (self._late_density, late)):
+            if chosen.any():
+                logs[chosen], errors[chosen] = _with_relative_error(*inverse(t[chosen]))
+        if (at_once := t < FIRST_TIME).any():
+            logs[at_once], errors[at_once] = super()._log_density(t[at_once])
+        return logs, errors
+
+    @np.errstate(all="ignore")
+    def _log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """Take the logarithm from the log odds, which do not underflow."""
+        logs, errors, live = np.zeros(len(t)), np.zeros(len(t)), (t >= FIRST_TIME) & (t <= FOREVER)
+        odds, log_error = self.log_odds(t[live])
+        logs[live], errors[live] = _with_relative_error(-np.logaddexp(0, odds), log_error)
+        if (rest := ~live | (errors == np.inf)).any():
+            logs[rest], errors[rest] = super()._log_sf(t[rest])
+        return logs, errors
+
+    def finite_median(self) -> float:
+        """The time scale, which is near the median and needs no inversion."""
+        return self.time_scale
+
     def _at(self, t: Floats) -> Values:
         most = self.outline.at(t)
         most_cdf, most_survival = most.cdf, most.survival
@@ -237,6 +280,14 @@ class TransformLaw(TabulatedLaw):
     def for_few_times(self) -> BaseLaw:
         """Without the table, if the transform is costly."""
         return self.inverted if self._is_costly else self
+
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the density and its error, by inversion at these times alone."""
+        return self.inverted.log_density(t)
+
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of the survival and its error, likewise."""
+        return self.inverted.log_sf(t)
 
     def _beyond(self, t: Floats, odds_at_end: Floats, *, early: Bools) -> Floats:
         """The transform's own bounds may be far tighter."""

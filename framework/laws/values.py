@@ -87,6 +87,8 @@ class Traits:
     is_whole: bool = False
     #: Whether the time is known to be finite.
     is_finite: bool = False
+    #: Warnings about the law itself, such as that it rests on few runs. Every result that is made from it gives them.
+    caveats: tuple[str, ...] = ()
 
     @property
     def is_summed(self) -> bool:
@@ -122,6 +124,7 @@ class Traits:
             sampling_error=min((traits.sampling_error for traits in every if traits.known_until < math.inf), default=0),
             is_blurred=any(traits.is_blurred for traits in every),
             is_whole=all(traits.is_whole for traits in every),
+            caveats=tuple(dict.fromkeys(caveat for traits in every for caveat in traits.caveats)),
         )
 
 

@@ -20,6 +20,11 @@ class Layer(ABC):
         """The names of the exit channels that end the search."""
         return tuple(dict.fromkeys(name for searcher in self.searchers for name in searcher.attempt.outcomes))
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The warnings that the searchers' first-passage laws carry."""
+        return tuple(dict.fromkeys(text for searcher in self.searchers for text in searcher.attempt.law.traits.caveats))
+
     def end_of_data(self, *, at_all: bool = False, order: float | None = None) -> float:
         """Return the earliest end of measured data that an attempt can outlast, or ``inf`` if there is none.
 

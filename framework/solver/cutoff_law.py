@@ -171,6 +171,25 @@ class CutoffLaw(BaseLaw):
             return np.where(weight > 0, weight * value, 0), np.where(weight > 0, weight * error, 0)
 
     @np.errstate(all="ignore")
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the log of the probability to reach the attempt plus the log density at its age, and the error."""
+        location = self._locate_time(past_ties(t))
+        age = np.clip(location.elapsed - (past_ties(t) - t), 0, location.cutoff)
+        logs, errors = (self._channel or self._hit).log_density(age)
+        return _after_failures(location, logs, errors, location.elapsed < location.cutoff)
+
+    @np.errstate(all="ignore")
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the logarithm of the survival and its error. It is a like sum, unless there are atoms or a channel."""
+        if self._channel or not self._hit.traits.is_continuous:
+            return super().log_sf(t)
+        location = self._locate_time(np.clip(t, 0, FOREVER))
+        logs, errors = self._hit.log_sf(np.minimum(location.elapsed, location.cutoff))
+        is_endless = (t > FOREVER) & (self.chance_of_never == 0) if (t > FOREVER).any() else False
+        logs, errors = _after_failures(location, logs, errors, location.cutoff > 0)
+        return np.where(is_endless, -np.inf, logs), np.where(is_endless, 0, errors)
+
+    @np.errstate(all="ignore")
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Return quantiles. Under sharp restart, solve S(period)**n S(u) = survival for n and then for u."""
         size, period = self._listing.root.size, float(self._listing.cutoffs[0])
@@ -211,6 +230,14 @@ class CutoffLaw(BaseLaw):
     def fades_out(self) -> bool:
         """Whether the support is unbounded, which it is if every attempt can fail."""
         return all((row.log_failure > -np.inf).all() for row in self._listing.rows) or self._hit.fades_out
+
+
+def _after_failures(location: Location, logs: Floats, errors: Floats, is_running: Bools) -> tuple[Floats, Floats]:
+    """Add the log of the probability to reach each attempt. After the end of the listing, nothing is known."""
+    is_unknown = (location.cutoff == 0) & (location.log_reached > -np.inf)
+    logs = np.where(is_running, location.log_reached + logs, -np.inf)
+    errors = np.where(is_running, errors + np.where(logs > -np.inf, location.log_error, 0), 0)
+    return logs, np.where(is_unknown, np.inf, errors)
 
 
 def relative_error_of(listing: Listing) -> float:

@@ -13,9 +13,12 @@ from resetsearch import checks
 from resetsearch.accuracy import Estimate, warn
 from resetsearch.arrays import FOREVER, SAME_TIME, Floats, like, past_ties
 from resetsearch.laws import BaseLaw, as_law, integrals
+from resetsearch.laws.logarithms import allowed_error
 from resetsearch.layers.base import Layer, data_warning
 from resetsearch.notebook import html_record
+from resetsearch.solver import pointwise
 from resetsearch.solver.choice import process_of
+from resetsearch.solver.pointwise import Pointwise, Promise, five_digits
 from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, TIGHT_RTOL, Process, refined
 from resetsearch.solver.quantile_errors import quantile_errors
 
@@ -25,13 +28,8 @@ TRIAL_RTOL = 1e-7
 #: Below this squared coefficient of variation, E[T**2] - mean**2 loses three digits, so the variance is integrated.
 NARROW = 1e-3
 
-#: An absolute error below this is ignored, because the value itself is at or near underflow.
-UNDERFLOWED = 1e-290
-
 #: Tabulating a law takes about as long as evaluating it at this many times, so fewer are evaluated directly.
 FEW_TIMES = 400
-
-Pointwise = Callable[[BaseLaw, Floats], tuple[Floats, Floats]]
 
 
 class Solution:
@@ -220,14 +218,38 @@ class Solution:
         >>> round(Experiment(Line(), NoReset()).solve().pdf(1), 6)
         0.219696
         """
+        return self._at_times("pdf", "a lower bound", t, pointwise.density)
 
-        def density(law: BaseLaw, times: Floats) -> tuple[Floats, Floats]:
-            inside = (times >= 0) & (times <= FOREVER)
-            values, errors = np.zeros((2, len(times)))
-            values[inside], errors[inside] = law.density(times[inside])
-            return values, errors
+    def logpdf(self, t: ArrayLike) -> Any:
+        """The natural logarithm of `pdf`. It stays finite far beyond the times at which the density underflows.
 
-        return self._at_times("pdf", "a lower bound", t, density)
+        Parameters
+        ----------
+        t
+            A time, or an array of times.
+
+        Examples
+        --------
+        >>> round(Experiment(Line(), Poisson(2.5)).solve().logpdf(3e-4), 3)
+        -822.432
+        """
+        return self._at_times("logpdf", "a lower bound", t, pointwise.log_density, allowed_error)
+
+    def logsf(self, t: ArrayLike) -> Any:
+        """The natural logarithm of `survival`. It stays finite far beyond the times at which that underflows.
+
+        Parameters
+        ----------
+        t
+            A time, or an array of times.
+
+        Examples
+        --------
+        >>> round(Experiment(Line(), Poisson(2.5)).solve().logsf(2000), 3)
+        -1277.956
+        """
+        logs = self._at_times("logsf", "an upper bound", t, lambda law, t: law.log_sf(self._tied(t)), allowed_error)
+        return logs + 0.0  # This turns -0.0 into 0.0.
 
     def quantile(self, q: ArrayLike) -> Any:
         """The least time by which the search is over with the probability q; ``inf`` if there is none.
@@ -315,7 +337,17 @@ class Solution:
             warn(f"the {name} is {best.value:.9g} only to within {best.error:.2g}: {self._explain_error(best)}")
         if (end := self._layer.end_of_data(at_all=best.value == math.inf, order=order)) < math.inf:
             warn(data_warning(name, bound, end))
+        self._give_caveats()
         return best
+
+    def _give_caveats(self) -> None:
+        """Issue the warnings that the first-passage laws carry, once for this solution."""
+        while self._caveats:
+            warn(self._caveats.pop(0))
+
+    @cached_property
+    def _caveats(self) -> list[str]:
+        return [] if self._rough else list(self._layer.caveats)
 
     def _explain_error(self, best: Estimate) -> str:
         """Say why a result misses its accuracy. An inaccurate plugin is named, since the user can mend that."""
@@ -324,36 +356,29 @@ class Solution:
                 return reason
         return "refining did not reach more digits"
 
-    def _at_times(self, name: str, bound: str, t: ArrayLike, function: Pointwise) -> Any:
+    def _at_times(
+        self, name: str, bound: str, t: ArrayLike, function: Pointwise, promise: Promise = five_digits
+    ) -> Any:
         times = checks.floats("t", t)
         is_few = len(times) <= FEW_TIMES and name != "pdf"
-        values = self._pointwise(name, times, lambda law, t: function(law.for_few_times() if is_few else law, t))
+        values = self._pointwise(
+            name, times, lambda law, t: function(law.for_few_times() if is_few else law, t), promise
+        )
         self._note_times(name, bound, times)
         return like(values, t)
 
-    def _pointwise(self, name: str, x: Floats, function: Pointwise, argument: str = "t") -> Floats:
-        """Return a function of the law at each x, from finer laws wherever its error exceeds the promise."""
-        values, errors = np.zeros(len(x)), np.full(len(x), np.inf)
-        unsettled = np.arange(len(x))
-        for tries, law in enumerate(self._process.laws()):
-            value, error = function(law, x[unsettled])
-            stuck = tries > 1 and not (error < errors[unsettled] / 2).any()
-            better = (error < errors[unsettled]) | (tries == 0)
-            values[unsettled[better]], errors[unsettled[better]] = value[better], error[better]
-            unsettled = np.flatnonzero(~(errors <= DEFAULT_RTOL * values + UNDERFLOWED))
-            if self._rough or stuck or not len(unsettled):
-                break
-        if len(unsettled) and not self._rough:
-            # The largest absolute error is reported, since a tiny value far out in a tail matters less.
-            worst = unsettled[np.argmax(np.nan_to_num(errors[unsettled], nan=np.inf, posinf=np.inf))]
-            warn(
-                f"the {name} has fewer than five digits at {len(unsettled)} of {len(x)} points, and the largest error "
-                f"is at {argument} = {x[worst]:.6g}, where it is {values[worst]:.6g} to within {errors[worst]:.2g}"
-            )
+    def _pointwise(
+        self, name: str, x: Floats, function: Pointwise, promise: Promise = five_digits, argument: str = "t"
+    ) -> Floats:
+        """Return a function of the law at each x, with a warning if it misses the promised error anywhere."""
+        values, errors = pointwise.refined_at(self._process.laws(), function, x, promise, rough=self._rough)
+        if not self._rough and (message := pointwise.shortfall(name, argument, x, values, errors, promise)):
+            warn(message)
         return values
 
     def _note_times(self, name: str, bound: str, times: Floats) -> None:
         """Record the times of a rough solution. Otherwise warn if any of them lies after the end of the data."""
+        self._give_caveats()
         if self._rough:
             self._note_deadlines(times)
         elif (times > past_ties(end := self._layer.end_of_data(order=1 if name == "cdf" else None))).any():
