@@ -82,6 +82,7 @@ ORDER = [
     {"layers", "simulation"},
     {"motions"},
     {"diffusion", "chains"},
+    {"operators"},
     {"plugins"},
     {"solver", "engine"},
     {"positions", "paths"},

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
+from typing import Any, Protocol
 
 import attrs
 
@@ -17,6 +18,13 @@ HIT = "hit"
 
 class UnknownOutcomesError(ValueError):
     """A searcher gives the time at which an attempt ends, but not its outcome."""
+
+
+class Memory(Protocol):
+    """What outlives a reset, such as a mode or a part of the position, so that attempts are not independent."""
+
+    def searcher(self, attempt: "Attempt", reset: Any, delay: BaseLaw) -> Any:
+        """Return the `SingleSearcher` that begins with this attempt, under a reset law or a timetable."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -35,6 +43,8 @@ class Attempt:
     typical_resets
         Where resets depend on position, and so are one of the outcomes: reset times of about their size, which tell
         an optimisation where to look.
+    memory
+        What outlives a reset, if anything does. The laws are then those of the first attempt alone.
 
     Examples
     --------
@@ -47,6 +57,7 @@ class Attempt:
     _find_laws: Callable[[], dict[Hashable, BaseLaw]] = attrs.field(metadata={"identity": "split"})
     restarts: tuple[Hashable, ...] = ()
     typical_resets: BaseLaw | None = attrs.field(default=None, metadata={"identity": None})
+    memory: Memory | None = attrs.field(default=None, metadata={"identity": None})
 
     @cached_property
     def laws(self) -> dict[Hashable, BaseLaw]:
@@ -91,7 +102,7 @@ class Attempt:
                 raise ValueError(f"restart_on names the outcome {outcome!r}, but the outcomes are {list(self.laws)}")
         if len(restarts) == len(self.laws):
             raise ValueError(f"restart_on names all of the outcomes {list(self.laws)}, so that no search can end")
-        return Attempt(self.law, lambda: self.laws, restarts, self.typical_resets)
+        return Attempt(self.law, lambda: self.laws, restarts, self.typical_resets, self.memory)
 
     def with_law(self, law: BaseLaw) -> "Attempt":
         """This attempt, with another form of the same first-passage law."""

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import attrs
 import numpy as np
@@ -297,6 +298,8 @@ class Scheduled(SingleSearcher):
 
 def single_searcher(attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:
     """Return the searcher that repeats ``attempt`` under a reset law or a schedule."""
+    if attempt.memory is not None:
+        return cast(SingleSearcher, attempt.memory.searcher(attempt, reset, delay))
     if isinstance(reset, Timetable):
         return Scheduled(attempt, reset, delay)
     return Repeating(attempt, tied_to(reset, attempt.law), delay)

@@ -99,7 +99,7 @@ def member_of(
             "an outcome or a failed run sends one of them home" if attempt.restarts else "more than one hit is needed"
         )
         raise ValueError(f"several searchers cannot share a clock where {reason}: use clock='independent'")
-    if n_searchers > 1 and needed == 1 and not attempt.restarts:
+    if n_searchers > 1 and needed == 1 and not attempt.restarts and attempt.memory is None:
         is_fixed = isinstance(reset, Timetable) or reset.period is not None
         if clock == "shared" or (is_fixed and wait.period is not None):
             return Member(single_searcher(attempt.first_of(n_searchers), reset, wait), 1, n_searchers, start)

@@ -103,6 +103,7 @@ def _subordinated(observables: Observables, speed: float, exponent: float) -> Ob
 
     result = InvertedObservables(log_transform, observables.count, is_diffusive=observables.is_diffusive)
     result.limit = observables.limit  # type: ignore[method-assign]
+    result.promise = observables.promise
     return result
 
 
@@ -114,6 +115,7 @@ class _RetimedObservables(Observables):
             raise NoPositionsError("a propagator in discrete time can be put only on a uniform clock")
         self._original, self._speed, self._exponent = original, speed, exponent
         self.count, self.step, self.is_diffusive = original.count, original.step / speed, original.is_diffusive
+        self.promise = original.promise
         if (fronts := original.fronts) is not None:  # an atom spends du / u'(t) of the time t at each position
             times = (fronts.times / speed) ** (1 / exponent)
             self.fronts = fronts._replace(

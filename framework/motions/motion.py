@@ -113,7 +113,7 @@ class Motion(ABC):
             If true the clock is random, an inverse stable subordinator: :math:`s` becomes :math:`s^\alpha / D`.
         """
         clock = Clock(speed, exponent, subordinated)
-        return self if clock.speed == clock.exponent == 1 else _OnClock(self, clock)
+        return self if clock.speed == clock.exponent == 1 else OnClock(self, clock)
 
     def tail_exponent(self) -> float | None:
         r"""Optional: the :math:`\theta` for which the survival falls as :math:`t^{-\theta}` at long times.
@@ -188,33 +188,33 @@ class TimesOnly(Motion):
         return self._attempt
 
 
-class _OnClock(Motion):
+class OnClock(Motion):
     """The paths of another motion, on a `Clock`."""
 
     def __init__(self, original: Motion, clock: Clock) -> None:
-        self._original, self._clock, self.domain = original, clock, original.domain
+        self.original, self.clock, self.domain = original, clock, original.domain
         if clock.is_uniform and original.brownian_diffusivity is not None:
             self.brownian_diffusivity = clock.speed * original.brownian_diffusivity
 
     def __repr__(self) -> str:
-        return repr(self._original) if self._clock.is_uniform else "anomalous diffusion"
+        return repr(self.original) if self.clock.is_uniform else "anomalous diffusion"
 
     def first_passage(self) -> Attempt:
-        return self._original.attempt.retimed(self._clock.law)
+        return self.original.attempt.retimed(self.clock.law)
 
     def propagator(self) -> Propagator:
-        return self._clock.propagator(propagator_of(self._original))
+        return self.clock.propagator(propagator_of(self.original))
 
     def walk(self, shell: float) -> Walk:
-        if not self._clock.is_uniform:
+        if not self.clock.is_uniform:
             return super().walk(shell)
-        return self._clock.walk(walk_of(self._original, shell))
+        return self.clock.walk(walk_of(self.original, shell))
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """Rescale the rate on a uniform clock. Any other clock would make the rate time-dependent, and is refused."""
-        if not self._clock.is_uniform:
+        if not self.clock.is_uniform:
             return super().killed(rate)
-        return _OnClock(killed_motion(self._original, as_rate(rate).times(1 / self._clock.speed)), self._clock)
+        return OnClock(killed_motion(self.original, as_rate(rate).times(1 / self.clock.speed)), self.clock)
 
 
 @singledispatch

@@ -43,6 +43,8 @@ class Observables(ABC):
     #: The time step in discrete time, or 0. G is then constant between multiples of the step, and defined at the age 0.
     step = 0.0
     fronts: Fronts | None = None
+    #: The relative error that is promised for results from these values, if it is greater than the usual one.
+    promise = 0.0
 
     @abstractmethod
     def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:

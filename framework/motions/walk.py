@@ -7,23 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
+from resetsearch.layers.errors import NoPositionsError as NoPositionsError
 
 #: One position for each searcher, along the first axis: a real number, a complex number, or a row of coordinates.
 Positions = np.typing.NDArray[Any]
 
 #: The default relative thickness of the shell within which a walk counts a hit, as in Bhat, De Bacco and Redner (2016).
 SHELL = 1e-3
-
-
-class NoPositionsError(ValueError):
-    """Paths, trajectories or the position density are not offered for these plugins.
-
-    Examples
-    --------
-    >>> Experiment(Measured([1, 2]), Poisson(1)).trajectory()
-    Traceback (most recent call last):
-    resetsearch.motions.walk.NoPositionsError: ...
-    """
 
 
 class Walk(ABC):

@@ -46,13 +46,13 @@ class Found(NamedTuple):
 def renewed(searcher: SingleSearcher, sites: Observables, t: float) -> Found:
     """The values at the time t, which may be ``inf``."""
     if t == math.inf:
-        return Found(*_in_the_long_run(searcher, sites), EXACT)
+        return Found(*_in_the_long_run(searcher, sites), max(EXACT, sites.promise))
     values, errors = np.zeros(sites.count), np.full(sites.count, np.inf)
     for ages in ages_at(searcher, t):
         values, errors = sites.evaluate(partial(average, ages=ages))
-        if (errors <= EXACT * values + UNDERFLOWED).all():
+        if (errors <= max(EXACT, sites.promise) * values + UNDERFLOWED).all():
             break
-    return Found(values, errors, ages.promise)
+    return Found(values, errors, max(ages.promise, sites.promise))
 
 
 def warn_of_lost_digits(

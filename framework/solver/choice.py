@@ -4,9 +4,11 @@ from functools import singledispatch
 
 from resetsearch.laws import integrals
 from resetsearch.layers.base import Layer
+from resetsearch.layers.memory import MarkovRenewal, MarkovResets
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.team import Member, TeamLayer
+from resetsearch.solver.memory import MarkovRenewalProcess, MarkovResetsProcess
 from resetsearch.solver.mixture import Mixture
 from resetsearch.solver.process import Process
 from resetsearch.solver.renewal import Renewal
@@ -38,5 +40,9 @@ def single_process_of(member: Member, tolerance: float = integrals.TOLERANCE) ->
     """Return the process of one of the identical searchers of a team member."""
     if isinstance(member.searcher, Scheduled):
         return ScheduleProcess(member.searcher, member.size, tolerance)
+    if isinstance(member.searcher, MarkovRenewal):
+        return MarkovRenewalProcess(member.searcher, member.size, tolerance)
+    if isinstance(member.searcher, MarkovResets):
+        return MarkovResetsProcess(member.searcher, member.size, tolerance)
     assert isinstance(member.searcher, Repeating)
     return Renewal(member.searcher, member.size, tolerance)

@@ -1,0 +1,308 @@
+"""The linear functionals of a `Generator`'s forward solution, in the Laplace domain and in time, with their errors.
+
+A few values of s are solved directly. Time is cut into windows of a factor of eight, each with a `krylov.Reduction`
+that is built when it is first needed, and which also serves large batches of s. Everything is computed at the two
+`Levels` of the discretisation, and the error is a multiple of their difference, plus rounding.
+
+Beyond the range that meshes resolve, a functional is continued as a power of s or t. The error of that continuation
+comes from the change of the power over the last octaves.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resetsearch.arrays import TINY, Complexes, Floats, Integers
+from resetsearch.operators.discretisation import Demands, Operator
+from resetsearch.operators.generator import Generator
+from resetsearch.operators.krylov import Exponentials, Reduction
+from resetsearch.operators.resolvent import Resolvent
+from resetsearch.operators.system import System
+
+#: Gives a matrix whose rows are functionals of the solution. It may depend on s only if there is a delay.
+Readout = Callable[[System, complex], Any]
+
+#: A method of `Exponentials`.
+Kind = Callable[[Exponentials, Any], tuple[Complexes, Floats]]
+
+#: The error is this multiple of the difference between the levels, since rounding may affect both about equally.
+SAFETY = 3
+
+#: The least relative error of any value, in case the roundings of the two levels agree by chance.
+LEAST_ERROR = 2e-12
+
+#: A window of time spans this many octaves.
+WINDOW_OCTAVES = 3
+
+#: The shift of a window times its last time, at each level. Arnoldi converges fastest for about half its steps.
+SHIFTS = (28.0, 32.0)
+
+#: Up to this number of distinct s are solved directly, since a reduction costs about as much.
+FEW_RATES = 8
+
+#: Among many real s, those for which a reduction has a greater relative error than this are solved directly.
+REDUCED_TOLERANCE = 1e-9
+
+#: A survival probability below this is lost in the error of earlier windows, so its window is the last.
+DECAYED = 1e-13
+
+#: At this multiple of the rate scale a transform equals its limit at 0, unless a mean time exceeds some 1e180.
+AS_GOOD_AS_ZERO = 1e-200
+
+#: A transform has reached its limit, to rounding, where s times the mean time is below this.
+SETTLED = 1e-20
+
+#: The process is confined if the two cut-offs of open space give it the same size to this relative tolerance.
+SAME_SIZE = 1e-5
+
+#: A power is read from three values that lie this factor apart.
+SPACING = 16.0
+
+
+def combined(coarse: NDArray[Any], fine: NDArray[Any], rounding: Any = 0.0) -> tuple[NDArray[Any], Floats]:
+    """Return the fine level's values and their errors."""
+    errors = SAFETY * np.abs(fine - coarse) + rounding + LEAST_ERROR * np.abs(fine)
+    return np.where(np.isfinite(fine), fine, 0), np.where(np.isfinite(errors), errors, np.inf)
+
+
+@np.errstate(all="ignore")
+def continued(values: Floats, errors: Floats, ratios: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
+    """Continue rows of three values as powers. The third is the outermost, and ``ratios`` are arguments past it.
+
+    The arguments of the three values are taken to be 1 / `SPACING`**2, 1 / `SPACING` and 1.
+    """
+    inner, power = np.diff(np.log(np.abs(values)), axis=1).T / math.log(SPACING)
+    noise = (errors / np.abs(values)).sum(axis=1)
+    is_clear, whole = noise < 0.1, np.rint(2 * power) / 2
+    is_whole = np.abs(power - whole) <= noise  # as the power of every limit and every diffusive tail is
+    doubt = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
+    power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
+    found = values[:, -1:] * np.exp(power * np.log(ratios))
+    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(doubt * reach * (1 + reach)), np.inf)
+    bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(power > 0, np.inf, 0))
+    return found, np.fmin(np.abs(found) * shares, bound)
+
+
+class Dynamics:
+    """Solves one generator, and keeps its meshes and windows."""
+
+    def __init__(self, generator: Generator) -> None:
+        self.generator, self._scale = generator, generator.rate_scale
+        self._least = generator.discretisation.least_rate * self._scale
+        self.greatest_rate = generator.discretisation.greatest_rate * self._scale
+        self._systems: dict[tuple[int, int], tuple[System, ...]] = {}
+        self._windows: dict[int, list[Reduction]] = {}
+        self._solutions: dict[complex, list[tuple[System, NDArray[Any]]]] = {}
+        self._sums: dict[tuple[Readout, int], list[Exponentials]] = {}
+
+    # Meshes.
+
+    def systems(self, s: complex) -> tuple[System, ...]:
+        """Return the coarse and the fine system for this s. Nearby s share them."""
+        size = min(max(abs(s), self._least), self.greatest_rate)
+        key = math.floor(math.log2(max(s.real, size / 1024, self._least)) / 2), math.floor(math.log2(size) / 2)
+        key = min(key), key[1]
+        if key not in self._systems:
+            real, modulus = (4.0**power for power in key)
+            self._systems[key] = self._assemble(complex(real, modulus * math.sqrt(1 - (real / modulus) ** 2)))
+        return self._systems[key]
+
+    def _assemble(self, s: complex) -> tuple[System, ...]:
+        generator, resets = self.generator, self.generator.resets
+        rate = 0.0 if resets is None else resets.rate
+        tried: list[System] = []
+
+        def system_of(operators: Sequence[Operator], *, is_fine: bool) -> System:
+            if tried and tried[0].operators is operators and not is_fine:
+                return tried[0]
+            return System(generator, operators, abs(s) + rate, is_fine=is_fine)
+
+        def solve(operators: Sequence[Operator]) -> NDArray[Any]:
+            tried[:] = [system_of(operators, is_fine=False)]
+            return np.asarray(Resolvent(tried[0], s, generator.start).forward.reshape(len(operators), -1))
+
+        functions = (*(() if generator.killing is None else (generator.killing,)), *generator.weights)
+        switching, reset_to = float(generator.rates.sum(axis=1).max()), resets and resets.reset_to
+        levels = generator.discretisation.levels(
+            Demands(
+                s, rate, switching, generator.speeds, generator.killing, functions, reset_to, generator.extent, solve
+            )
+        )
+        return system_of(levels.coarse, is_fine=False), system_of(levels.fine, is_fine=True)
+
+    # The Laplace domain.
+
+    @np.errstate(all="ignore")
+    def _solved(self, s: complex) -> list[tuple[System, NDArray[Any]]]:
+        """Return each level's system and solution. The last few are kept, since each outcome asks in turn."""
+        if s not in self._solutions:
+            if len(self._solutions) >= FEW_RATES:
+                del self._solutions[next(iter(self._solutions))]
+            start = self.generator.start
+            self._solutions[s] = [(system, Resolvent(system, s, start).forward) for system in self.systems(s)]
+        return self._solutions[s]
+
+    @np.errstate(all="ignore")
+    def _direct(self, readout: Readout, s: Sequence[complex]) -> tuple[NDArray[Any], Floats]:
+        found = np.array([[readout(system, point) @ y for system, y in self._solved(point)] for point in s])
+        return combined(found[:, 0].T, found[:, 1].T)
+
+    @property
+    def zero(self) -> float:
+        """An s at which the transforms of a confined process that ends have reached their limits."""
+        return max(AS_GOOD_AS_ZERO * self._scale, TINY)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def is_confined(self) -> bool:
+        """Whether the process stays within a finite distance, so that one mesh serves every small s."""
+        if self.generator.discretisation.is_bounded:
+            return True
+        shapes = [(system, y / (y @ system.occupancy)) for system, y in self._solved(self.zero)]
+        coarse, fine = (y @ (system.inner_product @ y) for system, y in shapes)
+        return bool(abs(fine - coarse) <= SAME_SIZE * fine)
+
+    @cached_property
+    def mean_time(self) -> float:
+        """The mean time to the end if the process is confined and sure to end, and otherwise ``inf``."""
+        mean = float(self._direct(System.exits, [self.zero])[0][0, 0].real) if self.is_confined else math.inf
+        return abs(mean) if abs(mean) * self.zero < SETTLED else math.inf
+
+    @cached_property
+    def least_rate(self) -> float:
+        """The s below which transforms are continued, and not solved."""
+        return self._least if self.mean_time == math.inf else min(self._least, SETTLED / self.mean_time)
+
+    @np.errstate(all="ignore")
+    def transforms(self, readout: Readout, s: Complexes) -> tuple[Complexes, Floats]:
+        """Return a row of Laplace transforms for each functional, and their errors. They are NaN where Re s < 0."""
+        points, index = np.unique(s, return_inverse=True)
+        sizes, is_valid = np.abs(points), (points.real >= 0) & np.isfinite(points)
+        is_low = is_valid & (sizes < (self.least_rate if (sizes[is_valid] < self._least).any() else 0))
+        is_high = is_valid & (sizes > self.greatest_rate)
+        inside, parts = np.flatnonzero(is_valid & ~is_low & ~is_high), []
+        if len(inside):
+            parts.append((inside, self._inside(readout, points[inside])))
+        if is_low.any():
+            parts.append((is_low, self._near_zero(readout, points[is_low])))
+        if is_high.any():
+            values, errors = self._direct(readout, list(self.greatest_rate / SPACING ** np.arange(2.0, -1, -1)))
+            parts.append((is_high, continued(values.real, errors, points[is_high] / self.greatest_rate)))
+        rows = len(parts[0][1][0]) if parts else readout(self.systems(self._scale)[0], self._scale).shape[0]
+        values, errors = np.full((rows, len(points)), np.nan + 0j), np.zeros((rows, len(points)))
+        for columns, part in parts:
+            values[:, columns], errors[:, columns] = part
+        return values[:, index], errors[:, index]
+
+    def _near_zero(self, readout: Readout, s: Complexes) -> tuple[NDArray[Any], Floats]:
+        if self.mean_time < math.inf:
+            values, errors = self._direct(readout, [self.zero])
+            return np.repeat(values, len(s), axis=1), np.repeat(errors, len(s), axis=1)
+        values, errors = self._direct(readout, list(self.least_rate * SPACING ** np.arange(2.0, -1, -1)))
+        return continued(values.real, errors, self.least_rate / np.where(s == 0, TINY, s))
+
+    def _inside(self, readout: Readout, s: Complexes) -> tuple[NDArray[Any], Floats]:
+        if len(s) <= FEW_RATES or self.generator.has_delay:
+            return self._direct(readout, s.tolist())
+        windows = np.rint(np.log2(SHIFTS[1] * self._scale / np.abs(s)) / WINDOW_OCTAVES).astype(np.int64)
+        values, errors = self._in_windows(readout, Exponentials.transforms, s, windows)
+        values = np.where(s.imag == 0, values.real, values)
+        is_poor = (s.imag == 0) & (errors > REDUCED_TOLERANCE * np.abs(values)).any(axis=0)
+        if is_poor.any():
+            values[:, is_poor], errors[:, is_poor] = self._direct(readout, s[is_poor].tolist())
+        return values, errors
+
+    def direct_transforms(self, readout: Readout, s: Complexes) -> tuple[Complexes, Floats]:
+        """As `transforms`, but without reductions, so that tiny values keep their relative accuracy."""
+        parts = [self.transforms(readout, part) for part in np.array_split(s, len(s) // FEW_RATES + 1)]
+        return np.hstack([values for values, _ in parts]), np.hstack([errors for _, errors in parts])
+
+    # Windows of time.
+
+    def end_of(self, window: int) -> float:
+        """Return the last time of a window. Its first is the last of the one before."""
+        return math.ldexp(1 / self._scale, WINDOW_OCTAVES * window)
+
+    def window_of(self, t: Floats) -> Integers:
+        """Return the window of each positive time."""
+        return np.asarray(np.ceil((np.log2(t) + math.log2(self._scale)) / WINDOW_OCTAVES), dtype=np.int64)
+
+    @cached_property
+    def first_window(self) -> int:
+        """The earliest window that a mesh resolves."""
+        return int(self.window_of(np.array(SHIFTS[1] / self.greatest_rate)))
+
+    @np.errstate(all="ignore")
+    def _exponentials(self, readout: Readout, window: int) -> list[Exponentials]:
+        if window not in self._windows:
+            end, steps = self.end_of(window), self.generator.discretisation.krylov_steps
+            systems = self.systems(complex(SHIFTS[1] / 4, SHIFTS[1]) / end)
+            self._windows[window] = [
+                Reduction(system, shift / end, self.generator.start, count)
+                for system, shift, count in zip(systems, SHIFTS, steps, strict=True)
+            ]
+        if (readout, window) not in self._sums:
+            self._sums[readout, window] = [
+                part.exponentials(readout(part.system, 0.0)) for part in self._windows[window]
+            ]
+        return self._sums[readout, window]
+
+    def forget(self, readout: Readout) -> None:
+        """Free what is kept for a readout that will not be used again."""
+        self._sums = {key: sums for key, sums in self._sums.items() if key[0] is not readout}
+
+    def _in_windows(self, readout: Readout, kind: Kind, x: NDArray[Any], windows: Integers) -> tuple[Complexes, Floats]:
+        order = np.argsort(windows, kind="stable")
+        parts = []
+        for some in np.split(order, np.flatnonzero(np.diff(windows[order])) + 1):
+            coarse, fine = (kind(sums, x[some]) for sums in self._exponentials(readout, int(windows[some[0]])))
+            parts.append(combined(coarse[0], fine[0], fine[1]))
+        back = np.argsort(order)
+        return np.hstack([values for values, _ in parts])[:, back], np.hstack([errors for _, errors in parts])[:, back]
+
+    def last_window(self, latest: int) -> tuple[int, bool]:
+        """Return the last window that times up to the window ``latest`` need, and whether the process is over by then."""
+        for window in range(latest + 1):
+            end = np.array([self.end_of(window)])
+            if self.generator.outcomes:
+                survival, error = self._in_windows(System.exits, Exponentials.values, end, np.array([window]))
+                if abs(survival[0, 0]) < max(DECAYED, min(error[0, 0], math.sqrt(DECAYED))):
+                    return window, True
+            if (rate := 1 / (SHIFTS[1] * float(end[0]))) < self._least and rate < self.least_rate:
+                return window, False
+        return latest, False
+
+    @np.errstate(all="ignore")
+    def in_time(self, readout: Readout, kind: Kind, t: Floats) -> tuple[Floats, Floats]:
+        """Return a row of values at positive times for each functional, and their errors. There must be no delay."""
+        windows = self.window_of(t)
+        last, is_over = self.last_window(int(windows.max()))
+        is_early, is_late = windows < self.first_window, windows > last
+        inner = np.clip(t, self.end_of(self.first_window - 1), self.end_of(max(last, self.first_window)))
+        values, errors = self._in_windows(
+            readout, kind, inner, np.maximum(np.minimum(windows, last), self.first_window)
+        )
+        values = values.real
+        if is_late.any() and is_over:
+            slowest = partial(_after_decay, kind, self.end_of(last))
+            late, errors[:, is_late] = self._in_windows(readout, slowest, t[is_late], np.full(is_late.sum(), last))
+            values[:, is_late] = late.real
+        elif is_late.any():
+            end = self.end_of(last)
+            known = self.in_time(readout, kind, end / SPACING ** np.arange(2.0, -1, -1) * (1 - LEAST_ERROR))
+            values[:, is_late], errors[:, is_late] = continued(*known, np.minimum(t[is_late] / end, 1 / TINY))
+        if is_early.any():
+            first = self.end_of(self.first_window)
+            known = self.in_time(readout, kind, first * SPACING ** np.arange(2.0, -1, -1))
+            values[:, is_early], errors[:, is_early] = continued(*known, np.minimum(first / t[is_early], 1 / TINY))
+        return values, errors
+
+
+def _after_decay(kind: Kind, end: float, sums: Exponentials, t: Floats) -> tuple[Complexes, Floats]:
+    """Evaluate the last window past its ``end``. A term that has not decayed by then can only be rounding."""
+    is_true = sums.is_stable & (sums.rates.real * end > 1)
+    return kind(Exponentials(sums.rates, sums.weights * (is_true | ~sums.is_stable), is_true), t)

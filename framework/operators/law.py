@@ -1,0 +1,248 @@
+"""The first-passage laws of a `Dynamics`: of the time to any outcome, and of the time to each.
+
+The cdf is the integral of the flux, and the survival that of the propagator, so that each keeps its digits where it is
+small. Likewise 1 - F(s) is s times the survival's own transform. The probabilities of the outcomes and the power of the
+tail are read from the transforms near s = 0.
+"""
+
+import copy
+import math
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from resetsearch.accuracy import Estimate
+from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Complexes, Floats
+from resetsearch.laws import BaseLaw, Traits, Values, certain
+from resetsearch.laws.blend import thinned
+from resetsearch.laws.tail import FLAT, LIGHT, Tail
+from resetsearch.laws.values import Outline
+from resetsearch.operators.dynamics import Dynamics
+from resetsearch.operators.krylov import Exponentials
+from resetsearch.operators.signals import Signals, logarithms
+from resetsearch.operators.system import System
+
+#: The rows of `System.exits` that hold the survival and the resets. Those between hold the outcomes.
+SURVIVAL, RESETS = 0, -1
+
+#: A cdf below this is not followed to earlier times, where it is then 0 within this error.
+FAINT = 1e-30
+
+#: The tail's power is read from transforms that lie this factor apart.
+SPACING = 2.0**8
+
+#: A power of the tail below this is 0, so that the process may never end.
+LEAST_POWER = 1e-4
+
+#: A power that changes by more than this share from one reading to the next is that of a logarithm.
+STEADY = 1e-2
+
+#: A confined process that ends with a smaller probability than this has a mean time that is out of reach.
+HOPELESS = 1e-10
+
+#: A density at up to this number of times is inverted where its window leaves it without enough digits.
+FEW_TIMES = 8
+
+#: Below this conditional survival, its difference from the probability of the outcome has lost three digits.
+LATE = 1e-3
+
+
+class Exits:
+    """What the laws of one process share."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, count = dynamics, len(dynamics.generator.outcomes) + 2
+        self.rates = Signals(dynamics, System.exits, count)
+        self.totals = Signals(dynamics, System.exits, count, is_integrated=True)
+
+    def transforms(self, s: Complexes) -> tuple[Complexes, Floats]:
+        """Return the transforms of the rows of `System.exits`, and their errors."""
+        return self.dynamics.transforms(System.exits, s)
+
+    @cached_property
+    def _near_zero(self) -> tuple[Floats, Floats]:
+        """The transforms at three small s, the least of them last, with that of the survival multiplied by s."""
+        s = self.dynamics.least_rate * SPACING ** np.arange(2.0, -1, -1)
+        values, errors = self.transforms(s + 0j)
+        values[SURVIVAL], errors[SURVIVAL] = values[SURVIVAL] * s, errors[SURVIVAL] * s
+        return np.abs(values), errors
+
+    @cached_property
+    def _powers(self) -> tuple[float, float]:
+        """The power of s as which 1 - F(s) vanishes, read first at greater s and then at smaller."""
+        earlier, later = -np.diff(np.log(self._near_zero[0][SURVIVAL])) / math.log(SPACING)
+        return float(earlier), float(later)
+
+    @cached_property
+    def never(self) -> Estimate:
+        """The probability that the process never ends."""
+        if self.dynamics.mean_time < math.inf or self._powers[1] > LEAST_POWER:
+            return Estimate(0.0)
+        values, errors = (part[SURVIVAL] for part in self._near_zero)
+        return Estimate(min(float(values[2]), 1.0), float(errors[2] + abs(values[2] - values[0])))
+
+    def total(self, rows: list[int]) -> Estimate:
+        """Return the sum of some rows' transforms at s = 0: the probability of outcomes, or the number of resets."""
+        if self.dynamics.mean_time < math.inf:
+            values, errors = self.transforms(np.zeros(1, dtype=complex))
+            return Estimate(max(float(values[rows].real.sum()), 0.0), float(errors[rows].sum()))
+        values, errors = (part[rows].sum(axis=0) for part in self._near_zero)
+        pending = 0.0 if self.never.value else float(self._near_zero[0][SURVIVAL, 2])
+        return Estimate(float(values[2]), float(errors[2] + abs(values[2] - values[0])) + pending)
+
+    @cached_property
+    def tail(self) -> Tail | None:
+        """The tail of the time to any outcome, or None if it must be read from the survival."""
+        dynamics = self.dynamics
+        if dynamics.mean_time < math.inf:
+            resets = dynamics.generator.resets
+            is_light = resets is None or resets.delay.tail == LIGHT
+            return LIGHT if dynamics.generator.discretisation.is_bounded and is_light else None
+        if self.never.value:
+            return Tail(0.0, math.inf) if dynamics.is_confined and self.never.value > 1 - HOPELESS else FLAT
+        earlier, later = self._powers
+        if later > 1 - STEADY:
+            return None
+        return Tail(later, abs(later - earlier)) if abs(later - earlier) < STEADY * later else FLAT
+
+    def laws(self, whole: BaseLaw) -> dict[Hashable, BaseLaw]:
+        """Return the defective law of each outcome, given the law of the time to any."""
+        outcomes = self.dynamics.generator.outcomes
+        if len(outcomes) == 1:
+            return {outcomes[0]: whole}
+        laws: dict[Hashable, BaseLaw] = {}
+        for row, outcome in enumerate(outcomes, 1):
+            probability = self.total([row])
+            laws[outcome] = thinned(ExitLaw(self, row), probability) if probability.value else certain(math.inf)
+        return laws
+
+
+class ExitLaw(BaseLaw):
+    """The law of the time to any outcome; or of the time of an event that one ``row`` counts, given that it occurs."""
+
+    is_consistent = True
+
+    def __init__(self, exits: Exits, row: int | None = None) -> None:
+        self._exits, self._dynamics, self._is_whole, self._is_precise = exits, exits.dynamics, row is None, False
+        count = len(exits.dynamics.generator.outcomes)
+        self._rows = list(range(1, count + 1)) if row is None else [row % (count + 2)]
+        self._total = Estimate(1.0) if row is None else exits.total(self._rows)
+        self.traits = Traits(is_continuous=True, is_blurred=True, is_finite=row is not None)
+        self.log_transform = self._log_transform
+
+    def for_few_times(self) -> BaseLaw:
+        """Return this law with an inversion for each value that its window leaves without enough digits."""
+        precise = copy.copy(self)
+        precise._is_precise = True
+        return precise
+
+    @np.errstate(all="ignore")
+    def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
+        flat = s.ravel().astype(complex)
+        values, errors = self._exits.transforms(flat)
+        logs, log_errors = logarithms(values[self._rows].sum(axis=0), errors[self._rows].sum(axis=0))
+        if self._is_whole:
+            complement = flat * values[SURVIVAL]
+            is_near_one = np.abs(complement) < 0.5
+            logs = np.where(is_near_one, special.log1p(-complement), logs)
+            log_errors = np.where(is_near_one, np.abs(flat / (1 - complement)) * errors[SURVIVAL], log_errors)
+        logs, log_errors = logs - math.log(self._total.value), log_errors + self._total.relative
+        return logs.reshape(s.shape), log_errors.reshape(s.shape)
+
+    def _sum(self, signals: Signals, t: Floats, rows: list[int], *, precisely: bool = False) -> tuple[Floats, Floats]:
+        """Return the sum of some rows at positive times, over the total."""
+        values, errors = signals.at(np.array(rows), np.tile(t, (len(rows), 1)), precisely=precisely)
+        found = values.sum(axis=0) / self._total.value
+        return found, errors.sum(axis=0) / self._total.value + self._total.relative * found
+
+    def _onset(self, earliest: float) -> tuple[float, float]:
+        """Return a time before which the cdf is lost in its error, and a bound on it; or zeros if none is later."""
+        dynamics = self._dynamics
+        for window in range(-1, max(int(dynamics.window_of(np.array(earliest))), dynamics.first_window) - 1, -1):
+            end = dynamics.end_of(window) * (1 + 4 * EPSILON)
+            (cdf,), (error,) = self._sum(self._exits.totals, np.array([end]), self._rows)
+            if cdf < max(FAINT, min(error, LATE)):
+                return end, float(cdf + error)
+        return 0.0, 0.0
+
+    def _at(self, t: Floats) -> Values:
+        cdf, survival, error = np.zeros(len(t)), np.ones(len(t)), np.zeros(len(t))
+        is_inner = (t > 0) & (t < FOREVER)
+        if is_inner.any() and not self._is_precise:
+            onset, bound = self._onset(float(t[is_inner].min()))
+            error[is_inner & (t < onset)] = bound
+            is_inner &= t >= onset
+        if is_inner.any():
+            cdf[is_inner], survival[is_inner], error[is_inner] = self._inside(t[is_inner])
+        if (is_end := t >= FOREVER).any():
+            never = self._exits.never if self._is_whole else Estimate(0.0)
+            ever = self._exits.total(self._rows) if never.value > 0.5 else Estimate(1 - never.value, never.error)
+            cdf[is_end], survival[is_end], error[is_end] = ever.value, never.value, ever.error
+        return Values(cdf, survival, error)
+
+    def _inside(self, t: Floats) -> Values:
+        cdf, error = self._sum(self._exits.totals, t, self._rows, precisely=self._is_precise)
+        survival, late = 1 - cdf, np.flatnonzero(cdf > (0.5 if self._is_whole else 1 - LATE))
+        if len(late):
+            rest, rest_error = (
+                self._sum(self._exits.rates, t[late], [SURVIVAL]) if self._is_whole else self._rest(t[late])
+            )
+            is_better = rest_error <= error[late]
+            survival[late[is_better]], error[late[is_better]] = rest[is_better], rest_error[is_better]
+            cdf[late] = 1 - survival[late]
+        return Values(np.clip(cdf, 0, 1), np.clip(survival, 0, 1), np.minimum(error, 1))
+
+    def _rest(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the integral of the flux from each time on, as a sum over the later windows."""
+        dynamics, (row,) = self._dynamics, self._rows
+        if dynamics.generator.has_delay or not (last := dynamics.last_window(len(OCTAVES)))[1]:
+            bound = (
+                np.add(*self._sum(self._exits.rates, t, [SURVIVAL]))
+                if row < len(dynamics.generator.outcomes) + 1
+                else 1
+            )
+            return np.zeros(len(t)), bound + np.zeros(len(t))
+        values, errors = np.zeros((2, len(t)))
+        windows = np.minimum(dynamics.window_of(t), last[0])
+        for window in range(int(windows.min()), last[0] + 1):
+            some, end = windows <= window, dynamics.end_of(window) * (1 - 4 * EPSILON) if window < last[0] else None
+            starts = np.maximum(t[some], dynamics.end_of(window - 1) * (1 + 16 * EPSILON))
+            kind = Exponentials.remainders if end is None else lambda sums, t, end=end: sums.until(t, end)
+            value, error = dynamics.in_time(System.exits, kind, starts)
+            values[some] += value[row]
+            errors[some] += error[row]
+        return values / self._total.value, (errors + self._total.relative * np.abs(values)) / self._total.value
+
+    def density(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the flux and its error. At t = 0 it is the limit from the right."""
+        flat = np.clip(t.ravel(), 1 / self._dynamics.greatest_rate * (t.ravel() <= 0), FOREVER)
+        values, errors = self._sum(self._exits.rates, flat, self._rows, precisely=t.size <= FEW_TIMES)
+        return values.reshape(t.shape), errors.reshape(t.shape)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def outline(self) -> Outline:
+        """The values at every power of two, plus their errors."""
+        cdf, survival, error = self.scan
+        least = np.minimum.accumulate(np.minimum(cdf + error, 1)[::-1])[::-1]
+        return Outline(
+            least, np.minimum.accumulate(np.minimum(Values(cdf - error, survival + error, error).log_survival, 0))
+        )
+
+    @cached_property
+    def tail(self) -> Tail:
+        """The tail that the transform shows near s = 0, or else the one that the values show."""
+        tail = self._exits.tail
+        return tail if tail is not None and (self._is_whole or tail == LIGHT) else self.tail_from_values()
+
+    @cached_property
+    def fades_in(self) -> bool:
+        """True, since no early time is impossible."""
+        return True
+
+    @cached_property
+    def fades_out(self) -> bool:
+        """True, since no late time is impossible."""
+        return True

@@ -1,0 +1,138 @@
+"""Resets that keep the mode or a part of the position, as the layers of `layers.memory`."""
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
+from resetsearch.arrays import Floats
+from resetsearch.laws import BaseLaw, certain
+from resetsearch.layers.attempt import Attempt
+from resetsearch.layers.errors import NotSolvedError
+from resetsearch.layers.memory import MarkovRenewal, MarkovResets, ModeKernel
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher, single_searcher
+from resetsearch.layers.timetable import Timetable
+from resetsearch.motions.domain import Domain
+from resetsearch.operators.delay import Delay
+from resetsearch.operators.dynamics import Dynamics, combined
+from resetsearch.operators.generator import Generator, Resets
+from resetsearch.operators.law import RESETS, SURVIVAL, ExitLaw
+from resetsearch.operators.motion import OperatorMotion
+from resetsearch.operators.resolvent import Resolvent
+from resetsearch.operators.signals import Signals
+from resetsearch.operators.system import System
+
+
+@attrs.frozen(eq=False, slots=False)
+class OperatorMemory:
+    """The `Memory` of a motion with this generator, which has no resets yet."""
+
+    generator: Generator
+    domain: Domain
+    keeps_mode: bool
+    reset_to: Any = None
+
+    def searcher(self, attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:
+        """Return the searcher: a motion of its own under Markovian resets, and otherwise a Markov renewal process."""
+        memoryless = single_searcher(attrs.evolve(attempt, memory=None), reset, delay)
+        assert isinstance(memoryless, Repeating | Scheduled)
+        rate = None if isinstance(reset, Timetable) else 0.0 if reset.period == math.inf else reset.rate
+        if rate == 0 and not attempt.restarts:
+            return memoryless
+        if rate is not None and isinstance(memoryless, Repeating):
+            resets = Resets(rate, attempt.restarts, delay, self.reset_to, self.keeps_mode)
+            search = ResetMotion(attrs.evolve(self.generator, resets=resets), self.domain)
+            return MarkovResets(search.attempt, certain(math.inf), certain(0.0), memoryless, search)
+        if self.reset_to is not None:
+            raise NotSolvedError("reset_to is solved only under Poisson and SpatialRate: use simulate()")
+        return MarkovRenewal(memoryless, _Kernel(self._by_mode, attempt.restarts, delay, self.generator))
+
+    @cached_property
+    def _by_mode(self) -> list[Dynamics]:
+        """The solutions from each mode, which serve every policy."""
+        return [Dynamics(attrs.evolve(self.generator, start=start)) for start in np.eye(len(self.generator.start))]
+
+
+class ResetMotion(OperatorMotion):
+    """A whole search, whose generator includes the resets."""
+
+    def reset_count(self, outcome: Hashable | None = None) -> Estimate:
+        """Return the mean number of resets, given the outcome if one is named."""
+        exits, outcomes = self.exits, self.generator.outcomes
+        if outcome is not None and (len(outcomes) > 1 or exits.never.value):
+            row = 1 + outcomes.index(outcome)
+            return self._resets_with(row).over(exits.total([row]))
+        if not outcomes:
+            return DIVERGENT
+        count = exits.total([RESETS])
+        if exits.dynamics.mean_time < math.inf or count.relative < 1:
+            return count
+        tail = exits.tail
+        return OUT_OF_REACH if tail is not None and tail.is_unsure(1) else DIVERGENT
+
+    @np.errstate(all="ignore")
+    def _resets_with(self, row: int) -> Estimate:
+        """Return E[N; the outcome]: the searchers that are just after a reset, followed to that outcome."""
+        dynamics, found = self.exits.dynamics, []
+        s = dynamics.zero if dynamics.mean_time < math.inf else dynamics.least_rate
+        for system in dynamics.systems(s):
+            resolvent, rows = Resolvent(system, s, self.generator.start), system.exits(s)
+            landed = (rows[row] - system.flux(self.generator.outcomes[row - 1])) @ resolvent.forward
+            found.append(np.array(landed + rows[row] @ resolvent.solve(system.after_resets(resolvent.forward, s))))
+        value, error = combined(*found)
+        return Estimate(float(value), float(error))
+
+    def reset_times(self) -> BaseLaw:
+        """Return the law whose cdf is the mean number of resets by the time t, over that in a whole search."""
+        return ExitLaw(self.exits, RESETS)
+
+
+class _Kernel(ModeKernel):
+    """The `ModeKernel` from one forward solution for each mode."""
+
+    def __init__(
+        self, by_mode: list[Dynamics], restarts: tuple[Hashable, ...], delay: BaseLaw, generator: Generator
+    ) -> None:
+        self.start, self.time_scale = generator.start, 1 / generator.rate_scale
+        self._delays = [Delay(delay, generator.rates, is_fine=is_fine) for is_fine in (False, True)]
+        self._readout, modes = _ByMode(restarts), len(by_mode)
+        self._ending = max(len(generator.outcomes) - len(restarts), 1)
+        count = 1 + self._ending + 2 * modes
+        self._rates = [Signals(dynamics, self._readout, count) for dynamics in by_mode]
+        self._totals = [Signals(dynamics, self._readout, count, is_integrated=True) for dynamics in by_mode]
+
+    def at(self, mode: int, t: Floats, *, precisely: bool = False) -> tuple[Floats, Floats]:
+        modes, first, positive = len(self.start), 1 + self._ending, t > 0
+        found = np.zeros((2, first + modes, len(t)))
+        found[0, first + mode, ~positive] = 1
+
+        def read(signals: Signals, rows: range, *, precisely: bool = False) -> Floats:
+            return np.array(signals.at(np.array(rows), np.tile(t[positive], (len(rows), 1)), precisely=precisely))
+
+        found[:, :, positive] = read(self._totals[mode], range(first + modes))
+        if precisely:
+            found[:, 1:first, positive] = read(self._totals[mode], range(1, first), precisely=True)
+        found[:, first:, positive] += read(self._rates[mode], range(first + modes, first + 2 * modes))
+        return found[0], found[1]
+
+    def through_delay(self) -> tuple[Floats, Floats]:
+        return combined(*(delay.transitions(0.0) for delay in self._delays))
+
+
+@attrs.frozen
+class _ByMode:
+    """Reads the survival, the flux of each outcome that ends the search, and by mode the restarts and the survival."""
+
+    restarts: tuple[Hashable, ...]
+
+    def __call__(self, system: System, s: complex) -> Floats:
+        nothing = np.zeros(len(system.one))
+        ending = [system.flux(name) for name in system.generator.outcomes if name not in self.restarts] or [nothing]
+        restarting = sum((system.flux(name) for name in self.restarts), nothing)
+        return np.vstack(
+            [system.exits(s)[SURVIVAL], *ending, system.by_mode(restarting), system.by_mode(system.occupancy)]
+        )

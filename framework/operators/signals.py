@@ -1,0 +1,64 @@
+"""Functionals of a `Dynamics` as functions of time, by the method that suits them.
+
+Krylov windows are fast, and their accuracy is absolute. Laplace inversion through the saddle point takes some hundred
+direct solves for each octave of time, but keeps the relative accuracy of tiny values, and needs no more than a
+transform. So inversion serves processes with a delay, and improves single values that a window leaves inaccurate.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from resetsearch.arrays import Complexes, Floats, Integers
+from resetsearch.motions.inverted import InvertedObservables
+from resetsearch.operators.dynamics import Dynamics, Readout
+from resetsearch.operators.krylov import Exponentials
+
+#: A value with a greater relative error than this, a tenth of the promised one, is worth an inversion.
+ACCURATE = 1e-7
+
+#: With more unknowns than this, an inversion would take minutes, so a value is left with its error.
+MAX_INVERTED = 20_000
+
+
+@np.errstate(all="ignore")
+def logarithms(values: Complexes, errors: Floats) -> tuple[Complexes, Floats]:
+    """Return the logarithms of transforms, and the errors of those. A transform that has underflowed has the error 0."""
+    return np.log(values), np.where((values == 0) & (errors == 0), 0, errors / np.abs(values))
+
+
+class Signals:
+    """The ``count`` functionals of a readout, or their integrals from 0 if ``is_integrated``."""
+
+    def __init__(self, dynamics: Dynamics, readout: Readout, count: int, *, is_integrated: bool = False) -> None:
+        self._dynamics, self._readout, self._count, self._is_integrated = dynamics, readout, count, is_integrated
+
+    @cached_property
+    def _inverted(self) -> InvertedObservables:
+        solved: dict[bytes, tuple[Complexes, Floats]] = {}
+
+        def transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
+            if s.tobytes() not in solved:
+                solved[s.tobytes()] = self._dynamics.direct_transforms(self._readout, s)
+            logs, errors = logarithms(*(part[which] for part in solved[s.tobytes()]))
+            return logs - np.log(s) if self._is_integrated else logs, errors
+
+        return InvertedObservables(transform, self._count)
+
+    def at(self, which: Integers, t: Floats, *, precisely: bool = False) -> tuple[Floats, Floats]:
+        """Return the values and their errors. ``t`` has a row of positive times for each of the indices in ``which``."""
+        if not t.size:
+            return np.zeros(t.shape), np.zeros(t.shape)
+        if self._dynamics.generator.has_delay:
+            return self._inverted.at(which, t)
+        times, columns = np.unique(t.ravel(), return_inverse=True)
+        kind = Exponentials.integrals if self._is_integrated else Exponentials.values
+        picks = which[:, None], columns.reshape(t.shape)
+        values, errors = (part[picks] for part in self._dynamics.in_time(self._readout, kind, times))
+        rows, columns = np.nonzero(errors > ACCURATE * values)
+        if precisely and len(rows) and len(self._dynamics.systems(1 / times[0])[1].one) <= MAX_INVERTED:
+            inverted, error = (part[:, 0] for part in self._inverted.at(which[rows], t[rows, columns, None]))
+            is_better = error < errors[rows, columns]
+            better = rows[is_better], columns[is_better]
+            values[better], errors[better] = inverted[is_better], error[is_better]
+        return np.maximum(values, 0), errors

@@ -1,0 +1,222 @@
+"""The matrices of a whole `Generator`, from the operators of its modes at one level.
+
+With the switching rates W, the killing rate k and the resets' departures D and arrivals R, the backward equation is
+
+    (s M + A + B + k M - W M + D - Phi(s) R) u = b,
+
+with a block for each mode. Phi(s) holds the probabilities of the mode after a reset, discounted by its delay.
+
+Where switching is far faster than s, the sum s + W would round s away. So the unknowns of such modes are those of one
+of them and the differences from it. W annihilates the first exactly, and the differences are small.
+"""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from resetsearch.arrays import Bools, Floats
+from resetsearch.motions.motion import Motion
+from resetsearch.operators.discretisation import Jumps, Operator, Profile, Sparse
+from resetsearch.operators.generator import Generator
+
+#: Switching counts as fast from this multiple of s + r on. Below it, rounding costs at most four digits.
+FAST = 1e4
+
+
+def mode_basis(rates: Floats, scale: float) -> Floats:
+    """Return the matrix whose columns are the functions of the mode in which a solution is expanded.
+
+    Modes that reach each other by fast switching form a cluster. Its first column is 1 on all of it, and every other
+    column is 1 on a single mode.
+    """
+    is_fast = np.maximum(rates, rates.T) > FAST * scale
+    if not is_fast.any():
+        return np.eye(len(rates))
+    classes = csgraph.connected_components(rates > 0, connection="strong")[1]
+    clusters = csgraph.connected_components(is_fast & (classes[:, None] == classes), directed=False)[1]
+    basis = np.eye(len(rates))
+    for first in np.unique(clusters, return_index=True)[1]:
+        basis[:, first] = clusters == clusters[first]
+    return basis
+
+
+class System:
+    """The matrices that serve s of about the size ``scale``. Rows are by mode, and columns by `mode_basis`."""
+
+    def __init__(self, generator: Generator, operators: Sequence[Operator], scale: float, *, is_fine: bool) -> None:
+        self.generator, self.operators, self._is_fine = generator, operators, is_fine
+        self.modes, self.size = len(operators), len(operators[0].one)
+        resets = generator.resets
+        self._restarts = () if resets is None else resets.restarts
+        self._rate = 0.0 if resets is None else resets.rate
+        self._basis = mode_basis(generator.rates, scale)
+        self.mass = self._blocks([operator.mass for operator in operators], self._basis)
+        #: The coefficients of the function 1.
+        self.one = np.kron(np.linalg.solve(self._basis, np.ones(self.modes)), operators[0].one)
+        #: A row for each mode, with the vector e for a start at the base in that mode.
+        self.starts = np.kron(self._basis, operators[0].start)
+        #: The vector whose product with y is the integral of the propagator.
+        self.occupancy = np.concatenate([operator.mass @ operator.one for operator in operators])
+
+    def _blocks(self, matrices: Sequence[Sparse], weights: NDArray[Any]) -> Sparse:
+        """Return the matrix whose block (i, j) is ``weights[i, j]`` times the i-th matrix."""
+        parts = []
+        for mode, matrix in enumerate(matrices):
+            entries = matrix.tocoo()
+            for other in np.flatnonzero(weights[mode]):
+                rows, columns = entries.row + mode * self.size, entries.col + other * self.size
+                parts.append((weights[mode, other] * entries.data, rows, columns))
+        shape = (self.modes * self.size,) * 2
+        if not parts:
+            return sparse.csc_matrix(shape)
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return sparse.csc_matrix((values, (rows, columns)), shape)
+
+    @cached_property
+    def inner_product(self) -> Sparse:
+        """The mass matrix without the change of basis, which measures the size of a forward solution."""
+        return self._blocks([operator.mass for operator in self.operators], np.eye(self.modes))
+
+    # The ways to end an attempt.
+
+    @cached_property
+    def _sinks(self) -> list[dict[Hashable, Sparse]]:
+        """For each mode, the matrix of each of its targets and that of killing."""
+        generator, found = self.generator, []
+        for mode, (operator, speed) in enumerate(zip(self.operators, generator.speeds, strict=True)):
+            sinks = {} if mode in generator.blind else {name: speed * b for name, b in operator.absorption.items()}
+            if generator.killing is not None:
+                sinks[Motion.KILLED] = operator.weighted_mass(generator.killing)
+            found.append(sinks)
+        return found
+
+    def flux(self, outcome: Hashable) -> Floats:
+        """Return the vector whose product with y is the rate of reaching a target, or of being killed."""
+        pairs = zip(self._sinks, self.operators, strict=True)
+        return np.concatenate([sinks[outcome] @ op.one if outcome in sinks else 0 * op.one for sinks, op in pairs])
+
+    @cached_property
+    def _fluxes(self) -> Floats:
+        rows = [self.flux(outcome) for outcome in self.generator.outcomes]
+        return np.array(rows).reshape(len(rows), len(self.occupancy))
+
+    def by_mode(self, vector: Floats) -> Floats:
+        """Return a row for each mode, with that mode's part of the vector and zeros elsewhere."""
+        return np.repeat(np.eye(self.modes), self.size, axis=1) * vector
+
+    # Resets.
+
+    @cached_property
+    def jumps(self) -> list[Jumps] | None:
+        """Each mode's resets, if they lead elsewhere than to the base."""
+        generator, resets = self.generator, self.generator.resets
+        if resets is None or resets.reset_to is None:
+            return None
+        killing = generator.killing if Motion.KILLED in self._restarts else None
+        found = []
+        for mode, (operator, speed) in enumerate(zip(self.operators, generator.speeds, strict=True)):
+            # The assembler's targets absorb at its own speed, so the jumps are found on its clock and then sped up.
+            def rate(x: Any, speed: float = speed) -> Floats:
+                return (self._rate + (np.zeros(len(x)) if killing is None else killing(x))) / speed
+
+            targets = [name for name in self._restarts if name in operator.absorption and mode not in generator.blind]
+            slow = operator.jumps(rate, targets, resets.reset_to)
+            landings = {name: speed * vector for name, vector in slow.landings.items()}
+            found.append(Jumps(speed * slow.departures, speed * slow.arrivals, landings))
+        return found
+
+    @cached_property
+    def resetting(self) -> Floats:
+        """The vector whose product with y is the rate of resets."""
+        if self.jumps is not None:
+            return np.concatenate([j.departures @ op.one for j, op in zip(self.jumps, self.operators, strict=True)])
+        return sum((self.flux(name) for name in self._restarts), self._rate * self.occupancy)
+
+    @cached_property
+    def _landings(self) -> Floats:
+        found = np.zeros_like(self._fluxes)
+        for row, name in enumerate(self.generator.outcomes if self.jumps else ()):
+            found[row] = np.concatenate([j.landings.get(name, np.zeros(self.size)) for j in self.jumps or ()])
+        return found
+
+    def transitions(self, s: complex) -> NDArray[Any]:
+        """Return Phi(s)."""
+        generator, resets = self.generator, self.generator.resets
+        assert resets is not None
+        kept = generator.delays[self._is_fine].transitions(s) if generator.has_delay else np.eye(self.modes)
+        return kept if resets.keeps_mode else np.outer(kept.sum(axis=1), generator.start)
+
+    def after_resets(self, solution: NDArray[Any], s: complex) -> NDArray[Any]:
+        """Return the vector e of the searchers that are reset from a forward solution, once their delay is over."""
+        if self.jumps is None:
+            return np.asarray(self.by_mode(self.resetting) @ solution @ self.transitions(s) @ self.starts)
+        return np.asarray(self._arrivals(s).T @ solution)
+
+    def _arrivals(self, s: complex) -> Sparse:
+        return self._blocks([jumps.arrivals for jumps in self.jumps or ()], self.transitions(s) @ self._basis)
+
+    def time_in_delay(self, s: complex) -> Any:
+        """Return the Laplace transform of the probability that a delay is not yet over."""
+        return self.generator.delays[self._is_fine].duration(s) if self.generator.has_delay else 0.0
+
+    @property
+    def returns_to_base(self) -> bool:
+        """Whether there are resets to the base. Their arrivals have a low rank, and are left out of `matrix`."""
+        return self.generator.resets is not None and self.jumps is None
+
+    # The equation.
+
+    @cached_property
+    def _stiffness(self) -> Sparse:
+        generator, parts = self.generator, []
+        for mode, (operator, sinks) in enumerate(zip(self.operators, self._sinks, strict=True)):
+            if self.jumps is None:
+                losses = [*sinks.values(), self._rate * operator.mass]
+            else:
+                losses = [sink for name, sink in sinks.items() if name not in self._restarts]
+                losses.append(self.jumps[mode].departures)
+            parts.append(sum(losses, generator.speeds[mode] * operator.stiffness))
+        if not generator.rates.any():
+            return self._blocks(parts, self._basis)
+        switching = np.einsum("ik,ikj->ij", generator.rates, self._basis[:, None] - self._basis)
+        return self._blocks(parts, self._basis) + self._blocks([op.mass for op in self.operators], switching)
+
+    def matrix(self, s: complex) -> Sparse:
+        """Return the matrix of the backward equation."""
+        found = s * self.mass + self._stiffness
+        return found if self.jumps is None else found - self._arrivals(s)
+
+    def exits(self, s: complex) -> NDArray[Any]:
+        """Return the rows whose products with y are the transforms of the survival, of each outcome, and of resets."""
+        survival = self.occupancy + self.time_in_delay(s) * self.resetting
+        discount = self.transitions(s)[0].sum() if self.generator.has_delay else 1.0
+        return np.vstack([survival, self._fluxes + discount * self._landings, self.resetting])
+
+    def losses(self, s: complex) -> NDArray[Any]:
+        """Return the product of the whole equation's matrix with `one`, in which no terms cancel."""
+        rows = self.exits(s)
+        return np.asarray(s * rows[0] + rows[1:-1].sum(axis=0))
+
+    @cached_property
+    def trapped(self) -> Bools:
+        """Which unknowns belong to states from which the process can never end, although it can from others."""
+        ends = np.flatnonzero(self.exits(0.0)[1:-1].any(axis=0))
+        if not len(ends) or self.returns_to_base:
+            return np.zeros(len(self.one), dtype=bool)
+        links = self.matrix(self.generator.rate_scale).T != 0
+        return np.asarray(np.isinf(csgraph.dijkstra(links, indices=ends, unweighted=True, min_only=True)))
+
+    # Observables.
+
+    def densities(self, places: NDArray[Any]) -> Sparse:
+        """Return the rows that give the density at these places, summed over the modes."""
+        return sparse.hstack([operator.densities(places) for operator in self.operators], format="csr")
+
+    def load(self, weight: Profile) -> Floats:
+        """Return the vector whose product with y is the integral of the weight times the propagator."""
+        return np.concatenate([operator.weighted_mass(weight) @ operator.one for operator in self.operators])
