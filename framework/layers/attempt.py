@@ -110,7 +110,7 @@ class Attempt:
         def laws() -> dict[Hashable, BaseLaw]:
             return {outcome: law if part is self.law else part for outcome, part in self.laws.items()}
 
-        return self if law is self.law else Attempt(law, laws, self.restarts, self.typical_resets)
+        return self if law is self.law else Attempt(law, laws, self.restarts, self.typical_resets, self.memory)
 
     def retimed(self, change: Callable[[BaseLaw], BaseLaw]) -> "Attempt":
         """This attempt on another clock, where ``change`` puts one law on that clock."""
