@@ -110,3 +110,6 @@ class MarkovRenewal(SingleSearcher):
 
     def _probability_to_outlast(self, time: float) -> float:
         return self.memoryless._probability_to_outlast(time)
+
+    def _time_past(self, time: float) -> float:
+        return self.memoryless._time_past(time)

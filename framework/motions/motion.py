@@ -200,12 +200,15 @@ class OnClock(Motion):
         return repr(self.original) if self.clock.is_uniform else "anomalous diffusion"
 
     def first_passage(self) -> Attempt:
+        """Return the original laws on this clock."""
         return self.original.attempt.retimed(self.clock.law)
 
     def propagator(self) -> Propagator:
+        """Return the original propagator on this clock."""
         return self.clock.propagator(propagator_of(self.original))
 
     def walk(self, shell: float) -> Walk:
+        """Return the original walk on this clock."""
         if not self.clock.is_uniform:
             return super().walk(shell)
         return self.clock.walk(walk_of(self.original, shell))

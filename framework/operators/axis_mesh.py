@@ -1,11 +1,11 @@
 """Adaptive meshes of spectral elements for diffusions on an `Axis`.
 
 A mesh has an edge at each *feature*: the base, the boundaries, the kinks of every function, and some generations of
-their images and preimages under ``reset_to``. Panels start at each feature with the width of the thinnest boundary layer,
-and grow geometrically. The problem is then solved on trial, and the mesh is improved until two tests pass.
+their images and preimages under ``reset_to``. Panels start at each feature with the width of the thinnest boundary
+layer, and grow geometrically. The problem is then solved on trial, and the mesh is improved until two tests pass.
 
-- Each panel's polynomial follows the solution, as its last Chebyshev coefficients show. Between the base, the targets and
-  the places that are asked for, it must do so relative to the panel's own values, so that rare hits keep their digits.
+- Each panel's polynomial follows the solution, as its last Chebyshev coefficients show. Between the base, the targets
+  and the places that are asked for, it must do so relative to its own values, so that rare hits keep their digits.
 - An open side reaches to where the solution is negligible.
 
 The fine level has a higher degree on the same panels, and reaches twice as far into open space.
@@ -13,7 +13,7 @@ The fine level has a higher degree on the same panels, and reaches twice as far 
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -172,7 +172,7 @@ class _Mesher:
         fastest = float(self._diffusivities.max())
         self._decay = math.sqrt(fastest / (demands.s.real + demands.reset_rate))
         self._wavelength = math.sqrt(fastest / (abs(demands.s) + demands.reset_rate))
-        *places, self._off_centre = demands.extent or (math.inf,)  # type: ignore[misc]
+        *places, self._off_centre = cast(tuple[float, ...], demands.extent or (math.inf,))
         offsets = np.array([*places, *(target.position for target in owner.axis.targets.values())]) - self._base
         offsets = np.clip(offsets, *(owner.ends - self._base))
         offsets = offsets[np.abs(offsets) < UNDERFLOW * self._decay]

@@ -35,6 +35,9 @@ SAFETY = 3
 #: The least relative error of any value, in case the roundings of the two levels agree by chance.
 LEAST_ERROR = 2e-12
 
+#: The same for a direct solution at a real s, which is an answer by itself. Rounding reached 2e-11 over 40 kT.
+LEAST_REAL_ERROR = 1e-10
+
 #: A window of time spans this many octaves.
 WINDOW_OCTAVES = 3
 
@@ -149,7 +152,8 @@ class Dynamics:
     @np.errstate(all="ignore")
     def _direct(self, readout: Readout, s: Sequence[complex]) -> tuple[NDArray[Any], Floats]:
         found = np.array([[readout(system, point) @ y for system, y in self._solved(point)] for point in s])
-        return combined(found[:, 0].T, found[:, 1].T)
+        coarse, fine = found[:, 0].T, found[:, 1].T
+        return combined(coarse, fine, LEAST_REAL_ERROR * np.abs(fine) * (np.imag(s) == 0))
 
     @property
     def zero(self) -> float:
@@ -184,8 +188,8 @@ class Dynamics:
         sizes, is_valid = np.abs(points), (points.real >= 0) & np.isfinite(points)
         is_low = is_valid & (sizes < (self.least_rate if (sizes[is_valid] < self._least).any() else 0))
         is_high = is_valid & (sizes > self.greatest_rate)
-        inside, parts = np.flatnonzero(is_valid & ~is_low & ~is_high), []
-        if len(inside):
+        inside, parts = is_valid & ~is_low & ~is_high, []
+        if inside.any():
             parts.append((inside, self._inside(readout, points[inside])))
         if is_low.any():
             parts.append((is_low, self._near_zero(readout, points[is_low])))
@@ -265,7 +269,7 @@ class Dynamics:
         return np.hstack([values for values, _ in parts])[:, back], np.hstack([errors for _, errors in parts])[:, back]
 
     def last_window(self, latest: int) -> tuple[int, bool]:
-        """Return the last window that times up to the window ``latest`` need, and whether the process is over by then."""
+        """Return the last window that is needed up to the window ``latest``, and whether the process is over then."""
         for window in range(latest + 1):
             end = np.array([self.end_of(window)])
             if self.generator.outcomes:
@@ -283,10 +287,8 @@ class Dynamics:
         last, is_over = self.last_window(int(windows.max()))
         is_early, is_late = windows < self.first_window, windows > last
         inner = np.clip(t, self.end_of(self.first_window - 1), self.end_of(max(last, self.first_window)))
-        values, errors = self._in_windows(
-            readout, kind, inner, np.maximum(np.minimum(windows, last), self.first_window)
-        )
-        values = values.real
+        found, errors = self._in_windows(readout, kind, inner, np.maximum(np.minimum(windows, last), self.first_window))
+        values = found.real
         if is_late.any() and is_over:
             slowest = partial(_after_decay, kind, self.end_of(last))
             late, errors[:, is_late] = self._in_windows(readout, slowest, t[is_late], np.full(is_late.sum(), last))

@@ -65,7 +65,7 @@ class Exits:
     def _near_zero(self) -> tuple[Floats, Floats]:
         """The transforms at three small s, the least of them last, with that of the survival multiplied by s."""
         s = self.dynamics.least_rate * SPACING ** np.arange(2.0, -1, -1)
-        values, errors = self.transforms(s + 0j)
+        values, errors = self.transforms(s.astype(complex))
         values[SURVIVAL], errors[SURVIVAL] = values[SURVIVAL] * s, errors[SURVIVAL] * s
         return np.abs(values), errors
 

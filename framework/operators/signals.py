@@ -23,7 +23,7 @@ MAX_INVERTED = 20_000
 
 @np.errstate(all="ignore")
 def logarithms(values: Complexes, errors: Floats) -> tuple[Complexes, Floats]:
-    """Return the logarithms of transforms, and the errors of those. A transform that has underflowed has the error 0."""
+    """Return the logarithms of transforms, and their errors. A transform that has underflowed has the error 0."""
     return np.log(values), np.where((values == 0) & (errors == 0), 0, errors / np.abs(values))
 
 
@@ -40,13 +40,14 @@ class Signals:
         def transform(which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
             if s.tobytes() not in solved:
                 solved[s.tobytes()] = self._dynamics.direct_transforms(self._readout, s)
-            logs, errors = logarithms(*(part[which] for part in solved[s.tobytes()]))
+            values, errors = solved[s.tobytes()]
+            logs, errors = logarithms(values[which], errors[which])
             return logs - np.log(s) if self._is_integrated else logs, errors
 
         return InvertedObservables(transform, self._count)
 
     def at(self, which: Integers, t: Floats, *, precisely: bool = False) -> tuple[Floats, Floats]:
-        """Return the values and their errors. ``t`` has a row of positive times for each of the indices in ``which``."""
+        """Return the values and their errors. ``t`` has a row of positive times for each index in ``which``."""
         if not t.size:
             return np.zeros(t.shape), np.zeros(t.shape)
         if self._dynamics.generator.has_delay:

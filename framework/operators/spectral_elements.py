@@ -122,7 +122,7 @@ class Elements:
 
     def diagonal(self, values: Floats) -> Sparse:
         """Return the diagonal matrix that adds up a row of values for each panel."""
-        return diagonal_matrix(np.bincount(self.unknowns.ravel(), values.ravel()))
+        return diagonal_matrix(np.bincount(self.unknowns.ravel(), values.ravel()).astype(float))
 
 
 def diagonal_matrix(values: Floats) -> Sparse:

@@ -135,7 +135,7 @@ class MarkovRenewalProcess(SingleProcess):
         return _Totals(total(values[:, 0], errors[:, 0]), outcomes, resets)
 
     def _by_schedule(self, timetable: Timetable) -> _Totals:
-        """Follow the probabilities of the modes from one attempt to the next, and again with each value's error added."""
+        """Follow the probabilities of the modes from attempt to attempt, and again with each value's error added."""
         kernel, cutoffs = self.searcher.kernel, iter(timetable)
         modes, delay = len(kernel.start), kernel.through_delay()[0]
         alive, sums = np.tile(kernel.start, (3, 1, 1)), np.zeros((3, 1, len(self.attempt.outcomes) + 2))

@@ -21,7 +21,8 @@ class ByMatrices(Searcher):
         return OperatorMotion(generator_of(motion), motion.domain)
 
 
-def pair(geometry, policy, searcher=Diffusive(), **options):
+def pair(geometry, policy, searcher=None, **options):
+    searcher = searcher or Diffusive()
     return [Experiment(geometry, policy, one, **options) for one in (ByMatrices(searcher), searcher)]
 
 
