@@ -70,7 +70,7 @@ def bootstrap(
     function
         Maps a `Measured` to one number, which may be infinite.
     measured
-        The data, which may be `Simulated`. A run keeps its flags, so one that failed or was cut off stays so.
+        The data, which may be `Simulated` or `Trajectories`. A run keeps its flags and its positions.
     seed
         Fixes the resamples.
     resamples
@@ -99,8 +99,8 @@ def bootstrap(
     with progress_bar(show=progress, total=resamples, unit=" resamples", leave=False) as bar:
         for index in range(resamples):
             picks = rng.integers(count, size=count)
-            if (finished := measured.finished[picks]).any():
-                data = Measured(measured.times[picks], finished, failed=measured.failed[picks], unit=measured.unit)
+            if measured.finished[picks].any():
+                data = measured.take(picks)
                 try:
                     with collecting_warnings() as heard:
                         replicates[index] = evaluated(data)

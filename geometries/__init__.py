@@ -13,6 +13,7 @@ from resetsearch.geometries.redrawn import Redrawn
 from resetsearch.geometries.sde import SDE
 from resetsearch.geometries.simulated import Simulated
 from resetsearch.geometries.sphere import Sphere
+from resetsearch.geometries.trajectories import Trajectories
 
 __all__ = [
     "SDE",
@@ -28,4 +29,5 @@ __all__ = [
     "Redrawn",
     "Simulated",
     "Sphere",
+    "Trajectories",
 ]

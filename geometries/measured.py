@@ -129,6 +129,21 @@ class Measured(Geometry):
         law.traits = attrs.evolve(law.traits, sampling_error=len(self.times) ** -0.5)
         return law
 
+    def take(self, indices: Any) -> "Measured":
+        """The runs with these indices, such as one half to choose a rule on and the other to test it.
+
+        Parameters
+        ----------
+        indices
+            Whatever picks from a numpy array: whole numbers, which may repeat, a slice or a mask.
+
+        Examples
+        --------
+        >>> Measured([1, 2, 3], [True, True, False]).take([0, 2])
+        Measured([1.0, 3.0], finished=[True, False])
+        """
+        return Measured(self.times[indices], self.finished[indices], failed=self.failed[indices], unit=self.unit)
+
     def life_table(self) -> tuple[Floats, Floats, Floats]:
         """The distinct times, the number of runs at risk at each, and the number that finished at each.
 

@@ -34,6 +34,11 @@ def at_best(measured: Measured) -> Measured:
     return Measured(measured.times, measured.finished | is_last, failed=measured.failed, unit=measured.unit)
 
 
+def is_bounded(measured: Measured) -> bool:
+    """Whether runs were still unfinished at the last observation."""
+    return bool((at_best(measured).finished != measured.finished).any())
+
+
 def chained(measured: Measured, delay: float) -> Measured:
     """Times to a success, for the formulas that know no failures: shuffled, each failed run is added to the next.
 

@@ -17,7 +17,7 @@ from resetsearch.accuracy import warn
 from resetsearch.arrays import TINY, Floats
 from resetsearch.experiments.advice.advising import as_measured
 from resetsearch.experiments.advice.band import drawn_laws
-from resetsearch.experiments.advice.curve import Curve, at_best
+from resetsearch.experiments.advice.curve import Curve, at_best, is_bounded
 from resetsearch.experiments.advice.findings import curve_of
 from resetsearch.experiments.advice.hedging import WORTH_IT
 from resetsearch.experiments.advice.objectives import MEAN
@@ -120,7 +120,7 @@ def advise_family(groups: Mapping[Any, Any], *, n_searchers: int = 1, reset_dela
     plains = {
         name: Experiment(at_best(m), NoReset(), n_searchers=n_searchers, reset_delay=delay) for name, m in runs.items()
     }
-    if bounded := sum(plains[name].geometry != measured for name, measured in runs.items()):
+    if bounded := sum(map(is_bounded, runs.values())):
         warn(f"in {bounded:,} of {len(runs):,} groups, runs unfinished at the last observation count as ending then")
     none = FamilyAdvice(NoReset(), dict.fromkeys(runs, 1.0), 1.0, (1.0, 1.0), unit)
     times = np.concatenate([measured.times[measured.times > 0] for measured in runs.values()])

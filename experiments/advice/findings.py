@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from resetsearch.experiments.advice.band import Band, mean_may_diverge
-from resetsearch.experiments.advice.curve import Curve, at_best, chained
+from resetsearch.experiments.advice.curve import Curve, at_best, chained, is_bounded
 from resetsearch.experiments.advice.hedging import Hedge, best_hedge
 from resetsearch.experiments.advice.objectives import MEAN, Objective
 from resetsearch.experiments.advice.poisson import BestPoisson, best_poisson
@@ -86,7 +86,7 @@ class Findings:
     @cached_property
     def bounded(self) -> bool:
         """Whether runs were unfinished at the last observation, which makes all that rests on them a bound."""
-        return bool(at_best(self.measured) != self.measured)
+        return is_bounded(self.measured)
 
     @cached_property
     def _plain(self) -> Experiment:

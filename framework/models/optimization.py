@@ -75,7 +75,7 @@ def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objectiv
     """
     if objective is not None and not callable(objective):
         raise TypeError(f"objective must be a function, got {objective!r}")
-    ranges, choices = _ranges_and_choices(bounds)
+    ranges, choices = ranges_and_choices(bounds)
 
     def model_at(parameters: dict[str, Any]) -> Model:
         return called_with(
@@ -123,7 +123,7 @@ def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objectiv
     return optimum(best, find_others=others)
 
 
-def _ranges_and_choices(bounds: Mapping[str, Any]) -> tuple[dict[str, tuple[float, float]], dict[str, list[Any]]]:
+def ranges_and_choices(bounds: Mapping[str, Any]) -> tuple[dict[str, tuple[float, float]], dict[str, list[Any]]]:
     """Check the user's ``bounds``, and split them into the continuous ranges and the lists of choices."""
     if not isinstance(bounds, Mapping) or not bounds or not all(isinstance(name, str) for name in bounds):
         raise TypeError(f"bounds must be a dict from keywords to ranges or lists, got {reprlib.repr(bounds)}")
@@ -167,7 +167,7 @@ def _search(
 
     def parameters(fractions: Floats) -> dict[str, Any]:
         return chosen | {
-            name: _within_range(fraction, *ranges[name])
+            name: within_range(fraction, *ranges[name])
             for name, fraction in zip(ranges, fractions.tolist(), strict=True)
         }
 
@@ -182,7 +182,7 @@ def _search(
     return candidates[0], lambda: candidates[1:]
 
 
-def _within_range(fraction: float, low: float, high: float) -> float:
+def within_range(fraction: float, low: float, high: float) -> float:
     """The number at this fraction of a range. A positive range is divided evenly in the logarithm."""
     if fraction in (0, 1):
         return high if fraction else low

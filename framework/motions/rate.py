@@ -32,6 +32,18 @@ class Rate:
         with np.errstate(over="ignore"):
             return np.asarray(np.minimum(values * self.strength, GREATEST_RATE).reshape(positions.shape))
 
+    def at_each(self, places: Floats) -> Floats:
+        """Return one rate for each of ``places``, which are numbers or rows of coordinates."""
+        if places.ndim == 1:
+            return self(places)
+        values = function_of_x(self.function, self.function.name).where_defined(places)
+        if len(wrong := np.flatnonzero(~(values >= 0))):
+            raise ValueError(
+                f"{self.function.name} must give rates >= 0, but is {values[wrong[0]]:g} at x = {places[wrong[0]]}"
+            )
+        with np.errstate(over="ignore"):
+            return np.asarray(np.minimum(values * self.strength, GREATEST_RATE))
+
     def times(self, factor: float) -> "Rate":
         """Return this rate multiplied by a positive number."""
         return Rate(self.function, self.strength * factor)
