@@ -60,6 +60,10 @@ class Averaged(BaseLaw):
         found = self._spread.average(lambda value: self._law_of(value).density(t), self._tolerance)
         return found.values, found.errors
 
+    def is_known_to_diverge(self, order: float) -> bool:
+        """Whether it is for a typical law. The average may have a heavier tail than any, but not a lighter one."""
+        return any(law.is_known_to_diverge(order) for law in self._typical)
+
     @cached_property
     def time_scale(self) -> float:
         """That of a typical law."""
@@ -129,6 +133,10 @@ class _TabulatedAverage(TabulatedLaw):
     def __init__(self, average: Averaged) -> None:
         super().__init__(average)
         self._average = average
+
+    def is_known_to_diverge(self, order: float) -> bool:
+        """Whether it is for the average."""
+        return self._average.is_known_to_diverge(order)
 
     def for_few_times(self) -> BaseLaw:
         """The table spans hundreds of decades, each of which takes averages of its own."""

@@ -190,6 +190,10 @@ class Retimed(BaseLaw):
         """That of the original law, divided by the power of the change of time."""
         return None if (exponent := self.original.declared_exponent) is None else exponent / self._power
 
+    def is_known_to_diverge(self, order: float) -> bool:
+        """Whether the corresponding moment of the original law is."""
+        return super().is_known_to_diverge(order) or self.original.is_known_to_diverge(order * self._power)
+
     @cached_property
     def period(self) -> float | None:
         """The deterministic time of the original law, if it has one, mapped by `forward`."""

@@ -132,6 +132,10 @@ class Blend(BaseLaw):
         known = [law.declared_exponent for law in self.laws if law.declared_exponent is not None]
         return min(known) if len(known) == len(self.laws) and not self._never else None
 
+    def is_known_to_diverge(self, order: float) -> bool:
+        """Whether it is for any component."""
+        return super().is_known_to_diverge(order) or any(law.is_known_to_diverge(order) for law in self.laws)
+
     @cached_property
     def atoms(self) -> Atoms:
         """The weighted atoms of all components, merged where their times coincide."""

@@ -129,9 +129,10 @@ class InvertedLaw(BaseLaw):
 
     @cached_property
     def time_scale(self) -> float:
-        """The power of two at whose inverse the transform has fallen by half."""
-        logs, _ = self.on_axis
-        return float(1 / OCTAVES[np.argmax(np.append(logs[:-1] <= logs[0] - math.log(2), True))])
+        """The power of two at whose inverse the transform has fallen by half, or else is last known."""
+        logs, error = self.on_axis
+        has_fallen = logs <= logs[0] - math.log(2)
+        return float(1 / OCTAVES[np.argmax(has_fallen) if has_fallen.any() else -1 - np.argmax(error[::-1] < 1)])
 
     @cached_property
     @np.errstate(all="ignore")

@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 
 from resetsearch.arrays import EPSILON, TINY, Floats
 from resetsearch.numerics import poles
+from resetsearch.numerics.extrapolation import exponential_remainder
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: Maps one value to some numbers and their errors. ``inf`` with the error 0 is a true divergence.
@@ -42,12 +43,6 @@ FURTHEST, NEAREST = 2.0**100, 1e-13
 
 #: Where g overflows between two probes, so many halvings look for a depth just short of that.
 OVERFLOW_HALVINGS = 5
-
-#: A slope of log g this close to 1 is 1. One that grows by this factor from probe to probe, twice, will pass 1.
-CRITICAL, ACCELERATING = 1e-7, 1.2
-
-#: A slope that falls as y**-0.5 or faster has at most 2.4 times its last fall still to come.
-STILL_TO_FALL = 4
 
 #: Panels of `POINTS` values each. Closing in on a jump takes some sixty.
 MAX_PANELS = 160
@@ -342,7 +337,7 @@ class Continuous(Spread):
 
 @np.errstate(all="ignore")
 def _beyond(probes: list[_Probe], *, at_most_one: bool) -> Average:
-    """What lies past the last probe. If log g goes on with the slope b < 1, that is g exp(-y) / (1 - b)."""
+    """What lies past the last probe."""
     last = probes[-1]
     chance = math.exp(-last.depth)
     rule = [last.value], np.array([chance])
@@ -353,18 +348,8 @@ def _beyond(probes: list[_Probe], *, at_most_one: bool) -> Average:
     spaced = [*earlier[-3:], last]
     if len(spaced) < 3:
         return Average(last.heights * chance, np.full(len(last.heights), chance if at_most_one else np.inf), *rule)
-    logs = np.log([probe.heights for probe in spaced])
-    slopes = np.nan_to_num(
-        np.diff(logs, axis=0) / np.diff([probe.depth for probe in spaced])[:, None], posinf=0, neginf=0
-    )
-    slope, change = slopes[-1], slopes[-1] - slopes[-2]
-    rest = last.heights * chance / (1 - slope)
-    error = np.where(slope < 1, rest * np.abs(change) * STILL_TO_FALL / (1 - slope) + last.errors * chance, np.inf)
-    if at_most_one:
-        return Average(np.where(slope < 1, np.minimum(rest, chance), 0), np.minimum(error, chance), *rule)
-    is_accelerating = (slopes[0] > CRITICAL) & (slopes[1:] > ACCELERATING * slopes[:-1]).all(axis=0) & (len(slopes) > 2)
-    diverges = is_accelerating | (slope + STILL_TO_FALL * np.minimum(change, 0) >= 1 - CRITICAL)
-    return Average(np.where(diverges | (slope >= 1), np.inf, rest), np.where(diverges, 0, error), *rule)
+    depths, heights = np.array([probe.depth for probe in spaced]), np.array([probe.heights for probe in spaced])
+    return Average(*exponential_remainder(depths, heights, last.errors, at_most_one=at_most_one), *rule)
 
 
 def _added(parts: list[Average]) -> Average:

@@ -1,9 +1,9 @@
-"""One searcher's law where both the first-passage time and the reset time are discrete, by enumeration.
+"""One searcher's law where the first-passage time, the reset time and the delay are discrete, by enumeration.
 
 Let s_n be the measure of the times at which the attempt n starts, f that of the durations of failed attempts, and h
 that of the attempts that hit. All three are finite lists of atoms. With * for convolution,
 
-    s_0 = an atom at 0,    s_(n+1) = s_n * f, shifted by the delay,    law of T = the sum over n of s_n * h.
+    s_0 = an atom at 0,    s_(n+1) = s_n * f * delay,    law of T = the sum over n of s_n * h.
 
 A grid would blur the steps of this law, and could not tell a reset from a hit at the same moment. The sum is truncated,
 and the probability to reach the first unlisted attempt is added to the error from that attempt's earliest start on.
@@ -78,7 +78,7 @@ class AtomicLaw(DiscreteLaw):
 
     is_consistent = True
 
-    def __init__(self, searcher: Repeating, delay: float, channel: BaseLaw | None) -> None:
+    def __init__(self, searcher: Repeating, channel: BaseLaw | None) -> None:
         attempt, reset, self._searcher = searcher.attempt, searcher.reset, searcher
         hits, failures = (
             _atoms_first(attempt.hit, reset, wins_ties=True),
@@ -88,20 +88,27 @@ class AtomicLaw(DiscreteLaw):
             failures = merged(failures, _atoms_first(attempt.failure, reset, wins_ties=True))
         counted = _atoms_first(channel, reset, wins_ties=True) if channel else hits
         self._stop_probability = float(hits.probabilities.sum()) + searcher.endless_probability
-        self._longest = float(max(failures.times.max(initial=0) + delay, hits.times.max(initial=0)))
+        period = searcher.delay.period
+        delay = searcher.delay.atoms if period is None else Atoms(np.array([period]), np.ones(1))
+        delay = Atoms(*(part[delay.probabilities > DROPPED] for part in delay))
+        self._longest = float(max(failures.times.max(initial=0) + delay.times[-1], hits.times.max(initial=0)))
         starts, entries = Atoms(np.zeros(1), np.ones(1)), 0
         proliferates = _sums_proliferate(failures.times)
         ends: list[Atoms] = []
         resets: list[Atoms] = []
         while starts.probabilities.sum() > UNFINISHED and len(ends) < MAX_ATTEMPTS:
-            entries += len(starts.times) * (len(counted.times) + len(failures.times))
+            entries += len(starts.times) * (len(counted.times) + len(failures.times) * len(delay.times))
             is_hopeless = proliferates and entries > FEW_ENTRIES and starts.probabilities.sum() > UNFINISHED**0.25
             if ends and (entries > MAX_ENTRIES or is_hopeless):
                 break
             ends.append(sums_of(starts, counted))
             resets.append(merged(sums_of(starts, failures)))
-            kept = resets[-1].probabilities > DROPPED
-            starts = Atoms(resets[-1].times[kept] + delay, resets[-1].probabilities[kept])
+            starts = (
+                merged(sums_of(resets[-1], delay))
+                if period is None
+                else resets[-1]._replace(times=resets[-1].times + period)
+            )
+            starts = Atoms(*(part[starts.probabilities > DROPPED] for part in starts))
         self._resets = merged(*resets)
         self.unlisted, self._exact_until = float(starts.probabilities.sum()), float(starts.times.min(initial=np.inf))
         # Unlisted attempts are taken to end as soon as they start, in each channel with its splitting probability.

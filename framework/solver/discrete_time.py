@@ -78,10 +78,11 @@ def convolved(a: Floats, b: Floats, max_direct: float = MAX_DIRECT) -> tuple[Flo
 def discrete_renewal(searcher: Repeating, stop_probability: Estimate) -> "DiscreteRenewal | None":
     """Return the recursion if all three laws are in discrete time and short enough to list, or else None.
 
-    If all three are finite lists of atoms, they are left to `atomic`.
+    Finite lists of atoms with a constant delay are left to `atomic`.
     """
     laws = searcher.attempt.law, searcher.reset, searcher.delay
-    if not all(law.traits.is_whole for law in laws) or all(law.traits.is_stepped for law in laws):
+    is_listed = all(law.traits.is_stepped for law in laws) and searcher.delay.period is not None
+    if is_listed or not all(law.traits.is_whole for law in laws):
         return None
     lengths = listed_length(searcher.duration), listed_length(searcher.delay)
     return DiscreteRenewal(searcher, stop_probability, *map(int, lengths)) if sum(lengths) <= MAX_LIST else None

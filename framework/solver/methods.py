@@ -124,12 +124,13 @@ def _renewal_recursion(problem: Problem, channel: BaseLaw | None) -> BaseLaw:
 
 def _has_only_atoms(problem: Problem, channel: BaseLaw | None) -> bool:
     searcher = problem.searcher
-    return searcher.delay.period is not None and searcher.attempt.law.is_discrete and searcher.reset.is_discrete
+    return all(law.is_discrete for law in (searcher.attempt.law, searcher.reset, searcher.delay)) and (
+        searcher.delay.period is not None or not searcher.delay.chance_of_never
+    )
 
 
 def _enumeration(problem: Problem, channel: BaseLaw | None) -> BaseLaw:
-    assert problem.searcher.delay.period is not None
-    return AtomicLaw(problem.searcher, problem.searcher.delay.period, channel)
+    return AtomicLaw(problem.searcher, channel)
 
 
 class LawMethod(NamedTuple):

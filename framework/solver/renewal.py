@@ -54,9 +54,10 @@ class Renewal(SingleProcess):
     @cached_property
     def mean(self) -> Estimate:
         """The MFPT by the renewal formula: (integral of R S dt + q * mean delay) / p."""
-        duration, p = self.mean_duration, self.hit_probability
-        if duration.value == math.inf:
+        duration = self.mean_duration
+        if duration.value == math.inf or (self.reset.period == math.inf and not self.attempt.restarts):
             return duration
+        p = self.hit_probability
         if p.value < TINY:
             return self._mean_without_hits
         if self.delay.period != 0:

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 from resetsearch import Experiment, NoReset
-from resetsearch.geometries import Disk, Interval, Line, Sphere
+from resetsearch.geometries import Disk, Interval, Line, Redrawn, Sphere
 from resetsearch.strategies import Diffusive, InPotential, Langevin, Poisson, SpatialRate, Subdiffusive
 
 INF = np.inf
@@ -137,3 +137,9 @@ def test_a_periodic_potential_around_a_sphere_has_a_distribution():
 def test_a_formula_may_cancel_beside_the_target(cancelling, exact):
     found, expected = (Experiment(Line(wall=2), Poisson(1), InPotential(f)).solve() for f in (cancelling, exact))
     assert abs(found.mean - expected.mean) <= found.error + expected.error < 1e-6
+
+
+@pytest.mark.parametrize("distribution", [{1: 0.5, 2: 0.5}, stats.uniform(1, 1)])
+def test_a_declared_tail_survives_a_redrawn_base(distribution):
+    searcher = InPotential(lambda x: 20 * trap(x))
+    assert Experiment(Redrawn(Line, distribution), NoReset(), searcher).solve().mean == INF

@@ -82,3 +82,11 @@ def test_the_cdf_on_whole_steps_is_exact(delay):
         Network(LINE, 2, [0, 6], motion="steps"), Growing(1, 2, hold=2), reset_delay=wait, restart_on=[6]
     )
     assert model.solve().cdf(np.arange(last + 1)) == pytest.approx(np.cumsum(hits), rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("last", [4, 4.5])
+def test_a_discrete_delay_keeps_the_steps_under_a_period(last):
+    """A hit by t = 3 comes in the first attempt, or after one failure at t = 1 and no delay."""
+    data = Measured([1, 2, last, 9], failed=[True, False, True, False])
+    solution = Experiment(data, Deterministic(5), reset_delay=stats.bernoulli(0.3)).solve()
+    assert solution.cdf([2, 3]) == pytest.approx([1 / 4, 1 / 4 + 0.7 / 16], rel=1e-12)
