@@ -8,6 +8,7 @@ from resetsearch.chains.motion import Nodes
 from resetsearch.laws import Law
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.timetable import Block
+from resetsearch.models.accumulated import Accumulated
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.model import Model, Optimum
 from resetsearch.models.moving_target import MovingTarget
@@ -18,7 +19,7 @@ from resetsearch.models.uncertain import Uncertain
 from resetsearch.motions.domain import Axis, Boundary, Domain
 from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import NoPositionsError, Walk
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError, Walk
 from resetsearch.paths.trajectory import Track, Trajectory
 from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher
 from resetsearch.plugins.defaults import Diffusive, NoReset
@@ -28,6 +29,7 @@ from resetsearch.solver.solution import Solution
 __version__ = "0.2.0"
 
 __all__ = [
+    "Accumulated",
     "AccuracyWarning",
     "Attempt",
     "Axis",
@@ -44,6 +46,7 @@ __all__ = [
     "NoPositionsError",
     "NoReset",
     "Nodes",
+    "NotSolvedError",
     "Optimum",
     "Propagator",
     "ResetPolicy",

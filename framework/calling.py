@@ -39,6 +39,19 @@ def name_of(function: object) -> str:
     return name if owner is None else f"{type(owner).__name__}.{name}"
 
 
+def shown_place(x: Any) -> str:
+    """A number, a row of coordinates or a node's label, as a message shows it."""
+    if isinstance(x, np.ndarray) and x.ndim:
+        return f"({', '.join(map(shown_place, x))})"
+    return f"{x:.6g}" if isinstance(x, float | complex | np.number) else reprlib.repr(x)
+
+
+def require_non_negative(values: Floats, x: Any, demand: str, advice: str = "") -> None:
+    """Refuse values that are negative or NaN, with the place x of the first. ``demand`` is "f must give rates"."""
+    if len(wrong := np.flatnonzero(~(values >= 0))):
+        raise ValueError(f"{demand} >= 0, but is {values[wrong[0]]:g} at x = {shown_place(x[wrong[0]])}{advice}")
+
+
 def _explain(error: Exception, place: str, remedy: str) -> None:
     """Add the place and the remedy to the error's own message. It keeps its type, which a program may catch."""
     if getattr(error, "is_explained", False):
@@ -109,7 +122,7 @@ class UserFunction:
             if isinstance(error, TypeError | ValueError) and "array" in str(error) and self._takes_a_number(x):
                 raise TypeError(f"{self.name} is not vectorised: it {_VECTORISE}. It raised: {error}") from error
             remedy = f"it is tried at any {self.variable} from 0 to 1e300, and must not raise where the answer matters"
-            _explain(error, f"{self.name} at {self.variable} = {self._failing_argument(x):.6g}", remedy)
+            _explain(error, f"{self.name} at {self.variable} = {shown_place(self._failing_argument(x))}", remedy)
             raise
 
     def where_defined(self, x: NDArray[Any]) -> Any:
@@ -120,7 +133,7 @@ class UserFunction:
             if not (isinstance(error, OUT_OF_RANGE) or "math domain error" in str(error) or "expected a" in str(error)):
                 return self(x)
         if len(x) == 1:
-            return np.full_like(x, np.nan)
+            return np.full(self._shape_of_values(x), np.nan, dtype=x.dtype)
         return np.concatenate([self.where_defined(half) for half in np.array_split(x, 2)])
 
     def check_pointwise(self, x: NDArray[Any], values: NDArray[Any], *, relative: bool = False) -> float:
@@ -156,7 +169,7 @@ class UserFunction:
         return np.asarray(result)
 
     def _converted(self, result: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
-        if result.shape != x.shape:
+        if result.shape != self._shape_of_values(x):
             raise TypeError(
                 f"{self.name} is not vectorised: it {_VECTORISE}. For shape {x.shape} it gave {result.shape}"
             )
@@ -171,6 +184,10 @@ class UserFunction:
                 "value is an integer, and then cuts all the others down to integers: give it otypes=[float]"
             )
         return result.astype(x.dtype)
+
+    def _shape_of_values(self, x: NDArray[Any]) -> tuple[int, ...]:
+        """One value for each argument. A position with several coordinates is a row."""
+        return x.shape[:1] if self.variable == "x" and x.ndim == 2 else x.shape
 
     def _takes_a_number(self, x: NDArray[Any]) -> bool:
         try:
@@ -213,7 +230,9 @@ def function_of_x(given: float | Callable[[Floats], Any], name: str) -> UserFunc
     def on_array(x: Floats) -> Any:
         values = inner(x)
         is_constant = np.ndim(values) == 0 and (not callable(given) or np.size(x) < 2 or inner(x[:1]) == inner(x[-1:]))
-        return np.full(np.shape(x), values, dtype=float) if is_constant else values
+        return (
+            np.full(np.shape(x)[:1] if np.ndim(x) == 2 else np.shape(x), values, dtype=float) if is_constant else values
+        )
 
     return UserFunction(on_array, name, "x")
 

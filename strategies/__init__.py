@@ -1,6 +1,7 @@
 """Reset policies and searchers."""
 
 from resetsearch.plugins.defaults import Diffusive, NoReset, Return
+from resetsearch.strategies.adaptive_rate import AdaptiveRate
 from resetsearch.strategies.bernoulli import Bernoulli
 from resetsearch.strategies.custom_distribution import CustomDistribution
 from resetsearch.strategies.deterministic import Deterministic
@@ -17,6 +18,7 @@ from resetsearch.strategies.spatial_rate import SpatialRate
 from resetsearch.strategies.subdiffusive import Subdiffusive
 
 __all__ = [
+    "AdaptiveRate",
     "Bernoulli",
     "CustomDistribution",
     "Cutoffs",

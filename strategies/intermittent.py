@@ -8,7 +8,9 @@ from resetsearch import checks
 from resetsearch.arrays import EPSILON, Complexes, Floats
 from resetsearch.laws import BaseLaw, TransformLaw
 from resetsearch.motions.motion import Motion
+from resetsearch.motions.walk import Walk
 from resetsearch.plugins import Geometry, Searcher
+from resetsearch.strategies.active_walks import IntermittentWalk
 from resetsearch.strategies.domains import OnOpenLine
 
 #: A bound on the rounding error of each of the transform's two terms, in units of the machine epsilon.
@@ -46,11 +48,16 @@ class Intermittent(Searcher):
     diffusivity: float = checks.number_field("diffusivity", 1.0)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """Return the motion on a line without a wall. It has a first-passage time, and no positions."""
+        """Return the motion on a line without a wall."""
         return _IntermittentMotion(geometry, self)
 
 
 class _IntermittentMotion(OnOpenLine[Intermittent]):
+    def walk(self, shell: float) -> Walk:
+        """Exact phases of diffusion and of flight."""
+        it = self.searcher
+        return IntermittentWalk(self.line(), it.speed, it.leave_rate, it.stop_rate, it.diffusivity)
+
     def law_across(self, gap: float) -> BaseLaw:
         """G has two poles in k**2, so the transform is a weighted sum of two exponentials in the distance."""
         searcher = self.searcher

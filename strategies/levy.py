@@ -9,8 +9,10 @@ from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.stable import landing_law
 from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import NoPositionsError, Walk
 from resetsearch.plugins import Geometry, Searcher
 from resetsearch.plugins.adapter.geometry import default_motion_of
+from resetsearch.strategies.active_walks import StableWalk
 from resetsearch.strategies.domains import OnOpenLine
 from resetsearch.strategies.free_propagators import StablePropagator
 
@@ -54,6 +56,15 @@ class _Flights(OnOpenLine[Levy]):
         if exponent <= 1:
             return certain(math.inf)
         return landing_law(exponent).stretched(gap**exponent / self.searcher.diffusivity)
+
+    def walk(self, shell: float) -> Walk:
+        """Exact flights, where there is no target or it cannot be hit."""
+        if self.domain.targets and self.searcher.exponent > 1:
+            raise NoPositionsError(
+                "a Lévy flight reaches a point only after infinitely many leaps across it, which no path can follow: "
+                "solve() and simulate() need no paths under a policy of times, and in FreeSpace there are paths"
+            )
+        return StableWalk(self.line().base, self.searcher.exponent, self.searcher.diffusivity)
 
     def propagator(self) -> Propagator:
         """A stable density, on a free line."""

@@ -12,9 +12,12 @@ from resetsearch.arrays import Complexes, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, certain, with_rounding
 from resetsearch.laws.blend import Blend
 from resetsearch.laws.density import DensityLaw
+from resetsearch.motions.domain import Axis
 from resetsearch.motions.motion import Motion
 from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.walk import Walk
 from resetsearch.plugins import Geometry, Searcher
+from resetsearch.strategies.active_walks import RunWalk
 from resetsearch.strategies.domains import OnOpenLine
 from resetsearch.strategies.free_propagators import TelegraphPropagator
 
@@ -47,11 +50,21 @@ class RunAndTumble(Searcher):
     rate: float = checks.number_field("rate", zero=True)
 
     def motion(self, geometry: Geometry) -> Motion:
-        """Return the motion on a line without a wall, with or without a target."""
+        """Return the motion on a line. With a wall, at which it turns round, or with two targets, it is sampled."""
         return _Runs(geometry, self)
 
 
 class _Runs(OnOpenLine[RunAndTumble]):
+    where = "on a Line or in an Interval, without a reactivity"
+
+    def moves_in(self, axis: Axis) -> bool:
+        """A runner has no local time at a boundary, so a reactivity has no meaning for it."""
+        return axis.dimension == 1 and all(end.reactivity == math.inf for end in axis.targets.values())
+
+    def walk(self, shell: float) -> Walk:
+        """Exact runs."""
+        return RunWalk(self.line(), self.searcher.speed, self.searcher.rate)
+
     def law_across(self, gap: float) -> BaseLaw:
         """Return the atom at the time of flight, followed by a density in Bessel functions.
 

@@ -1,16 +1,15 @@
 """The nodes of a network as a `Domain`, and the Markov chain on them as a `Motion`."""
 
 import math
-import reprlib
-from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from resetsearch.arrays import Floats, Integers
-from resetsearch.calling import UserFunction
-from resetsearch.chains.graph import DEFAULT_WEIGHT, GREATEST_WEIGHT, Graph
+from resetsearch.arrays import Floats
+from resetsearch.chains.graph import DEFAULT_WEIGHT
+from resetsearch.chains.node_functions import values_at_all_nodes, values_at_free_nodes, weights_at_nodes
 from resetsearch.chains.setting import Setting, setting_of
 from resetsearch.chains.walk import NetworkWalk
 from resetsearch.laws import BaseLaw, Exponential, certain
@@ -19,13 +18,8 @@ from resetsearch.motions.domain import Domain
 from resetsearch.motions.motion import Motion, brownian_motion
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
-from resetsearch.motions.walk import NoPositionsError, Walk
-
-#: With more numbered nodes than this, calling a rate's function for each is slow, so it is first tried on an array.
-MANY_NODES = 1000
-
-#: The values from such an array that are compared with single calls, in case the function mixes its elements.
-COMPARED = 16
+from resetsearch.motions.tariff import Tilted, Weight
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError, Walk
 
 
 class Nodes(Domain):
@@ -70,6 +64,18 @@ class Nodes(Domain):
     def includes_motion(self) -> bool:
         """Whether the chain runs in discrete time."""
         return self.setting.motion == "steps"
+
+    def value_at_target(self, weight: Any, outcome: Hashable) -> float:
+        """The value of a function on a target, which must be the same at all of its nodes.
+
+        Parameters
+        ----------
+        weight, outcome
+            As for `Domain.value_at_target`.
+        """
+        nodes = self.setting.outcome_index == self.outcomes.index(outcome)
+        values = np.unique(values_at_all_nodes(weight.function, self.setting)[nodes])
+        return float(values[0] * weight.strength) if len(values) == 1 else super().value_at_target(weight, outcome)
 
     @property
     def labels(self) -> Any:
@@ -119,6 +125,19 @@ class MarkovChain(Motion):
         """The jumps from node to node, which are exact and need no shell."""
         return NetworkWalk(self.domain.setting) if self._killing is None else super().walk(shell)
 
+    def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
+        """The Feynman-Kac transform, by one linear solve for each lambda. It needs continuous time."""
+        from resetsearch.chains.chain import chain_of  # numba takes a while to load
+        from resetsearch.chains.feynman_kac import tilted_exits
+
+        if self.domain.includes_motion:
+            raise NotSolvedError("in discrete time, only the mean of a cost that depends on the node is solved")
+        setting, killing = self.domain.setting, self._killing
+        prices = weights_at_nodes(running if callable(running) else Weight(strength=running), setting)
+        at_killing = np.zeros(len(prices)) if terminal is None else weights_at_nodes(terminal, setting)
+        names = [*self.domain.outcomes, *([] if killing is None else [Motion.KILLED])]
+        return partial(tilted_exits, chain_of(setting, killing=killing), names, prices, at_killing)
+
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """The chain with one more absorbing state. The last one is kept, since the same rate is often asked again."""
         setting, given = self.domain.setting, as_rate(rate)
@@ -127,9 +146,8 @@ class MarkovChain(Motion):
                 "a SpatialRate needs continuous time, not motion='steps': use motion='walk'; or give each node a link "
                 "to one more target, and name that in restart_on"
             )
-        free = np.flatnonzero(setting.outcome_index < 0)
         killing = np.zeros(len(setting.graph)) if self._killing is None else self._killing.copy()
-        killing[free] += given.strength * _rates(given.function, setting.graph, free)
+        killing += given.strength * values_at_free_nodes(given.function, setting, "rates")
         last = self._last_killed
         if last is None or last._killing is None or not np.array_equal(last._killing, killing):
             last = self._last_killed = MarkovChain(self.domain, killing)
@@ -139,33 +157,3 @@ class MarkovChain(Motion):
 @brownian_motion.register
 def _on_nodes(nodes: Nodes) -> Motion:
     return nodes._chain
-
-
-def _rates(rate: UserFunction, graph: Graph, nodes: Integers) -> Floats:
-    """Evaluate a user's function of one node at these nodes. None, as from a dict's ``get``, counts as 0."""
-
-    def one_by_one(some: Iterable[Any]) -> Floats:
-        found = []
-        for node in some:
-            label = node if graph.labels is None else graph.label(node)
-            try:
-                value = rate.function(label)
-                found.append(0.0 if value is None else float(value))
-            except Exception as error:
-                error.add_note(f"raised in {rate.name}, which must give one number for the node {graph.label(node)!r}")
-                raise
-        return np.array(found)
-
-    rates = None
-    if graph.labels is None and len(nodes) > MANY_NODES:
-        try:
-            rates = np.asarray(rate.function(nodes.copy()), dtype=float)
-        except Exception:  # noqa: BLE001 - The function takes one node at a time. Any other error is raised below.
-            rates = None
-    picks = np.linspace(0, len(nodes) - 1, COMPARED).astype(np.int64)
-    if rates is None or rates.shape != nodes.shape or not np.allclose(rates[picks], one_by_one(nodes[picks]), atol=0):
-        rates = one_by_one(nodes)
-    if len(wrong := np.flatnonzero(~((rates >= 0) & (rates <= GREATEST_WEIGHT)))):
-        node = reprlib.repr(graph.label(nodes[wrong[0]]))
-        raise ValueError(f"{rate.name} must give finite rates >= 0, got {rates[wrong[0]]} at the node {node}")
-    return rates

@@ -8,10 +8,12 @@ from scipy import special
 
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.chains.chain import chain_of
+from resetsearch.chains.node_functions import weights_at_nodes
 from resetsearch.chains.occupation import Occupation
 from resetsearch.chains.setting import Setting, is_one_node
-from resetsearch.motions.observables import Observables
+from resetsearch.motions.observables import Observables, SummedObservables
 from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.tariff import Weight
 
 
 class NetworkPropagator(Propagator):
@@ -39,6 +41,12 @@ class NetworkPropagator(Propagator):
     def densities(self, places: Integers) -> Observables:
         """The probabilities to be at these nodes."""
         return _AtNodes(self._occupation, places)
+
+    def integral(self, weight: Weight) -> Observables:
+        """The weighted sum of the probabilities to be at each node."""
+        values = weights_at_nodes(weight, self._setting)
+        nodes = np.flatnonzero(values)
+        return SummedObservables(self.densities(nodes), values[nodes])
 
 
 class _AtNodes(Observables):

@@ -3,24 +3,29 @@
 It reads the weights as they were given and shares no algebra with the solver, so it is an independent check.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from resetsearch.arrays import Bools, Floats, Integers
+from resetsearch.calling import UserFunction
 from resetsearch.chains.graph import row_sums, rows_of
+from resetsearch.chains.node_functions import values_at_all_nodes
 from resetsearch.chains.setting import Setting
-from resetsearch.motions.walk import Positions, Walk
+from resetsearch.motions.walk import NoPositionsError, Positions, Walk, WayHome
 
 
 class NetworkWalk(Walk):
     """A position is the index of a node. A step is a wait at that node, followed by a jump along one link."""
 
+    jumps = True
+
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._weights = setting.graph.weights
-        self.outcomes = setting.outcomes
+        self.outcomes, self.has_target = setting.outcomes, bool(setting.outcomes)
         strengths = row_sums(self._weights)
         self._rates = strengths if setting.motion == "rates" else 1.0 * (strengths > 0)
         # The jump probabilities of all links are summed in one running total, so one search draws for all nodes.
@@ -66,6 +71,19 @@ class NetworkWalk(Walk):
     def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
         """The position during a step, which is its first node, since the jump comes at the end."""
         return start
+
+    def placed(self, positions: Positions, x: Any) -> Positions:
+        """The indices of the nodes with the labels x."""
+        return np.array([self._setting.graph.index(label, "x") for label in np.asarray(x).tolist()], dtype=float)
+
+    def profile(self, function: UserFunction) -> Callable[[Positions], Floats]:
+        """A table of the function, which takes one node at a time."""
+        values = values_at_all_nodes(function, self._setting)
+        return lambda positions: values[positions.astype(np.int64)]
+
+    def way_home(self, rng: np.random.Generator, positions: Positions) -> WayHome:
+        """Refuse, since a network has no distances."""
+        raise NoPositionsError("a Return needs distances, which a network lacks: give the delay as a time")
 
     def shown(self, positions: Positions) -> Any:
         """The labels of the nodes."""

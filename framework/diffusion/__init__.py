@@ -15,5 +15,6 @@ rate. From the bottom up:
 - `killing`, `propagator` and `motion` turn those transforms into an `Attempt`, a `Propagator` and a `Motion`.
 
 `radial` and `interval` hold the closed forms for constant coefficients, and `kummer` the one other solver. Paths are
-sampled by `conditional_propagation`, `interval_walk` and `walk_on_circles`.
+sampled exactly by `exact_walks`, `conditional_propagation`, `interval_walk` and `walk_on_circles`, and in any field by
+`field_walk`, which takes the steps of `heun` on the tables of `lamperti`.
 """

@@ -17,11 +17,11 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Floats
-from resetsearch.motions.walk import Walk
+from resetsearch.diffusion.exact_walks import ExactWalk
 
 
 @attrs.frozen
-class LineWalk(Walk):
+class LineWalk(ExactWalk):
     """A step runs all the way to the target, at ``radius``, unless it is interrupted."""
 
     lockstep: ClassVar[bool] = True

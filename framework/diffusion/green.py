@@ -13,7 +13,8 @@ If the field has a running cost f, each s may come with a complex *tilt* lambda,
 By the Feynman-Kac formula, every path then counts with the factor exp(-lambda A), where A is the integral of f along
 it. So the flux into a target is E[exp(-s T - lambda A); that target is hit at T]. A terminal cost c multiplies the
 weight by exp(-lambda c). The values of s + k + lambda f must lie in a half-plane through 0 that does not hold the
-negative axis, or else be real; a real pair for which G diverges gives NaN. With a terminal cost, Re lambda >= 0.
+negative axis, or else be real; a real pair for which G diverges gives NaN. With a terminal cost and Re lambda < 0, the
+caller must see to it that the weight grows far more slowly than G falls.
 
 The error is the sweeps' estimate for the field's polynomials, plus the rounding of their elements. For s < 0 the two
 slopes may cancel, which amplifies that rounding.

@@ -233,6 +233,7 @@ def log_exit_transform(is_real: Bools, ahead: Swept, slopes_behind: Complexes) -
     log_transmission = np.where(np.abs(ahead.loss) < 0.5, special.log1p(-ahead.loss), ahead.log_transmission)
     log_share = np.where(log_transmission.real == -np.inf, 0, -special.log1p(slopes_behind / ahead.slopes))
     logs, total = log_transmission + log_share, ahead.slopes + slopes_behind
-    # For a real s and a real tilt the flux is positive, up to the first pole, at which the sum of the slopes changes sign.
+    # For a real s and a real tilt the flux is positive, up to the first pole, at which the sum of the slopes changes
+    # sign.
     logs = np.where(is_real, np.where(total.real > 0, logs.real, np.nan), np.where(np.isnan(total), np.nan, logs))
     return logs, np.where(np.isfinite(logs), np.abs(log_transmission) + np.abs(log_share), 0)

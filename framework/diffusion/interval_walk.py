@@ -16,8 +16,8 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
+from resetsearch.diffusion.exact_walks import ExactWalk
 from resetsearch.diffusion.walk_on_circles import exit_times
-from resetsearch.motions.walk import Walk
 
 #: Before this scaled time the series of images converges faster, and after it that of the eigenfunctions.
 SWITCH = 0.25
@@ -27,9 +27,10 @@ TERMS = 4
 
 
 @attrs.frozen
-class IntervalWalk(Walk):
+class IntervalWalk(ExactWalk):
     """Each step leaves the centred interval that touches the nearer end, and so is a hit half of the time."""
 
+    is_stoppable = True
     home: float
     left: float
     right: float

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ from resetsearch.arrays import Floats
 from resetsearch.calling import function_of_x
 from resetsearch.diffusion import feller
 from resetsearch.diffusion.conditional_propagation import LineWalk, SphereWalk, image_density
+from resetsearch.diffusion.exact_walks import GaussianWalk
 from resetsearch.diffusion.field import Field, probes
 from resetsearch.diffusion.first_passage import laws_in
 from resetsearch.diffusion.interval import Ends, exits
@@ -27,7 +29,8 @@ from resetsearch.motions.domain import Axis
 from resetsearch.motions.motion import Motion, brownian_motion
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
-from resetsearch.motions.walk import NoPositionsError, Walk
+from resetsearch.motions.tariff import Tilted, Weight
+from resetsearch.motions.walk import NotSolvedError, Walk
 
 #: The share of the gap to a disk that a shell may take without a warning, where the gap is below the radius.
 THIN_SHELL = 0.01
@@ -62,6 +65,24 @@ class Diffusion(Motion):
     def propagator(self) -> Propagator:
         """The density of the searchers that are still out, from the Green's function."""
         return FieldPropagator(self.field, self.domain)
+
+    def walk(self, shell: float) -> Walk:
+        """Heun's steps with a Brownian bridge, whose lengths follow the field. They need no shell."""
+        from resetsearch.diffusion.field_walk import FieldWalk  # numba takes a while to load
+
+        return FieldWalk(self.field, self.domain)
+
+    def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
+        """The Feynman-Kac transform, from the sweep with a complex killing rate."""
+        from resetsearch.diffusion.feynman_kac import tilted_transforms  # numba takes a while to load
+
+        axis = self.domain
+        if terminal is not None and terminal.of_distance is not None and axis.dimension > 1 and axis.base > 0:
+            raise NotSolvedError(
+                "around a disk or a sphere, the solver gives the mean of one searcher with a Return, and no more: "
+                "simulate(count, keep_times=True) samples everything"
+            )
+        return tilted_transforms(self.field, axis, running, terminal)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """The diffusion that is also killed at this rate. Its equation has s + rate(x) in place of s."""
@@ -136,32 +157,31 @@ class Brownian(Diffusion):
         return on_line if axis.dimension == 1 else on_line * (x / axis.base)
 
     def walk(self, shell: float) -> Walk:
-        """Exact steps on a line, in an interval and around a sphere; and the walk on circles around a disk."""
-        axis = self.domain
+        """Exact steps in free space, on a line, in an interval and around a sphere, or the walk on circles."""
+        axis, stepped = self.domain, partial(super().walk, shell)
         left, right = axis.left, axis.right
+        if self._is_free_space and (axis.dimension == 1 or not self._drift):
+            return GaussianWalk(axis.base, axis.dimension, -self._drift)
         if self._drift:
-            return super().walk(shell)
+            return stepped()
         if axis.dimension == 1 and left.reactivity == right.reactivity == math.inf:
-            return IntervalWalk(axis.base, left.position, right.position, axis.outcomes)
+            return IntervalWalk(axis.base, left.position, right.position, axis.outcomes, stepped=stepped)
         if not self._is_outside_a_plain_target or axis.dimension not in (1, 2, 3):
-            raise NoPositionsError(
-                "paths are known only without a wall and a reactivity, on a Line, in an Interval, or around a Disk or "
-                f"a Sphere, not in {axis!r}: solve() and simulate() without method='paths' take any"
-            )
+            return stepped()
         if axis.dimension == 2:
-            return _walk_on_circles(axis.base, left.position, shell)
-        return (LineWalk if axis.dimension == 1 else SphereWalk)(axis.base, left.position)
+            _check_shell(axis.base, left.position, shell)
+            return CircleWalk(complex(axis.base), left.position, shell, stepped=stepped)
+        return (LineWalk if axis.dimension == 1 else SphereWalk)(axis.base, left.position, stepped=stepped)
 
 
-def _walk_on_circles(distance: float, radius: float, shell: float) -> CircleWalk:
-    """The walk, which counts a hit within radius * (1 + shell), and so makes searches a little short."""
+def _check_shell(distance: float, radius: float, shell: float) -> None:
+    """The walk on circles counts a hit within radius * (1 + shell), and so makes searches a little short."""
     gap = distance - radius
     share = shell * radius / gap
     if share >= 1:
         raise ValueError(f"shell must be below {gap / radius:g}, where it reaches the home base, got {shell:g}")
     if share > max(THIN_SHELL, shell):
         warn(f"the shell covers {share:.0%} of the way to the target, so searches come out short: lower shell")
-    return CircleWalk(complex(distance), radius, shell)
 
 
 brownian_motion.register(Axis, Brownian)

@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import Complexes, Floats, Integers
 from resetsearch.diffusion.field import Field, Profile
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.inverted import InvertedObservables
-from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Observables
+from resetsearch.motions.observables import FormulaObservables, Observables, ObservablesTransform
 from resetsearch.motions.propagator import Propagator, distances
-from resetsearch.motions.walk import NoPositionsError
+from resetsearch.motions.tariff import Weight
 
 if TYPE_CHECKING:
     from resetsearch.diffusion.green import Green
@@ -69,13 +68,19 @@ class FieldPropagator(Propagator):
         observables.log_transform, observables.is_diffusive = transform, True
         return observables
 
-    def distance_moment(self, power: int) -> Observables:
-        """The mean of |x - base|**power, from the Green's function integrated against that weight."""
-        self._require_distance_to_base()
+    def integral(self, weight: Weight) -> Observables:
+        """The Green's function integrated against the weight. A distance around a centre takes spherical harmonics."""
+        from resetsearch.diffusion.feynman_kac import greatest_rate  # numba takes a while to load
+        from resetsearch.diffusion.harmonics import HarmonicIntegral
 
-        def weight(x: Floats) -> Floats:
-            return self._axis.distance_to_base(x) ** power
+        if weight.rate is not None:
+            weight = attrs.evolve(weight, greatest_rate=greatest_rate(self._field, self._axis))
+        if weight.of_distance is not None and self._axis.dimension != 1 and self._axis.base > 0:
+            return HarmonicIntegral(self._field, self._axis, weight)
+        return InvertedObservables(self._integrated(weight), 1, is_diffusive=True)
 
+    def _integrated(self, weight: Profile) -> ObservablesTransform:
+        """The Laplace transform of the integral of the density against a weight."""
         green = lru_cache(maxsize=1)(lambda: green_function(self._field, self._axis, weight=weight))
 
         def transform(_: Integers, s: Complexes) -> tuple[Complexes, Floats]:
@@ -84,36 +89,13 @@ class FieldPropagator(Propagator):
             logs, errors = green().totals(s)
             return logs[[WEIGHTED]], errors[[WEIGHTED]]
 
+        return transform
+
+    def distance_moment(self, power: int) -> Observables:
+        """The mean of |x - base|**power."""
+        weight = Weight(of_distance=lambda distance: distance**power, domain=self._axis)
         if (mean_square := self._mean_square) is None or power != 2:
-            return InvertedObservables(transform, 1, is_diffusive=True)
+            return self.integral(weight)
         observables = FormulaObservables(lambda _, t: mean_square(t), np.zeros(1), ROUNDING)
-        observables.log_transform, observables.is_diffusive = transform, True
+        observables.log_transform, observables.is_diffusive = self._integrated(weight), True
         return observables
-
-    def _require_distance_to_base(self) -> None:
-        """Refuse an axis on which x is a radius, and so does not determine the distance from the base."""
-        if self._axis.dimension != 1 and self._axis.base > 0:
-            raise NoPositionsError(
-                "the solver knows the distance to the base only along a line, as on a Line or an Interval: "
-                "on a Disk, use simulate()"
-            )
-
-    def distance_at_killing(self) -> Estimate:
-        """The Green's function at s = 0, integrated against the distance times the killing rate."""
-        from resetsearch.diffusion.green import WEIGHTED
-        from resetsearch.diffusion.half_axis import INSTANT
-
-        self._require_distance_to_base()
-        field, axis = self._field, self._axis
-        greatest_rate = INSTANT * green_function(field, axis).rate_scale
-
-        def weight(x: Floats) -> Floats:
-            return axis.distance_to_base(x) * np.minimum(field.rates_at(x), greatest_rate)
-
-        # The integral is found at two tiny s. It diverges if it still grows from the one to the other.
-        green = green_function(field, axis, weight=weight)
-        logs, errors = green.totals(green.rate_scale / LONG + 0j)
-        earlier, later = np.exp(logs[WEIGHTED].real)
-        if later > (1 + SETTLED) * earlier:
-            return DIVERGENT
-        return Estimate(float(later), float(abs(later - earlier) + later * errors[WEIGHTED, 1]))

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Bools, Complexes, Floats, Integers
-from resetsearch.motions.walk import Walk
+from resetsearch.diffusion.exact_walks import ExactWalk
 from resetsearch.numerics.roots import first_crossing
 
 #: Fewer than 2e-12 of searchers leave the unit circle before this time.
@@ -67,7 +67,7 @@ def _directions(rng: np.random.Generator, count: int) -> Complexes:
 
 
 @attrs.frozen
-class CircleWalk(Walk):
+class CircleWalk(ExactWalk):
     """Each step ends on the circle about the searcher that touches the target, a disk of ``radius`` at the origin.
 
     A step that ends within radius * (1 + ``shell``) of the origin is a hit.
@@ -80,6 +80,14 @@ class CircleWalk(Walk):
     def reach(self, start: Complexes) -> Floats:
         """The gap to the target."""
         return np.asarray(np.abs(start) - self.radius)
+
+    def coordinates(self, positions: Complexes) -> Floats:
+        """The distance from the target's centre."""
+        return np.asarray(np.abs(positions))
+
+    def placed(self, positions: Complexes, x: Floats) -> Complexes:
+        """The points at the distances x, in the same directions."""
+        return np.asarray(positions / np.abs(positions) * x)
 
     def step(self, rng: np.random.Generator, start: Complexes) -> tuple[Floats, Complexes, Bools]:
         """A step to a uniform point of the circle, in a time that is proportional to its radius squared."""

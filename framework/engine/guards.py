@@ -53,15 +53,19 @@ def _memory() -> float:
     return min(limits)
 
 
+def allocate(shape: tuple[int, ...], need: str, advice: str) -> Floats:
+    """Return an array of this shape, or refuse one that does not fit in memory. ``need`` has {} for its size."""
+    size = 8 * math.prod(shape)
+    if size <= MEMORY_SHARE * _memory():
+        with contextlib.suppress(MemoryError, ValueError):
+            return np.empty(shape)
+    raise ValueError(f"{need.format(f'{size / 1e9:.3g} GB')}, more than half of this machine's memory: {advice}")
+
+
 def allocate_times(count: int) -> Floats:
     """Return an array for ``count`` times, or raise a ValueError if it does not fit in memory."""
-    if 8 * count <= MEMORY_SHARE * _memory():
-        with contextlib.suppress(MemoryError, ValueError):
-            return np.empty(count)
-    raise ValueError(
-        f"keep_times needs {8 * count / 1e9:.3g} GB for {count:.3g} searches, more than half of this machine's memory: "
-        "keep the times of fewer searches, or leave keep_times off"
-    )
+    advice = "keep the times of fewer searches, or leave keep_times off"
+    return allocate((count,), f"keep_times needs {{}} for {count:.3g} searches", advice)
 
 
 def warn_if_unreliable(sampler: Sampler) -> None:

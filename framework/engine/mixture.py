@@ -72,6 +72,8 @@ class MixtureSampler(Sampler):
         """The rule's nodes, weights and error. If the mean is finite, the nodes cover the range that contributes."""
         spread = self.layer.spread
         typical = [searcher for value in spread.typical(TYPICAL) for searcher in self.layer.member(value).searchers]
+        if not typical:  # the members have no laws that could be compared
+            return *spread.rule(), 0.0
         scales = {law.time_scale for searcher in typical for law in _laws(searcher)}
         times = np.outer(sorted(scales)[:: len(scales) // TYPICAL + 1], MULTIPLES).ravel()
         with_mean = self.until == math.inf and not self.diverges(1)
@@ -116,6 +118,8 @@ class MixtureSampler(Sampler):
         typical = self.layer.spread.typical(TYPICAL)
         if any(self._sampler(value).diverges(order) for value in typical):
             return True
+        if not self.layer.searchers:
+            return False
         unit = _rough_time(self.layer.member(typical[len(typical) // 2]))
         return bool(self._rough_average(moment).values[0] == math.inf)
 

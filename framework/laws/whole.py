@@ -23,13 +23,16 @@ def whole_traits(first: int, *, earliest: float = 0.0, count: int = DECLARED) ->
 
 
 class Geometric(BaseLaw):
-    """The geometric distribution P(T = k) = p (1 - p)**k on k = 0, 1, 2, ..., for 0 < p < 1."""
+    """The geometric distribution P(T = k) = p (1 - p)**k on k = 0, 1, 2, ..., for 0 < p < 1.
+
+    Give 1 - p as the ``complement`` if it is small, and known more accurately than by subtraction.
+    """
 
     is_consistent = True
 
-    def __init__(self, probability: float) -> None:
+    def __init__(self, probability: float, complement: float = 1.0) -> None:
         self.chance_per_step, self.identity = probability, ("Geometric", probability)
-        self._decay = -math.log1p(-probability)
+        self._decay = -math.log(complement) if complement < 0.5 else -math.log1p(-probability)
         self.traits = whole_traits(0, count=int(min(-math.log(EPSILON**2) / self._decay + 1, DECLARED)))
         self.log_transform = self._log_transform
 

@@ -133,7 +133,7 @@ class Attempt:
                 return dict.fromkeys(self.laws, law)
             return {outcome: arrival([Group(self.law, n)], 1, 0, part) for outcome, part in self.laws.items()}
 
-        return Attempt(law, laws, self.restarts)
+        return Attempt(law, laws, self.restarts, self.typical_resets)
 
 
 def plain_attempt(law: BaseLaw) -> Attempt:

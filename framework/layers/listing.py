@@ -197,6 +197,22 @@ class Listing:
             )
         return log_reach, span, number
 
+    def visits(self) -> Floats:
+        """Return the mean number of attempts that are made with each of the distinct `cutoffs`."""
+
+        def of_row(row: Row) -> tuple[Floats, float]:
+            places = np.searchsorted(self.cutoffs, row.cutoffs)
+            return np.bincount(places, reach_probabilities(row), len(self.cutoffs)), row.size.log_failure
+
+        def then(first: tuple[Floats, float], second: tuple[Floats, float]) -> tuple[Floats, float]:
+            return first[0] + math.exp(first[1]) * second[0], first[1] + second[1]
+
+        def for_ever(once: tuple[Floats, float]) -> tuple[Floats, float]:
+            with np.errstate(all="ignore"):
+                return np.nan_to_num(once[0] / -np.expm1(once[1]), posinf=np.inf), -math.inf
+
+        return Fold(of_row, then, for_ever).fold(self.root, {})[0]
+
     def first(self, count: int) -> "Listing":
         """Return the listing of the first ``count`` of the `steps`."""
         parts: list[Row | Repeat] = []

@@ -14,8 +14,8 @@ import numpy as np
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw
-from resetsearch.laws.tail import Tail
-from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
+from resetsearch.layers.guided import Guided
+from resetsearch.layers.searcher import Repeating, Scheduled
 from resetsearch.layers.timetable import Timetable
 
 #: A fingerprint reads a `ModeKernel` at these multiples of its typical time, which no other kernel is likely to match.
@@ -67,7 +67,7 @@ class ModeKernel(ABC):
 
 
 @attrs.frozen(eq=False, slots=False)
-class MarkovRenewal(SingleSearcher):
+class MarkovRenewal(Guided):
     """A searcher that keeps its mode at each reset. ``attempt`` is its first."""
 
     #: The searcher that would draw its mode afresh at each reset. It guides scans and estimates of work.
@@ -75,7 +75,7 @@ class MarkovRenewal(SingleSearcher):
     kernel: ModeKernel = attrs.field(metadata={"identity": "probes"})
 
     def __attrs_post_init__(self) -> None:
-        vars(self).update(attempt=self.memoryless.attempt, delay=self.memoryless.delay)
+        vars(self).update(attempt=self.memoryless.attempt, delay=self.memoryless.delay, guide=self.memoryless)
 
     @property
     def reset(self) -> BaseLaw | Timetable:
@@ -88,28 +88,3 @@ class MarkovRenewal(SingleSearcher):
         kernel = self.kernel
         values = [kernel.at(mode, kernel.time_scale * PROBED_TIMES)[0] for mode in range(len(kernel.start))]
         return [part.astype(np.float32).astype(float) for part in (*values, kernel.start, kernel.through_delay()[0])]
-
-    @property
-    def attempts(self) -> float:
-        """The mean number of attempts of the memoryless searcher."""
-        return self.memoryless.attempts
-
-    @property
-    def cycle(self) -> float:
-        """The typical time between the memoryless searcher's resets."""
-        return self.memoryless.cycle
-
-    @property
-    def cannot_hit(self) -> bool:
-        """Whether the memoryless searcher cannot hit."""
-        return self.memoryless.cannot_hit
-
-    @property
-    def _attempt_tail(self) -> Tail:
-        return self.memoryless._attempt_tail
-
-    def _probability_to_outlast(self, time: float) -> float:
-        return self.memoryless._probability_to_outlast(time)
-
-    def _time_past(self, time: float) -> float:
-        return self.memoryless._time_past(time)

@@ -77,6 +77,14 @@ class Search(TeamLayer):
         return self.members[0].copies == 1
 
 
+def require_one_hit(n_searchers: int, clock: str, needed: int) -> None:
+    """Refuse several searchers on one clock in a team that needs several hits."""
+    if n_searchers > 1 and clock == "shared" and needed > 1:
+        raise ValueError(
+            "several searchers cannot share a clock where more than one hit is needed: use clock='independent'"
+        )
+
+
 def member_of(
     attempt: Attempt,
     reset: BaseLaw | Timetable,
@@ -90,17 +98,14 @@ def member_of(
     """Return the team member that represents ``n_searchers`` identical searchers.
 
     Searchers that are always reset together act as one, whose attempt ends with the earliest of theirs: its survival
-    probability is S(t)**N. A shared clock synchronises searchers in this way. So do deterministic cut-offs, provided
-    that the delay is constant and that no outcome restarts a single searcher.
+    probability is S(t)**N. A shared clock synchronises searchers in this way: an outcome that restarts one of them
+    restarts all, which is threshold resetting. So do deterministic cut-offs, provided that
+    the delay is constant and that no outcome restarts a single searcher.
     """
     wait = delay if isinstance(delay, BaseLaw) else certain(delay)
-    if n_searchers > 1 and clock == "shared" and (attempt.restarts or needed > 1):
-        reason = (
-            "an outcome or a failed run sends one of them home" if attempt.restarts else "more than one hit is needed"
-        )
-        raise ValueError(f"several searchers cannot share a clock where {reason}: use clock='independent'")
-    if n_searchers > 1 and needed == 1 and not attempt.restarts and attempt.memory is None:
+    require_one_hit(n_searchers, clock, needed)
+    if n_searchers > 1 and needed == 1 and attempt.memory is None:
         is_fixed = isinstance(reset, Timetable) or reset.period is not None
-        if clock == "shared" or (is_fixed and wait.period is not None):
+        if clock == "shared" or (is_fixed and wait.period is not None and not attempt.restarts):
             return Member(single_searcher(attempt.first_of(n_searchers), reset, wait), 1, n_searchers, start)
     return Member(single_searcher(attempt, reset, wait), n_searchers, 1, start)

@@ -10,30 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resetsearch import checks
-from resetsearch.engine.sampler import Sampler
-from resetsearch.laws import BaseLaw, as_law, certain
+from resetsearch.engine.cores import available_cores
+from resetsearch.laws import BaseLaw
 from resetsearch.laws.distributions import describe, is_distribution
-from resetsearch.layers.attempt import Attempt
-from resetsearch.layers.returning import Returning
-from resetsearch.layers.searcher import SingleSearcher, single_searcher
-from resetsearch.layers.team import CLOCKS, Member, Search, member_of
-from resetsearch.layers.timetable import Timetable
-from resetsearch.models.model import Change, Model, Policy, seed_or_new
-from resetsearch.motions.domain import Domain
-from resetsearch.motions.motion import Motion, killed_motion, propagator_of, walk_of
-from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import NoPositionsError
-from resetsearch.paths.events import Walkers
-from resetsearch.paths.returning import ReturnSampler
-from resetsearch.paths.sampler import PathSampler
-from resetsearch.paths.trajectory import Trajectory, record
+from resetsearch.layers.followed import Followed
+from resetsearch.layers.team import CLOCKS
+from resetsearch.models.model import Change, Model, Policy, seed_or_new, stepping_of
+from resetsearch.models.reduction import Reduction, on_paths
+from resetsearch.motions.motion import Motion
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError, Walk
+from resetsearch.paths.ensembles import sample_positions
+from resetsearch.paths.plan import Stepping
+from resetsearch.paths.recording import record
+from resetsearch.paths.trajectory import Trajectory
 from resetsearch.plugins import Geometry, ResetPolicy, Schedule, Searcher, require
-from resetsearch.plugins.adapter.geometry import domain_of
 from resetsearch.plugins.adapter.overrides import snapshot
-from resetsearch.plugins.adapter.policy import reset_law_of, spatial_rate_of
 from resetsearch.plugins.adapter.searcher import motion_in
-from resetsearch.plugins.defaults import Diffusive, Return
-from resetsearch.plugins.schedule import timetable_of
+from resetsearch.plugins.defaults import Diffusive, Return, WalkGeometry
 from resetsearch.positions import queries, returning
 
 
@@ -57,15 +50,8 @@ def _outcomes(names: Any) -> tuple[Hashable, ...]:
     return tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
 
 
-def _resets_of(policy: Policy) -> BaseLaw | Timetable:
-    policy = snapshot(policy)
-    return timetable_of(policy) if isinstance(policy, Schedule) else reset_law_of(policy)
-
-
-def _under(policy: Policy, motion: Motion) -> Motion:
-    """The motion between two resets by the clock. Resets that depend on position kill it."""
-    rate = spatial_rate_of(snapshot(policy))
-    return motion if rate is None else killed_motion(motion, rate)
+def _geometry(geometry: Any) -> Any:
+    return WalkGeometry(geometry) if isinstance(geometry, Walk) else geometry
 
 
 @attrs.frozen
@@ -82,7 +68,7 @@ class Experiment(Model):
     Parameters
     ----------
     geometry
-        A `Geometry`: where the target is.
+        A `Geometry`: where the target is. A `Walk`, such as an `SDE`, may stand in its place, and is then sampled.
     policy
         A `ResetPolicy` or a `Schedule`: when a searcher is sent home.
     searcher
@@ -95,7 +81,7 @@ class Experiment(Model):
         The time lost at each reset: a number, a scipy distribution, a `Law` or a `Return`. The searcher cannot hit in
         it, and its next reset is counted from the end of it.
     restart_on
-        Outcomes that do not end the search, but send that searcher home like a reset.
+        Outcomes that do not end the search, but send that searcher home like a reset; on a shared clock, all of them.
 
     Examples
     --------
@@ -103,7 +89,7 @@ class Experiment(Model):
     14.81
     """
 
-    geometry: Geometry
+    geometry: Geometry = attrs.field(converter=_geometry)
     policy: Any
     searcher: Searcher = attrs.field(default=Diffusive())
     n_searchers: int = attrs.field(default=1, kw_only=True, converter=_searchers)
@@ -115,11 +101,7 @@ class Experiment(Model):
         require("geometry", self.geometry, Geometry)
         require("policy", self.policy, ResetPolicy, Schedule)
         require("searcher", self.searcher, Searcher)
-        if self.n_searchers > 1 and self.clock == "shared":
-            self._refuse_return("several cannot share a clock with", "use clock='independent'")
-        reset = self._search(self.motion()).reset
-        if isinstance(reset, BaseLaw) and not reset.traits.is_continuous and reset.at(np.zeros(1)).survival[0] == 0:
-            raise ValueError(f"{self.policy!r} always resets at t = 0, so that no search can begin")
+        Reduction(self).check()
 
     def reduced(self) -> Any:
         """The model reduced to distributions of time, which are all that the solver and the engine see.
@@ -138,65 +120,14 @@ class Experiment(Model):
         """
         return motion_in(snapshot(self.searcher), snapshot(self.geometry))
 
-    def _domain(self, motion: Motion) -> Domain | None:
-        return motion.domain or domain_of(self.geometry)
-
-    def _distances_home(self, motion: Motion) -> dict[Hashable, float]:
-        return returning.distances_home(self._domain(motion), self.geometry)
-
-    def _delay(self, motion: Motion) -> float | BaseLaw:
-        """The delay after a reset. For a `Return`, it is a random time of about the right size."""
-        if isinstance(self.reset_delay, Return):
-            return returning.typical_delay(self._distances_home(motion), self.reset_delay.speed)
-        return self.reset_delay if isinstance(self.reset_delay, float) else as_law(self.reset_delay, "reset_delay")
-
-    def _search(self, motion: Motion) -> Search:
-        return self._searches(motion)(self.policy)
-
-    def _parts(
-        self, motion: Motion
-    ) -> Callable[[Policy], tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]]:
-        """A function from a policy to the fields of a `Search`. What no policy changes is built only once."""
-        plain, rest = motion.attempt.restarting_on(self.restart_on), (self.n_searchers, self.clock, self._delay(motion))
-
-        def parts(policy: Policy) -> tuple[Attempt, BaseLaw | Timetable, int, str, float | BaseLaw]:
-            moving = _under(policy, motion)
-            attempt = plain if moving is motion else moving.attempt.restarting_on(self.restart_on)
-            return attempt, _resets_of(policy), *rest
-
-        return parts
-
-    def _searches(self, motion: Motion) -> Callable[[Policy], Search]:
-        parts = self._parts(motion)
-        return lambda policy: Search(*parts(policy))
+    def _reductions(self) -> list[Reduction]:
+        return [Reduction(self)]
 
     def _reducer(self) -> Callable[[Change], Any]:
-        motion = self.motion()
-        search = self._searches(motion)
-        if not isinstance(self.reset_delay, Return):
-            return lambda change: search(change(self.policy))
-        fixed = self.snapshot()
-        return lambda change: fixed._returning(search(policy := change(self.policy)), policy, motion)
+        return Reduction(self).layer
 
-    def _returning(self, search: Search, policy: Policy, motion: Motion) -> Returning:
-        return Returning(
-            search,
-            self.reset_delay.speed,
-            self._distances_home(motion),
-            repr((type(self.geometry), self.geometry, self.searcher)),
-            lambda: propagator_of(_under(policy, motion)),
-            lambda shell: Walkers(search, walk_of(_under(policy, motion), shell)),
-        )
-
-    def _member_reducer(self, start: float, needed: int) -> Callable[[Change], Member]:
-        """As `_reducer`, for a member of a team."""
-        self._refuse_return("a Team cannot have", "n_searchers gives several that return")
-        parts = self._parts(self.motion())
-        return lambda change: member_of(*parts(change(self.policy)), start=start, needed=needed)
-
-    def _refuse_return(self, what: str, instead: str) -> None:
-        if isinstance(self.reset_delay, Return):
-            raise NoPositionsError(f"{what} a searcher with reset_delay={self.reset_delay!r}: {instead}")
+    def _on_paths(self, stepping: Stepping) -> Followed:
+        return on_paths(self._reductions(), stepping)
 
     def with_policies(self, change: Change) -> Self:
         """A copy of this model in which ``change`` has replaced each policy."""
@@ -212,17 +143,46 @@ class Experiment(Model):
             object.__setattr__(copied, name, snapshot(getattr(self, name)))
         return copied
 
-    def _walkers(self, shell: float) -> Walkers:
-        motion = self.motion()
-        return Walkers(self._search(motion), walk_of(_under(self.policy, motion), shell))
+    def sample_positions(
+        self,
+        times: ArrayLike,
+        count: float,
+        *,
+        seed: int | None = None,
+        step: float | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """The positions of every searcher at some times, in many independent searches.
 
-    def _path_sampler(self, shell: float, until: float) -> Sampler:
-        if isinstance(self.reset_delay, Return):
-            return ReturnSampler(self.reduced(), until, shell)
-        return PathSampler(self._walkers(shell), until)
+        The array has the shape (count, searchers, times), with a last axis of coordinates where a position has several.
+        It is NaN once the search has ended. In a delay a searcher is at its base, and under a `Return` on its way.
+
+        Parameters
+        ----------
+        times
+            Finite times from 0, in any order.
+        count, seed, step, threads, progress
+            As for `simulate`.
+
+        Examples
+        --------
+        >>> positions = Experiment(FreeSpace(), Poisson(2)).sample_positions([0.1, 20], 50_000, seed=1)
+        >>> positions.shape, round(float(positions[..., -1].var()), 1)
+        ((50000, 1, 2), 1.0)
+        """
+        times, count = checks.sample_of_times("times", np.atleast_1d(times)), checks.whole("count", count)
+        threads = available_cores() if threads is None else checks.whole("threads", threads)
+        return sample_positions(self._on_paths(stepping_of(step)), times, count, seed_or_new(seed), threads, progress)
 
     def trajectory(
-        self, *, seed: int | None = None, until: float = math.inf, points: int = 2000, shell: float = 1e-3
+        self,
+        *,
+        seed: int | None = None,
+        until: float = math.inf,
+        points: int = 2000,
+        shell: float = 1e-3,
+        step: float | None = None,
     ) -> Trajectory:
         """One search, for drawing: each searcher's times, positions and resets, up to the first hit.
 
@@ -233,9 +193,11 @@ class Experiment(Model):
         until
             The search is stopped at this time.
         points
-            On the line and around the sphere, the number of evenly spaced times at which positions are filled in.
+            About how many positions each track has, beside its resets.
         shell
             On the disk the positions are the steps of the walk on circles, with this as its epsilon.
+        step
+            As for `simulate`.
 
         Examples
         --------
@@ -244,23 +206,34 @@ class Experiment(Model):
         array([1., 0.])
         """
         until, points = checks.number("until", until, infinite=True), checks.whole("points", points, least=2)
-        self._refuse_return("a trajectory does not follow", "give a constant delay to draw one")
-        walkers = self._walkers(checks.number("shell", shell))
-        return record(walkers, seed_or_new(seed), until, points)
+        layer, domain = self._on_paths(stepping_of(step)), Reduction(self).domain
+        return record(layer, domain, seed_or_new(seed), until, points, checks.number("shell", shell))
 
-    def _one_searcher(self) -> tuple[SingleSearcher, Propagator]:
-        self._refuse_return("positions are not solved for", "any other delay will do")
-        motion = _under(self.policy, self.motion())
-        propagator, delay = propagator_of(motion), self._delay(motion)
-        wait = delay if isinstance(delay, BaseLaw) else certain(delay)
-        return single_searcher(motion.attempt.restarting_on(self.restart_on), _resets_of(self.policy), wait), propagator
+    def occupation(self, x: Any) -> Any:
+        r"""The mean time that one searcher spends at x before its hit, per unit of length: its mean local time.
+
+        With the propagator :math:`G` and the reset law's survival :math:`R`, it is :math:`\int R(t) G(x, t)\,dt` times
+        the mean number of attempts. It integrates over x to that searcher's mean search time without the delays.
+
+        Parameters
+        ----------
+        x
+            A place or an array of them, as for `position_density`. At a node it is the mean time spent there.
+
+        Examples
+        --------
+        >>> round(Experiment(Interval(0.5, 1), NoReset()).occupation(0.5), 9)
+        0.25
+        """
+        return queries.occupation(*Reduction(self).one_searcher(), x)
 
     def position_density(self, x: Any, t: ArrayLike) -> Any:
         r"""The probability density of one searcher's position, whatever the others do.
 
         With the propagator :math:`G`, the reset law's survival :math:`R`, and the rate :math:`U` at which attempts
         begin, it is :math:`R(t) G(x, t) + \int_0^t U(t - u) R(u) G(x, u)\,du`. It integrates over x to that searcher's
-        survival, less the probability to be in a delay, and less any atoms, such as a runner's fronts.
+        survival, less the probability to be in a delay, and less any atoms, such as a runner's fronts. Under a `Return`
+        only the steady state is solved; at a ``speed``, it includes a searcher on its way home.
 
         Parameters
         ----------
@@ -274,7 +247,10 @@ class Experiment(Model):
         >>> Experiment(Line(), Poisson(2.5)).position_density([0.4, 1.7], 0.8).round(6)
         array([0.162429, 0.198199])
         """
-        return queries.position_density(*self._one_searcher(), x, t)
+        reduction = Reduction(self)
+        if isinstance(self.reset_delay, Return):
+            return returning.steady_state(reduction.priced_returns(self.policy), self.reset_delay.speed, x, t)
+        return queries.position_density(*reduction.one_searcher(), x, t)
 
     def mean_square_displacement(self, t: ArrayLike) -> Any:
         r"""The mean square of one searcher's distance from its base, in `FreeSpace`. In a delay it is at the base.
@@ -291,8 +267,11 @@ class Experiment(Model):
         >>> round(Experiment(FreeSpace(3), Poisson(2)).mean_square_displacement(np.inf), 9)
         3.0
         """
-        if (domain := self._domain(self.motion())) is None or domain.outcomes:
+        reduction = Reduction(self)
+        if reduction.domain is None or reduction.domain.outcomes:
             raise NoPositionsError(
                 f"the mean square displacement is for FreeSpace, not for {self.geometry!r}: use position_density there"
             )
-        return queries.mean_square_displacement(*self._one_searcher(), t)
+        if isinstance(self.reset_delay, Return):
+            raise NotSolvedError("the mean square displacement is not solved under a Return: use sample_positions")
+        return queries.mean_square_displacement(*reduction.one_searcher(), t)

@@ -18,13 +18,16 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.layers.base import Layer
 from resetsearch.models import scanning
 from resetsearch.models.line_search import LineSearch, Objective, score
-from resetsearch.motions.walk import NoPositionsError
+from resetsearch.motions.walk import SHELL
 from resetsearch.notebook import html_record
 from resetsearch.numerics.minima import Minimum
+from resetsearch.paths.plan import Stepping
+from resetsearch.paths.step_bias import COARSENING, StepBias, step_bias_of
 from resetsearch.plugins import ResetPolicy, Schedule, require
 from resetsearch.plugins.adapter.policy import reset_law_of, stretch
 from resetsearch.plugins.defaults import NoReset
 from resetsearch.simulation import Simulation
+from resetsearch.solver.choice import process_of
 from resetsearch.solver.process import ROUGH_RTOL
 from resetsearch.solver.solution import Solution
 
@@ -40,6 +43,11 @@ Change = Callable[[Policy], Policy]
 def seed_or_new(seed: int | None) -> int:
     """A fresh seed has under 15 digits, so that JSON and spreadsheets keep it whole."""
     return secrets.randbits(49) if seed is None else checks.whole("seed", seed, least=0)
+
+
+def stepping_of(step: float | None) -> Stepping:
+    """The time steps for a user's ``step``."""
+    return Stepping() if step is None else Stepping(checks.number("step", step))
 
 
 @attrs.frozen(slots=False)
@@ -152,11 +160,12 @@ class Model(ABC):
         Poisson(rate=2.0)
         """
 
-    def _path_sampler(self, shell: float, until: float) -> Sampler:
-        raise NoPositionsError(
-            f"method='paths' follows the searchers of one Experiment, not of a {type(self).__name__}: "
-            "simulate() without it samples any model"
-        )
+    @abstractmethod
+    def _on_paths(self, stepping: Stepping) -> Layer:
+        """The model as a layer that the engine samples by following positions."""
+
+    def _path_sampler(self, stepping: Stepping, shell: float, until: float) -> Sampler:
+        return choice.sampler_of(self._on_paths(stepping), until, shell)
 
     def solve(self) -> Solution:
         """The exact distribution of the search time, from the renewal equation, as a `Solution`.
@@ -181,6 +190,7 @@ class Model(ABC):
         progress: bool | None = None,
         start: int = 0,
         until: float = math.inf,
+        step: float | None = None,
     ) -> Simulation:
         """Sample searches, and give their statistics as a `Simulation`.
 
@@ -196,7 +206,8 @@ class Model(ABC):
         keep_times
             Whether to keep each search's time.
         method
-            ``"attempts"`` is the fast engine. ``"paths"`` follows positions, as the paper does.
+            ``"attempts"`` is the fast engine, which follows paths only where no law is known. ``"paths"`` always
+            follows positions, and so is an independent check.
         shell
             The epsilon of paths on the disk. It also bounds the bias for a `MovingTarget`.
         max_attempts
@@ -207,6 +218,8 @@ class Model(ABC):
             The searches of the sequence to pass over, so that a long run can be split, and its parts merged.
         until
             A search that is not over by then is stopped, and counts as ``inf``.
+        step
+            The longest time step of paths. By default steps follow the problem's own scales. It implies paths.
 
         Examples
         --------
@@ -220,12 +233,37 @@ class Model(ABC):
         limit = checks.number("max_attempts", max_attempts, infinite=True)
         seed, method = seed_or_new(seed), checks.choice("method", method, METHODS)
         shell, until = checks.number("shell", shell), checks.number("until", until, infinite=True)
-        is_paths = method == "paths"
-        sampler = self._path_sampler(shell, until) if is_paths else choice.sampler_of(self.reduced(), until, shell)
+        if method == "paths" or step is not None:
+            sampler = self._path_sampler(stepping_of(step), shell, until)
+        else:
+            sampler = choice.sampler_of(self.reduced(), until, shell)
         guards.refuse_long_run(count, sampler.attempts, limit)
         times = guards.allocate_times(count) if keep_times else None
         guards.warn_if_unreliable(sampler)
         return runner.Run(sampler, seed, start, count, times).execute(threads, progress=progress)
+
+    def step_bias(self, count: float, *, seed: int | None = None, until: float = math.inf) -> StepBias:
+        """The mean along paths with the default time steps, the bias that those give it, and the bias's standard error.
+
+        The searches are run again with steps that are four times as long, and a third of the change is taken. That is
+        the bias if it is of first order in the step, and five times too much if it is of second order.
+
+        Parameters
+        ----------
+        count, seed
+            As for `simulate`.
+        until
+            A search that is not over by then counts with this time.
+
+        Examples
+        --------
+        >>> found = Experiment(Line(), NoReset(), InPotential(np.square)).step_bias(20_000, seed=1)
+        >>> abs(found.bias) < 0.01 * found.value
+        True
+        """
+        until = checks.number("until", until, infinite=True)
+        fine, coarse = (self._path_sampler(Stepping(scale=scale), SHELL**2, until) for scale in (1.0, COARSENING))
+        return step_bias_of(fine, coarse, checks.whole("count", count, least=2), seed_or_new(seed))
 
     def optimize(
         self,
@@ -261,6 +299,7 @@ class Model(ABC):
         model, limits = self.snapshot(), None if bounds is None else _checked_bounds(bounds)
         reducer = model._reducer()
         own = reducer(lambda policy: policy)
+        process_of(own)  # which refuses a model that can only be sampled
         change_at, unit = _replacing(family) if family else _stretching(model._policies(), own)
         limits = limits and (limits[0] * unit, limits[1] * unit)
         search = LineSearch(lambda number: reducer(change_at(number)), objective, limits, policy_only=True)

@@ -10,15 +10,17 @@ import attrs
 
 from resetsearch import checks
 from resetsearch.engine.sampler import Sampler
+from resetsearch.layers.team import Search
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.line_search import Objective
 from resetsearch.models.model import Change, Model, Optimum, Policy, seed_or_new
 from resetsearch.motions.domain import Axis
-from resetsearch.motions.walk import SHELL
+from resetsearch.motions.walk import SHELL, NoPositionsError
 from resetsearch.moving.layer import MovingLayer, Scene
 from resetsearch.moving.trajectory import Pursuit, record
+from resetsearch.paths.plan import Stepping
 from resetsearch.plugins.adapter.geometry import domain_of
-from resetsearch.plugins.defaults import Diffusive
+from resetsearch.plugins.defaults import Diffusive, Return
 
 
 def _shape(geometry: Any) -> tuple[int, float, float]:
@@ -85,13 +87,17 @@ class MovingTarget(Model):
         shape, own = _shape(self.experiment.geometry), self.experiment.motion().brownian_diffusivity
         if own is None:
             raise ValueError(f"a moving target needs Diffusive searchers, got {self.experiment.searcher!r}")
-        self.experiment._refuse_return("a MovingTarget cannot have", "give the delay as a time or a distribution")
+        if isinstance(self.experiment.reset_delay, Return):
+            raise NoPositionsError(
+                f"a MovingTarget cannot have a searcher with reset_delay={self.experiment.reset_delay!r}: "
+                "give the delay as a time or a distribution"
+            )
         scene = Scene(*shape, own, self.diffusivity)
         team_of = attrs.evolve(self.experiment, searcher=Diffusive(scene.gap_diffusivity))._reducer()
 
         def reduce(change: Change) -> MovingLayer:
             team = team_of(change)
-            if team.searchers[0].attempt.restarts:
+            if not isinstance(team, Search) or team.searchers[0].attempt.restarts:
                 raise ValueError(
                     "resets that depend on the searcher's position are not offered for a moving target: "
                     "take a policy of times, such as Poisson"
@@ -113,10 +119,15 @@ class MovingTarget(Model):
         object.__setattr__(copied, "experiment", self.experiment.snapshot())
         return copied
 
-    def _path_sampler(self, shell: float, until: float) -> Sampler:
+    def _on_paths(self, stepping: Stepping) -> MovingLayer:
+        if stepping != Stepping():
+            raise ValueError("a MovingTarget chooses its own time steps, whose bias the option shell bounds")
+        return self.reduced()
+
+    def _path_sampler(self, stepping: Stepping, shell: float, until: float) -> Sampler:
         from resetsearch.moving.sampler import MovingSampler  # numba takes a while to load
 
-        return MovingSampler(self.reduced(), until, shell, general=True)
+        return MovingSampler(self._on_paths(stepping), until, shell, general=True)
 
     def optimize(
         self,

@@ -3,15 +3,19 @@
 import copy
 import reprlib
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Self
 
 import attrs
 
 from resetsearch import checks
-from resetsearch.layers.team import TeamLayer
+from resetsearch.layers.base import Layer
+from resetsearch.layers.team import require_one_hit
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.model import Change, Model, Policy
 from resetsearch.models.moving_target import MovingTarget
+from resetsearch.models.reduction import Reduction, on_paths, team_layer
+from resetsearch.paths.plan import Stepping
 
 
 def _members(members: Any) -> tuple[Experiment, ...]:
@@ -69,24 +73,27 @@ class Team(Model):
             raise ValueError(
                 f"starts must have one time for each of the {len(self.members)} members, got {len(self.starts)}"
             )
-        if self.needed > 1 and any(member.clock == "shared" for member in self.members):
-            self.reduced()  # which refuses several searchers on one clock
+        for member in self.members:
+            require_one_hit(member.n_searchers, member.clock, self.needed)
 
     @property
     def n_searchers(self) -> int:
         """The number of all the members' searchers."""
         return sum(member.n_searchers for member in self.members)
 
-    def reduced(self) -> TeamLayer:
+    def reduced(self) -> Any:
         """The model reduced to distributions of time, which are all that the solver and the engine see."""
         return self._reducer()(lambda policy: policy)
 
-    def _reducer(self) -> Callable[[Change], TeamLayer]:
+    def _reductions(self) -> list[Reduction]:
         starts = self.starts or [0.0] * len(self.members)
-        reducers = [
-            member._member_reducer(start, self.needed) for member, start in zip(self.members, starts, strict=True)
-        ]
-        return lambda change: TeamLayer(tuple(reducer(change) for reducer in reducers), self.needed)
+        return [Reduction(member, start, self.needed) for member, start in zip(self.members, starts, strict=True)]
+
+    def _reducer(self) -> Callable[[Change], Layer]:
+        return partial(team_layer, self._reductions())
+
+    def _on_paths(self, stepping: Stepping) -> Layer:
+        return on_paths(self._reductions(), stepping)
 
     def with_policies(self, change: Change) -> Self:
         """A copy of this model in which ``change`` has replaced each policy."""

@@ -12,6 +12,7 @@ from resetsearch.laws.spreads import as_spread, copied_if_a_dict
 from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.models.model import Change, Model, Policy
+from resetsearch.paths.plan import Stepping
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +57,9 @@ class Uncertain(Model):
             return reducers[value](change)
 
         return lambda change: MixtureLayer(lambda value: reduce(value, change), spread, code_of(self.function))
+
+    def _on_paths(self, stepping: Stepping) -> MixtureLayer:
+        return MixtureLayer(lambda value: self._member(value)._on_paths(stepping), as_spread(self.distribution))
 
     def with_policies(self, change: Change) -> Self:
         """A copy of this model in which ``change`` has replaced each policy."""

@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resetsearch import checks
-from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, Bools, Complexes, Floats, Integers
+from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.laws import BaseLaw
 from resetsearch.laws.derived import OnPowerClock
 from resetsearch.laws.subordinated import subordinated
+from resetsearch.motions.clock_walks import FasterWalk, ScaledWalk, SubordinatedWalk
 from resetsearch.motions.inverted import InvertedObservables
-from resetsearch.motions.observables import Observables
+from resetsearch.motions.observables import Functional, Observables
 from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import ForwardingWalk, NoPositionsError, Positions, Walk
+from resetsearch.motions.tariff import Weight
+from resetsearch.motions.walk import NoPositionsError, Walk
 
 
 @attrs.frozen
@@ -65,8 +66,11 @@ class Clock:
         return _RetimedObservables(observables, self.speed, self.exponent)
 
     def walk(self, walk: Walk) -> Walk:
-        """Return a walk after the time change, which must be uniform."""
-        return _FasterWalk(walk, self.speed)
+        """Return a walk after the time change."""
+        faster = FasterWalk(walk, self.speed)
+        if self.is_uniform:
+            return faster
+        return (SubordinatedWalk if self.is_random else ScaledWalk)(faster, self.exponent)
 
 
 class _PropagatorOnClock(Propagator):
@@ -82,8 +86,8 @@ class _PropagatorOnClock(Propagator):
     def distance_moment(self, power: int) -> Observables:
         return self._clock.observables(self._original.distance_moment(power))
 
-    def distance_at_killing(self) -> Estimate:
-        return self._original.distance_at_killing()
+    def integral(self, weight: Weight) -> Observables:
+        return self._clock.observables(self._original.integral(weight.in_operational_time(self._clock.speed)))
 
 
 def _subordinated(observables: Observables, speed: float, exponent: float) -> Observables:
@@ -134,29 +138,12 @@ class _RetimedObservables(Observables):
             operational = np.asarray(self._speed * t**self._exponent)
         return self._original.at(which, operational)
 
+    def evaluate(self, functional: Functional) -> tuple[Floats, Floats]:
+        return self._original.evaluate(lambda part: functional(_RetimedObservables(part, self._speed, self._exponent)))
+
     def most_before(self, which: Integers, t: float) -> Floats | None:
         bound = self._original.most_before(which, self._speed * t) if self._exponent == 1 else None
         return None if bound is None else bound / self._speed
 
     def limit(self) -> tuple[Floats, Floats]:
         return self._original.limit()
-
-
-class _FasterWalk(ForwardingWalk):
-    """A walk whose durations are all divided by ``speed``."""
-
-    def __init__(self, original: Walk, speed: float) -> None:
-        super().__init__(original)
-        self._speed, self.pace = speed, original.pace * speed
-
-    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
-        duration, end, hit = self.original.step(rng, start)
-        return duration / self._speed, end, hit
-
-    def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
-        return self.original.interrupt(rng, start, elapsed * self._speed)
-
-    def bridge(
-        self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats
-    ) -> Positions | None:
-        return self.original.bridge(rng, start, end, duration * self._speed, times * self._speed)

@@ -11,7 +11,14 @@ import numpy as np
 from resetsearch import checks
 from resetsearch.arrays import Floats
 from resetsearch.layers.attempt import HIT
-from resetsearch.motions.walk import NoPositionsError
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError
+
+#: How a target and a wall are drawn. The vermilion is that of Okabe and Ito, which colour-blind readers can tell apart.
+TARGET_STYLE = {"color": "#D55E00", "linewidth": 2.0, "label": "target"}
+WALL_STYLE = {"color": "0.45", "linewidth": 2.0, "label": "wall"}
+
+#: The points of a drawn circle, one to a degree.
+CIRCLE_POINTS = 361
 
 
 class Domain(ABC):
@@ -50,6 +57,40 @@ class Domain(ABC):
             An array of positions.
         """
         raise NoPositionsError(f"there are no distances between the positions of {self!r}")
+
+    def value_at_target(self, weight: Any, outcome: Hashable) -> float:
+        """The value of a function of position on a target, where that has one value. A restart from there costs it.
+
+        Parameters
+        ----------
+        weight
+            The function, which takes an array of positions.
+        outcome
+            The target's name.
+
+        Examples
+        --------
+        >>> Interval(0.3, 2).domain().value_at_target(np.square, "right")
+        4.0
+        """
+        raise NotSolvedError(
+            f"the price of a restart depends on where the target {outcome!r} is hit, which is not solved"
+        )
+
+    def draw(self, ax: Any) -> None:
+        """Optional: draw the targets and the walls behind a trajectory.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes, which hold a map if positions have two coordinates, and otherwise x against the time.
+
+        Examples
+        --------
+        >>> len(Experiment(Interval(), NoReset()).trajectory(seed=1).plot().get_legend().get_texts())
+        3
+        """
+        return
 
 
 @attrs.frozen
@@ -158,10 +199,25 @@ class Axis(Domain):
         ends = self.left, self.right
         return any(end.reactivity == math.inf for end in ends) and any(math.isinf(end.position) for end in ends)
 
+    def value_at_target(self, weight: Any, outcome: Hashable) -> float:
+        """The function's value at the target's coordinate."""
+        return float(weight(np.array([self.targets[outcome].position]))[0])
+
+    def draw(self, ax: Any) -> None:
+        """Draw each target in red and each wall in grey: as a circle in the plane, and otherwise as a level."""
+        for end in (self.left, self.right):
+            if math.isfinite(end.position) and (end.position > 0 or self.dimension == 1):
+                style = TARGET_STYLE if end.is_target else WALL_STYLE
+                if self.dimension == 2:
+                    circle = end.position * np.exp(2j * np.pi * np.linspace(0, 1, CIRCLE_POINTS))
+                    ax.plot(circle.real, circle.imag, **style)
+                else:
+                    ax.axhline(end.position, **style)
+
     def distance_to_base(self, x: Any) -> Floats:
         """The distance :math:`|x - x_0|`. In several dimensions the radius x fixes it only for a base at the centre."""
         if self.dimension > 1 and self.base > 0:
-            raise NoPositionsError(
+            raise NotSolvedError(
                 f"in {self.dimension:g} dimensions, the distance from the centre does not tell that from the base"
             )
         return np.asarray(np.abs(np.asarray(x, dtype=float) - self.base))

@@ -19,9 +19,9 @@ from resetsearch.numerics.contour import contour_sum
 from resetsearch.numerics.laplace import DAMPING, FIRST_TERMS, SLOW_CONVERGENCE
 
 #: The candidate abscissas, as s times the octave's end. Away from its saddle s*, a Gaussian loses the factor
-#: exp((sqrt(s t) - sqrt(s* t))**2) to cancellation, so the positive ones are spaced as squares. Beside a pole the factor
-#: is exp((s - s*) t), so the negative ones are spaced evenly, until exp(s t) underflows. Those further out serve only
-#: narrow pulses, for which a geometric spacing is enough.
+#: exp((sqrt(s t) - sqrt(s* t))**2) to cancellation, so the positive ones are spaced as squares. Beside a pole the
+#: factor is exp((s - s*) t), so the negative ones are spaced evenly, until exp(s t) underflows. Those further out serve
+#: only narrow pulses, for which a geometric spacing is enough.
 _FURTHER = 1.5 ** np.arange(1.0, 14)
 RIGHT = np.append(1 + 9 * np.arange(13.0) ** 2, 1300 * _FURTHER)
 LEFT = -np.append(np.arange(3.0, 720, 4), 720 * _FURTHER)

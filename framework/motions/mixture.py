@@ -19,9 +19,12 @@ from resetsearch.laws.averaged import TYPICAL, Averaged
 from resetsearch.laws.blend import Blend
 from resetsearch.layers.attempt import Attempt
 from resetsearch.motions.domain import Axis, Domain
-from resetsearch.motions.motion import Motion, killed_motion, propagator_of
+from resetsearch.motions.mixed_walk import MixedWalk
+from resetsearch.motions.motion import Motion, killed_motion, propagator_of, walk_of
 from resetsearch.motions.observables import Functional, Observables
 from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.tariff import Weight
+from resetsearch.motions.walk import Walk
 from resetsearch.numerics.averaging import Listed, Spread
 
 #: The tolerance of an averaged law. It is a tenth of the tightest accuracy that is promised for a mean.
@@ -101,6 +104,11 @@ class MixedMotion(Motion):
         """The average of the members' propagators."""
         return _MixedPropagator(self._member, self._spread)
 
+    def walk(self, shell: float) -> Walk:
+        """The members' walks, of which one is drawn for each attempt."""
+        values, probabilities = self._spread.rule()
+        return MixedWalk(lambda index: walk_of(self._member(values[index]), shell), probabilities)
+
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """The mixture of the killed members."""
         return MixedMotion(lambda value: killed_motion(self._member(value), rate), self._spread)
@@ -127,6 +135,15 @@ class _MixedPropagator(Propagator):
 
         spread = self._spread.split_where(base, places)
         return _MixedObservables(lambda v: propagator_of(self._member(v)).densities(places), spread, len(places))
+
+    def integral(self, weight: Weight) -> Observables:
+        """A distance is counted from each member's own base."""
+
+        def of_member(value: Any) -> Observables:
+            motion = self._member(value)
+            return propagator_of(motion).integral(attrs.evolve(weight, domain=motion.domain))
+
+        return _MixedObservables(of_member, self._spread, 1)
 
     def distance_moment(self, power: int) -> Observables:
         """Each member's distance is counted from its own base."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, singledispatch
 from typing import Any, ClassVar
 
+import attrs
+
 from resetsearch import checks
 from resetsearch.calling import SAME_VALUE, inside
 from resetsearch.laws import BaseLaw, Exponential, as_law, certain
@@ -16,7 +18,8 @@ from resetsearch.motions.clocks import Clock
 from resetsearch.motions.domain import Domain
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
-from resetsearch.motions.walk import NoPositionsError, Walk
+from resetsearch.motions.tariff import Tilted, Weight
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError, Walk
 
 
 class Motion(ABC):
@@ -56,6 +59,7 @@ class Motion(ABC):
 
         With several targets, give a dict from each outcome to the law whose cdf is the probability to have ended with
         that outcome by the time t. Give an `Attempt` if the law of the total is known more accurately than their sum.
+        Raise `NotSolvedError` if no law is known; searches are then sampled from the `walk`.
         """
 
     def propagator(self) -> Propagator:
@@ -100,7 +104,29 @@ class Motion(ABC):
         >>> round(mortal.attempt.laws[Motion.KILLED].cdf(np.inf), 6)
         0.864665
         """
-        raise self.lacking("killed(rate)", "a SpatialRate")
+        raise NotSolvedError(str(self.lacking("killed(rate)", "a SpatialRate")))
+
+    def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
+        r"""Optional: the Feynman-Kac transform :math:`E[e^{-\lambda A}]` for each outcome, at complex :math:`\lambda`.
+
+        It gives the whole distribution of an `Accumulated` quantity, and that of a search with a `Return`. The result
+        maps an array of :math:`\lambda` to a dict from each outcome to the logarithms and their errors. A real
+        :math:`\lambda < 0` at which the expectation diverges gives NaN.
+
+        Parameters
+        ----------
+        running
+            A number or a function of position, whose integral over the attempt is :math:`A`.
+        terminal
+            If given, a function whose value at the place of killing is added to :math:`A`.
+
+        Examples
+        --------
+        >>> logs, errors = Diffusive().motion(Line()).tilted(1.0, None)(np.array([4 + 0j]))["hit"]
+        >>> logs.real.round(9)
+        array([-2.])
+        """
+        raise NotSolvedError(f"{self!r} has no tilted(running, terminal), which the distribution of a cost needs")
 
     def on_clock(self, speed: float, exponent: float = 1.0, *, subordinated: bool = False) -> "Motion":
         r"""The same paths, followed up to the operational time :math:`D t^\alpha`. The default serves any motion.
@@ -162,8 +188,8 @@ class Motion(ABC):
 
         Examples
         --------
-        >>> print(Intermittent(1, 1, 1).motion(Line()).lacking("walk(shell)", "paths"))
-        Intermittent has no walk(shell), so it cannot give paths: ...
+        >>> print(Diffusive().motion(HitDistribution(stats.expon())).lacking("walk(shell)", "paths"))
+        HitDistribution has no walk(shell), so it cannot give paths: ...
         """
         return NoPositionsError(
             f"{self!r} has no {method}, so it cannot give {question}: solve() and simulate() need none under a policy "
@@ -209,15 +235,41 @@ class OnClock(Motion):
 
     def walk(self, shell: float) -> Walk:
         """Return the original walk on this clock."""
-        if not self.clock.is_uniform:
-            return super().walk(shell)
         return self.clock.walk(walk_of(self.original, shell))
+
+    def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
+        """Divide the running cost by the speed of a uniform clock."""
+        if not self.clock.is_uniform:
+            return super().tilted(running, terminal)
+        speed = self.clock.speed
+        slower = attrs.evolve(running, strength=running.strength / speed) if callable(running) else running / speed
+        return self.original.tilted(slower, terminal)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """Rescale the rate on a uniform clock. Any other clock would make the rate time-dependent, and is refused."""
         if not self.clock.is_uniform:
             return super().killed(rate)
         return OnClock(killed_motion(self.original, as_rate(rate).times(1 / self.clock.speed)), self.clock)
+
+
+class WalkOnly(Motion):
+    """A motion of which only the walk is known."""
+
+    def __init__(self, walk: Walk) -> None:
+        self._walk = walk
+
+    def __repr__(self) -> str:
+        return type(self._walk).__name__
+
+    def first_passage(self) -> Attempt:
+        """Refuse, since a walk can only be sampled."""
+        raise NotSolvedError(
+            f"{self!r} is a walk, which has no known first-passage law. Simulated(walk, runs, until=...) measures one"
+        )
+
+    def walk(self, shell: float) -> Walk:
+        """Return the walk that was given to the constructor."""
+        return self._walk
 
 
 @singledispatch

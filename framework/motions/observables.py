@@ -91,3 +91,32 @@ class FormulaObservables(Observables):
         """Evaluate the formula, and return its values with their rounding errors."""
         values = self._formula(np.broadcast_to(self._places[which, None], t.shape), t)
         return values, np.where(values < np.inf, self._rounding * values, 0)
+
+
+class SummedObservables(Observables):
+    """The one function that is the sum of several ``parts``, with non-negative ``weights``."""
+
+    count = 1
+
+    def __init__(self, parts: Observables, weights: Floats) -> None:
+        self._parts, self._weights, self._every = parts, weights, np.arange(parts.count)
+        self.step, self.prefers_transform = parts.step, parts.prefers_transform
+        if parts.log_transform is not None:
+            self.log_transform = self._log_transform
+
+    def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
+        """Return the weighted sums of the parts' values and of their errors."""
+        times = np.broadcast_to(t.ravel(), (len(self._every), t.size))
+        values, errors = self._parts.at(self._every, times)
+        return (self._weights @ values).reshape(t.shape), (self._weights @ errors).reshape(t.shape)
+
+    @np.errstate(all="ignore")
+    def _log_transform(self, which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
+        assert self._parts.log_transform is not None
+        logs, errors = self._parts.log_transform(self._every, s)
+        values = np.exp(logs)
+        total = self._weights @ values
+        error = np.where(
+            total == 0, 0, self._weights @ np.where(values == 0, 0, np.abs(values) * errors) / np.abs(total)
+        )
+        return np.log(total)[None], error[None]

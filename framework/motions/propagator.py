@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resetsearch import checks
-from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.laws.precision import ROUNDING
 from resetsearch.motions.inverted import InvertedObservables
-from resetsearch.motions.observables import FormulaObservables, Observables
-from resetsearch.motions.walk import NoPositionsError
+from resetsearch.motions.observables import FormulaObservables, Observables, SummedObservables
+from resetsearch.motions.tariff import Weight
+from resetsearch.motions.walk import NoPositionsError, NotSolvedError
 
 
 class Propagator:
@@ -111,16 +111,23 @@ class Propagator:
         """
         raise NoPositionsError(f"{type(self).__name__} has no mean_distance(t), so a return's length is unknown")
 
-    def distance_at_killing(self) -> Estimate:
-        """For a killed motion: the mean distance from the base at which it is killed, counting 0 for a hit.
+    def integral(self, weight: Weight) -> Observables:
+        """Optional: the integral of ``weight(x)`` G(x, t) over x, as a function of t. `Accumulated` needs it.
+
+        Parameters
+        ----------
+        weight
+            A function that maps an array of positions to values that are not negative.
 
         Examples
         --------
-        >>> mortal = Diffusive().motion(FreeSpace()).killed(lambda x: 4 + 0 * x)
-        >>> round(mortal.propagator().distance_at_killing().value, 9)
-        0.5
+        >>> from resetsearch.motions.tariff import Weight
+        >>> Line().propagator().integral(Weight()).at(np.array([0]), np.array([[1.0]]))[0].round(6)
+        array([[0.5205]])
         """
-        raise NoPositionsError(f"{type(self).__name__} has no distance_at_killing(), so a return's length is unknown")
+        if weight.speed is not None and weight.rate is None and self._writes("mean_distance"):
+            return SummedObservables(self.distance_moment(1), np.array([weight.strength / weight.speed]))
+        raise NotSolvedError(f"{type(self).__name__} has no integral(weight), which the mean of a cost needs")
 
     @property
     def has_formula(self) -> bool:
@@ -228,6 +235,10 @@ class FromDensity(Propagator):
             other = self._fallback.densities(places)
             found.log_transform, found.is_diffusive = other.log_transform, other.is_diffusive
         return found
+
+    def integral(self, weight: Weight) -> Observables:
+        """Return the fallback's integral."""
+        return self._fallback.integral(weight) if self._fallback else super().integral(weight)
 
     def distance_moment(self, power: int) -> Observables:
         """Return the fallback's moment of the distance."""

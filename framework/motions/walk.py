@@ -1,27 +1,48 @@
 """Random steps of a motion, from which paths and trajectories are sampled."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
+from resetsearch.calling import UserFunction, function_of_x
 from resetsearch.layers.errors import NoPositionsError as NoPositionsError
+from resetsearch.layers.errors import NotSolvedError as NotSolvedError
 
 #: One position for each searcher, along the first axis: a real number, a complex number, or a row of coordinates.
 Positions = np.typing.NDArray[Any]
 
+#: For each searcher: the duration of a step, its end, and whether that is a hit.
+Steps = tuple[Floats, Positions, Bools]
+
 #: The default relative thickness of the shell within which a walk counts a hit, as in Bhat, De Bacco and Redner (2016).
 SHELL = 1e-3
+
+
+class WayHome(NamedTuple):
+    """Straight ways to the base: their lengths, and ``at(which, shares)``, the positions at those shares of some."""
+
+    lengths: Floats
+    at: Callable[[Integers, Floats], Any]
+
+
+def straight_way(points: Floats, home: Any) -> WayHome:
+    """Return the ways to ``home`` from points that are numbers or rows of coordinates."""
+    offsets = points - home
+    lengths = np.linalg.norm(offsets.reshape(len(offsets), -1), axis=1)
+    return WayHome(lengths, lambda which, shares: home + (offsets[which].T * (1 - shares)).T)
 
 
 class Walk(ABC):
     """A motion in steps of random duration. Set ``home``, and write `step`. A geometry's walk has diffusivity 1.
 
     The methods work on many searchers at once, and take all their randomness from ``rng``.
-    Optional: `interrupt`, which trajectories need, and `bridge` and `reach`, which add to the drawing.
-    With several targets, name them in ``outcomes`` and write `outcome`.
+    Optional: `interrupt`, which every question about positions needs, and `bridge` and `reach`, which add to a drawing.
+    With several targets, name them in ``outcomes`` and write `outcome`. A position may hold more than a place, such as
+    a velocity; `shown` then picks out the place. A walk that can stop at any given time writes `advance` too.
 
     Examples
     --------
@@ -51,8 +72,20 @@ class Walk(ABC):
     #: The step rate: the approximate number of steps per unit time, or 0 if unknown. It serves to refuse overlong runs.
     pace = 0.0
 
+    #: Whether there is any target to hit.
+    has_target = True
+
+    #: Whether a searcher stays in place during each step, and jumps at its end.
+    jumps = False
+
+    #: Whether stopping it at any time is cheap and loses nothing, so that it can be drawn as finely as is wanted.
+    is_stoppable = False
+
+    #: Whether `restart` needs to know where the attempt ended.
+    has_memory = False
+
     @abstractmethod
-    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
+    def step(self, rng: np.random.Generator, start: Positions) -> Steps:
         """An undisturbed step from each start: its duration (``inf`` will do), its end, and whether that is a hit.
 
         Parameters
@@ -68,6 +101,53 @@ class Walk(ABC):
         >>> end, hit
         (array([0., 0.]), array([ True,  True]))
         """
+
+    def advance(
+        self, rng: np.random.Generator, start: Positions, limit: Floats, *, once: bool = False, locate: bool = True
+    ) -> Steps:
+        """As `step`, but no searcher goes on for longer than its ``limit``. The default uses `step` and `interrupt`.
+
+        Parameters
+        ----------
+        rng, start
+            As for `step`.
+        limit
+            A time for each searcher, which may be ``inf``. One that reaches it has exactly this duration.
+        once
+            Whether to take a single step. Otherwise a walk may take several in one call.
+        locate
+            Whether the position of a searcher that reaches its limit is needed.
+
+        Examples
+        --------
+        >>> Line(50).walk(1e-3).advance(np.random.default_rng(0), np.full(2, 50.0), np.array([1.0, 2.0]))[0]
+        array([1., 2.])
+        """
+        duration, end, hit = self.step(rng, start)
+        is_cut = duration > limit
+        if locate and is_cut.any():
+            end, moved = np.where(is_cut, np.transpose(start), np.transpose(end)).T, is_cut & (limit > 0)
+            end[moved] = self.interrupt(rng, start[moved], limit[moved])
+        return np.minimum(duration, limit), end, hit & ~is_cut
+
+    def restart(self, rng: np.random.Generator, end: Positions, delay: Floats) -> Positions:
+        """Where the next attempt starts after a reset. By default that is at home, whatever went before.
+
+        Parameters
+        ----------
+        rng
+            A numpy generator.
+        end
+            Where each searcher was reset. It is meaningful only if ``has_memory`` is set.
+        delay
+            The time that passes before the next attempt.
+
+        Examples
+        --------
+        >>> Line(2).walk(1e-3).restart(np.random.default_rng(0), np.array([5.0]), np.zeros(1))
+        array([2.])
+        """
+        return first_positions(self, rng, len(end))
 
     def set_out(self, rng: np.random.Generator, count: int) -> Positions | None:
         """The starting points of ``count`` attempts, if each is drawn afresh; ``None`` if all start at ``home``.
@@ -131,6 +211,85 @@ class Walk(ABC):
         """
         return np.column_stack([positions.real, positions.imag]) if np.iscomplexobj(positions) else positions
 
+    def coordinates(self, positions: Positions) -> Any:
+        """The x that a user's function of position receives. By default it is what is `shown`.
+
+        Parameters
+        ----------
+        positions
+            The searchers' positions.
+
+        Examples
+        --------
+        >>> Disk().walk(1e-3).coordinates(np.array([3 + 4j]))
+        array([5.])
+        """
+        return self.shown(positions)
+
+    def placed(self, positions: Positions, x: Any) -> Positions:
+        """These positions, moved so that their `coordinates` are x. All else that they hold is kept.
+
+        Parameters
+        ----------
+        positions, x
+            The searchers' positions, and their new coordinates.
+
+        Examples
+        --------
+        >>> Disk().walk(1e-3).placed(np.array([3 + 4j]), np.array([10.0]))
+        array([6.+8.j])
+        """
+        return from_columns(np.reshape(x, (len(positions), -1)), positions)
+
+    def profile(self, function: UserFunction) -> Callable[[Positions], Floats]:
+        """A user's function of x, as a function of this walk's positions.
+
+        Parameters
+        ----------
+        function
+            The function, in the package's wrapper, which checks its results.
+
+        Examples
+        --------
+        >>> from resetsearch.calling import function_of_x
+        >>> Disk().walk(1e-3).profile(function_of_x(np.square, "f"))(np.array([3 + 4j]))
+        array([25.])
+        """
+        on_arrays = function_of_x(function, function.name)
+        return lambda positions: on_arrays(np.asarray(self.coordinates(positions), dtype=float))
+
+    def way_home(self, rng: np.random.Generator, positions: Positions) -> WayHome:
+        """The straight way from each position to the base, which a `Return` takes.
+
+        Parameters
+        ----------
+        rng, positions
+            A numpy generator, and the searchers' positions.
+
+        Examples
+        --------
+        >>> Disk().walk(1e-3).way_home(np.random.default_rng(0), np.array([4 + 4j])).lengths
+        array([5.])
+        """
+        return straight_way(self.shown(positions), self.shown(np.array([self.home]) * 1.0)[0])
+
+    def adapted(self, scale: float, *, detailed: bool) -> "Walk":
+        """The walk of the same motion that suits a run. By default that is this one.
+
+        Parameters
+        ----------
+        scale
+            The factor by which to multiply the time step, if the walk has one.
+        detailed
+            Whether positions will be needed at many times, or in all their coordinates.
+
+        Examples
+        --------
+        >>> SDE(lambda x: -x, 1.0, [1.0], None, step=0.1).adapted(4, detailed=False).time_step
+        0.4
+        """
+        return self
+
     def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
         """Where each searcher is in mid-step, given that its step has not ended.
 
@@ -187,43 +346,21 @@ class Walk(ABC):
         return np.zeros(len(start))
 
 
-class ForwardingWalk(Walk):
-    """A walk that delegates every method to the ``original`` walk. A subclass overrides what it changes."""
+def first_positions(walk: Walk, rng: np.random.Generator, count: int) -> Positions:
+    """Return the positions from which ``count`` searchers set out on their first attempt."""
+    home, drawn = np.asarray(walk.home) * 1.0, walk.set_out(rng, count)
+    return np.array(np.broadcast_to(home if drawn is None else drawn, (count, *home.shape)), dtype=home.dtype)
 
-    def __init__(self, original: Walk) -> None:
-        self.original, self.home, self.outcomes, self.pace = original, original.home, original.outcomes, original.pace
-        self.lockstep = original.lockstep  # type: ignore[misc]
 
-    def step(self, rng: np.random.Generator, start: Positions) -> tuple[Floats, Positions, Bools]:
-        """Take a step of the original walk."""
-        return self.original.step(rng, start)
+def as_columns(positions: Positions) -> Floats:
+    """Return positions of any kind as rows of real numbers."""
+    if np.iscomplexobj(positions):
+        return np.column_stack([positions.real, positions.imag])
+    return positions.reshape(len(positions), math.prod(positions.shape[1:]))
 
-    def set_out(self, rng: np.random.Generator, count: int) -> Positions | None:
-        """Draw starting points as the original walk does."""
-        return self.original.set_out(rng, count)
 
-    def outcome(self, end: Positions) -> Integers:
-        """Return the outcomes that the original walk assigns."""
-        return self.original.outcome(end)
-
-    def is_lost(self, positions: Positions) -> Bools | None:
-        """Return where the original walk cannot reach the target."""
-        return self.original.is_lost(positions)
-
-    def shown(self, positions: Positions) -> Any:
-        """Convert positions for display as the original walk does."""
-        return self.original.shown(positions)
-
-    def interrupt(self, rng: np.random.Generator, start: Positions, elapsed: Floats) -> Positions:
-        """Sample positions in mid-step from the original walk."""
-        return self.original.interrupt(rng, start, elapsed)
-
-    def bridge(
-        self, rng: np.random.Generator, start: Any, end: Any, duration: float, times: Floats
-    ) -> Positions | None:
-        """Sample a bridge of the original walk."""
-        return self.original.bridge(rng, start, end, duration, times)
-
-    def reach(self, start: Positions) -> Floats:
-        """Return the radii of the original walk's steps."""
-        return self.original.reach(start)
+def from_columns(columns: Floats, like: Positions) -> Positions:
+    """Invert `as_columns`. ``like`` holds any number of positions of the wanted kind."""
+    if np.iscomplexobj(like):
+        return columns[:, 0] + 1j * columns[:, 1]
+    return np.ascontiguousarray(columns, dtype=float).reshape(len(columns), *like.shape[1:])

@@ -19,7 +19,8 @@ import numpy as np
 
 from resetsearch.arrays import Bools, Floats, Integers
 from resetsearch.engine.kernels import BLOCK, Words
-from resetsearch.moving.variates import Durations, Parameters, Sources, bridge_hit_fraction, refill
+from resetsearch.moving.variates import Durations, Parameters, Sources, refill
+from resetsearch.numerics.bridges import bridge_hit_fraction
 from resetsearch.numerics.compiled import compiled
 
 #: Every position has this many coordinates, of which the unused stay 0. Loops of a fixed length run twice as fast.

@@ -13,7 +13,8 @@ import numpy as np
 
 from resetsearch.arrays import Floats, Integers
 from resetsearch.engine.kernels import BLOCK
-from resetsearch.moving.variates import Parameters, Sources, bridge_hit_fraction, refill
+from resetsearch.moving.variates import Parameters, Sources, refill
+from resetsearch.numerics.bridges import bridge_hit_fraction
 from resetsearch.numerics.compiled import compiled
 
 #: A hit of probability below exp(-MAX_EXPONENT) is rarer than the least uniform number, 2**-53, so it is not drawn for.

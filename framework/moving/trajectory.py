@@ -8,6 +8,7 @@ import numpy as np
 
 from resetsearch.arrays import Bools, Floats
 from resetsearch.moving.layer import MovingLayer
+from resetsearch.paths import drawing
 from resetsearch.paths.trajectory import MAX_POINTS, Track, Trajectory
 
 #: The log first has room for this many steps, which is enough for most searches.
@@ -29,6 +30,10 @@ class Pursuit(Trajectory):
     """
 
     target: Track
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the searchers as `Trajectory.plot` does, and the target's centre in black."""
+        return drawing.draw(self.tracks, self.finder, None, ax, target=self.target)
 
 
 def _logged_search(layer: MovingLayer, stream: np.random.SeedSequence, until: float, shell: float) -> tuple[Any, float]:

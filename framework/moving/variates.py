@@ -4,7 +4,6 @@ This file calls `engine.kernels`, and both loops call this file. numba's cache d
 so after one, touch the files that call it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,20 +58,3 @@ def refill(state: Words, table: Table, buffer: Floats, is_signed: bool) -> None:
         draw(table, words, cells, block)
         for i in range(BLOCK if is_signed else 0):
             block[i] *= 1 - 2 * np.int64(words[i] & np.uint64(1))
-
-
-# Without its own setting it would inherit that of whichever loop is compiled first, and so would its last bit.
-@compiled(fastmath=False)
-def bridge_hit_fraction(rng: np.random.Generator, start: float, end: float, variance: float) -> float:
-    """Draw the fraction u of a step at which a Brownian bridge first reaches 0, given that it does.
-
-    The bridge runs from ``start`` > 0 to ``end``, and the free step has this ``variance``. Then u / (1 - u) is inverse
-    Gaussian, with the mean start / |end| and the shape start**2 / variance. Its reciprocal is drawn by the method of
-    Michael, Schucany and Haas, as one of the two roots of a quadratic in a squared normal number.
-    """
-    inverse_mean = abs(end) / start
-    half_square = (rng.standard_normal() / start) ** 2 * variance / 2
-    root = inverse_mean + half_square + math.sqrt(half_square) * math.sqrt(half_square + 2 * inverse_mean)
-    if rng.random() * (root + inverse_mean) > root:
-        root = inverse_mean * inverse_mean / root
-    return 1 / (1 + root)

@@ -55,6 +55,13 @@ PANELS_PER_BREAK = 20
 NEGLIGIBLE = 1e-3
 
 
+#: The probabilities, in each tail, at which the panels of a fixed rule end. Under one search in 1e9 lies in the first.
+RULE_EDGES = np.array([0, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.06, 0.25, 0.5])
+
+#: The nodes of each of those panels. They integrate a logarithm or a root over a decade to about 1e-4.
+RULE_POINTS = 5
+
+
 class Average(NamedTuple):
     """The averages and their errors; and the values and weights of a rule that gives them."""
 
@@ -77,6 +84,10 @@ class Spread(ABC):
     def typical(self, count: int) -> list[Any]:
         """About so many values that cover the distribution."""
 
+    @abstractmethod
+    def rule(self) -> tuple[list[Any], Floats]:
+        """Values and probabilities that stand in for the distribution where nothing is known of the integrand."""
+
     def split_where(self, function: Callable[[Any], float], levels: Floats) -> "Spread":
         """The same distribution, for integrands that have a kink or a peak where ``function`` passes these levels."""
         return self
@@ -92,6 +103,11 @@ class Listed(Spread):
     def typical(self, count: int) -> list[Any]:
         """All that matter, up to twenty times so many."""
         return self.values[: min(self._likely, 20 * count)] if self._is_endless else self.values
+
+    def rule(self) -> tuple[list[Any], Floats]:
+        """The likely values themselves."""
+        values, chances = self.likely()
+        return values, chances / chances.sum()
 
     def likely(self) -> tuple[list[Any], Floats]:
         """The values and their chances, without those of an endless list that are below rounding."""
@@ -184,6 +200,13 @@ class Continuous(Spread):
             for index, level in zip(*np.nonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != 0)), strict=True):
                 breaks.append(brentq(above, *BRACKETS[index : index + 2], args=(upper, levels[level]), xtol=EPSILON))
         return split
+
+    def rule(self) -> tuple[list[Any], Floats]:
+        """Gauss's rule in the probability, on panels that shrink toward both tails."""
+        nodes, weights = np.polynomial.legendre.leggauss(RULE_POINTS)
+        chances = (RULE_EDGES[:-1, None] + np.outer(np.diff(RULE_EDGES), (nodes + 1) / 2)).ravel()
+        shares = np.outer(np.diff(RULE_EDGES), weights / 2).ravel()
+        return self._values(False, chances) + self._values(True, chances), np.tile(shares, 2)
 
     def far_out(self) -> list[float]:
         """Values in both tails, down to a chance of 1e-7."""

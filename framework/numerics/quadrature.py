@@ -47,7 +47,8 @@ class Masses(NamedTuple):
 class Sample(NamedTuple):
     """A row of nodes and masses for each panel, and two errors of each panel's sum.
 
-    ``rough`` is the discretisation error, which refining removes. ``noise`` comes from the errors of f and g themselves.
+    ``rough`` is the discretisation error, which refining removes. ``noise`` comes from the errors of f and g
+    themselves.
     """
 
     nodes: Floats

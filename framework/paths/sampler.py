@@ -1,14 +1,22 @@
 """The `Sampler` through which the engine runs the event loop of `resetsearch.paths.events`."""
 
 import math
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from resetsearch.arrays import FOREVER, Floats, Integers, past_ties
-from resetsearch.engine.sampler import Batch, Sampler
-from resetsearch.engine.workload import attempts_of
-from resetsearch.paths.events import Searches, Walkers
+from resetsearch.engine.choice import sampler_of
+from resetsearch.engine.sampler import Batch, Sampler, substream
+from resetsearch.engine.workload import attempts_of, typical_time
+from resetsearch.layers.followed import Followed
+from resetsearch.layers.team import TeamLayer
+from resetsearch.motions.walk import SHELL
+from resetsearch.paths.events import Searches
+from resetsearch.paths.group import Group
+from resetsearch.paths.plan import Plan
+from resetsearch.paths.scales import paced
 
 #: The target number of attempts in one chunk, which is a fraction of a second of work.
 CHUNK_ATTEMPTS = 2**19
@@ -22,28 +30,50 @@ MAX_CHUNK = 2**15
 #: The largest number of searchers in a chunk, which bounds its memory.
 CHUNK_SEARCHERS = 2**20
 
+#: The first chunk is run in batches that grow by this factor from `MIN_CHUNK`, so that a small run is quick.
+BATCH_GROWTH = 8
+
+
+def expected_attempts(plan: Plan, guide: TeamLayer | None, until: float) -> float:
+    """Return a rough number of attempts in one search. Without a guide, each searcher is taken to make one."""
+    if until == math.inf and not any(party.walk.has_target for party in plan.parties):
+        return math.inf
+    return attempts_of(guide, until, follows_all=True) if guide else plan.n_searchers
+
+
+def expected_steps(plan: Plan, guide: TeamLayer | None, until: float) -> float:
+    """Return a rough number of steps in one search, or 0 if the walks state no step rate."""
+    pace = sum(party.walk.pace * party.size for party in plan.parties)
+    time = min(typical_time(guide), until) if guide and pace else until
+    return time * pace if time < math.inf else 0.0
+
 
 class PathSampler(Sampler):
-    """Samples search times by following the position of every searcher."""
+    """Samples search times, or accumulated values, by following the position of every searcher."""
 
-    #: The class that runs the event loop.
-    searches: type[Searches] = Searches
+    layer: Followed
 
-    def __init__(self, walkers: Walkers, until: float) -> None:
-        super().__init__(walkers.search, until)
-        self._walkers = walkers
+    def __init__(self, layer: Followed, until: float, shell: float) -> None:
+        super().__init__(layer, until)
+        self.plan: Plan = layer.plan(shell)
 
     @cached_property
     def attempts(self) -> float:
         """The expected work of one search: its attempts, its steps, and the redraws of a walk in lockstep."""
-        search, n = self._walkers.search, self.n_searchers
-        attempts = attempts_of(search, self.until, follows_all=True) + self._walkers.steps(self.until)
-        return n + max(attempts - n, 0) * n if self._walkers.walk.lockstep and not search.in_step else attempts
+        plan, guide, n = self.plan, self.layer.guide, self.n_searchers
+        attempts = expected_attempts(plan, guide, self.until) + expected_steps(plan, guide, self.until)
+        is_in_step = guide is not None and guide.members[0].copies == 1
+        return n + max(attempts - n, 0) * n if plan.parties[0].walk.lockstep and not is_in_step else attempts
 
     @property
     def n_searchers(self) -> float:
         """The number of searchers in one search."""
-        return self._walkers.search.n_searchers
+        return self.plan.n_searchers
+
+    @property
+    def outcomes(self) -> tuple[Hashable, ...]:
+        """The outcomes that end a search."""
+        return self.plan.outcomes
 
     @cached_property
     def chunk(self) -> int:
@@ -52,16 +82,47 @@ class PathSampler(Sampler):
         return int(2 ** max(math.floor(math.log2(wanted)), 0))
 
     def diverges(self, order: float) -> bool:
-        """Return whether the moment of this order is infinite, judged by the tail of the search time."""
-        return self._walkers.search.tail.diverges(order)
+        """Return whether the moment of this order is known to be infinite."""
+        guide, tariff = self.layer.guide, self.plan.tariff
+        if guide is None or tariff is None:
+            return guide is not None and guide.tail.diverges(order)
+        # A price that depends on position may vanish where the long attempts go.
+        is_as_long = isinstance(tariff.per_time, float) and tariff.per_time > 0
+        return guide.tail.exponent == 0 or (is_as_long and guide.tail.diverges(order))
 
     def prepare(self) -> None:
-        """Do nothing, because paths need no quantile tables."""
+        """Choose each party's walk and time step."""
+        self._pacings = [paced(party, self.plan, self.until) for party in self.plan.parties]
+
+    def _batch_sizes(self, is_first: bool) -> Iterator[int]:
+        """Yield sizes that do not depend on how many searches are wanted, so that no sample does either."""
+        done = 0
+        while True:
+            end = min(max(BATCH_GROWTH * done, MIN_CHUNK), self.chunk) if is_first and done < self.chunk else 0
+            size = end - done if end else self.chunk
+            yield size
+            done += size
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
-        """Fill ``times``. A full chunk is always simulated, so that no sample depends on how many are wanted."""
-        searches = self.searches(self._walkers, np.random.default_rng(stream), self.chunk)
-        searches.run(stop, min(float(past_ties(self.until)), FOREVER))
-        times[:] = searches.times[: len(times)]
-        outcomes = None if searches.outcomes is None else searches.outcomes[: len(times)]
-        return Batch(float(searches.resets[: len(times)].sum()), outcomes)
+        """Fill ``times`` one batch after another. A mixture may ask for more than one chunk in a call."""
+        plan, first, resets = self.plan, 0, 0.0
+        outcomes, costs = np.full(len(times), -1), np.empty(len(times))
+        for index, size in enumerate(self._batch_sizes(stream.spawn_key[0] == 0)):
+            if first >= len(times) or stop[0]:
+                break
+            rng, part = np.random.Generator(np.random.SFC64(substream(stream, index))), slice(first, first + size)
+            searches = Searches(plan, [Group(pacing, plan, rng, size) for pacing in self._pacings], rng, size)
+            searches.run(stop, min(float(past_ties(self.until)), FOREVER))
+            searches.warn_if_coarse()
+            wanted = len(times[part])
+            times[part] = (searches.values if plan.tariff else searches.times)[:wanted]
+            outcomes[part], resets = searches.outcomes[:wanted], resets + float(searches.resets[:wanted].sum())
+            under_way = (party.size * np.maximum(times[part] - party.start, 0) for party in plan.parties)
+            costs[part], first = times[part] if plan.tariff else sum(under_way), first + size
+        has_own_costs = plan.tariff or any(party.start for party in plan.parties)
+        return Batch(resets, outcomes, costs if has_own_costs else None)
+
+
+@sampler_of.register
+def _of_followed(layer: Followed, until: float = math.inf, shell: float = SHELL) -> Sampler:
+    return PathSampler(layer, until, shell)

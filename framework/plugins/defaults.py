@@ -1,12 +1,17 @@
-"""The plugins that the framework itself uses: Brownian motion, no resetting, and the return at a finite speed."""
+"""The plugins that the framework itself uses: Brownian motion, no resetting, a bare walk, and the way home."""
 
 import math
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import attrs
 
 from resetsearch import checks
+from resetsearch.arrays import Floats
+from resetsearch.calling import function_of_x, name_of, require_non_negative
 from resetsearch.laws import BaseLaw, certain
-from resetsearch.motions.motion import Motion
+from resetsearch.motions.motion import Motion, WalkOnly
+from resetsearch.motions.walk import Walk
 from resetsearch.plugins.adapter.geometry import default_motion_of, domain_of
 from resetsearch.plugins.geometry import Geometry
 from resetsearch.plugins.policy import ResetPolicy
@@ -68,22 +73,69 @@ class NoReset(ResetPolicy):
         return {}
 
 
-@attrs.frozen
-class Return:
-    r"""A ``reset_delay``: the searcher goes straight home at a constant speed, and cannot hit on the way.
+@attrs.frozen(slots=False, repr=False)
+class WalkGeometry(Geometry):
+    """The geometry for which a `Walk` stands in an `Experiment`."""
 
-    The delay is :math:`|x - x_0| / v`. For one diffusing searcher on a `Line` or an `Interval` the solver gives the
-    mean, the resets and the optimum. Sampling gives everything, for any number of searchers, and on a `Disk` too.
+    includes_motion: ClassVar[bool] = True
+    steps: Walk
+
+    def __repr__(self) -> str:
+        return repr(self.steps)
+
+    def default_motion(self) -> Motion:
+        """Return the motion that has this walk, and nothing else."""
+        return WalkOnly(self.steps)
+
+
+def _speed(speed: float | None) -> float | None:
+    return None if speed is None else checks.number("speed", speed)
+
+
+@attrs.frozen(repr=False)
+class Return:
+    r"""A ``reset_delay``: the searcher goes straight home, and cannot hit on the way. Give a speed, or else a time.
+
+    This is a non-instantaneous reset. Searchers that share a clock set out again together, once the last is home.
 
     Parameters
     ----------
     speed
-        :math:`v`, a length over a time.
+        :math:`v`, a length over a time. The delay is :math:`|x - x_0| / v`.
+    time
+        A numpy function that maps the distance :math:`|x - x_0|` to the delay.
 
     Examples
     --------
     >>> round(Experiment(Line(), Poisson(2.5), reset_delay=Return(2)).solve().mean, 6)
     2.516156
+    >>> Return(time=np.sqrt).time_for(np.array([4.0]))
+    array([2.])
     """
 
-    speed: float = checks.number_field("speed")
+    speed: float | None = attrs.field(default=None, converter=_speed)
+    time: Callable[[Floats], Any] | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if (self.speed is None) == (self.time is None):
+            raise TypeError("Return takes either a speed, or a function of the distance as time=..., and not both")
+        if self.speed is None and not callable(self.time):
+            raise TypeError(f"time must be a function of the distance, got {self.time!r}; a constant is a reset_delay")
+
+    def __repr__(self) -> str:
+        return f"Return(speed={self.speed!r})" if self.time is None else f"Return(time={name_of(self.time)})"
+
+    def time_for(self, distances: Floats) -> Floats:
+        """The times that the ways home take.
+
+        Parameters
+        ----------
+        distances
+            A flat array of their lengths.
+        """
+        if self.time is None:
+            assert self.speed is not None
+            return distances / self.speed
+        times: Floats = function_of_x(self.time, "Return's time")(distances)
+        require_non_negative(times, distances, "Return's time, whose x is the distance, must give values")
+        return times

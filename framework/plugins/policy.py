@@ -7,9 +7,9 @@ from typing import Any
 from resetsearch import checks
 from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw
-from resetsearch.motions.rate import Rate
+from resetsearch.motions.rate import AgeRate, Rate
 from resetsearch.plugins.adapter.overrides import descriptions, remembering
-from resetsearch.plugins.adapter.policy import reset_law_of, spatial_rate_of, with_stretched_fields
+from resetsearch.plugins.adapter.policy import adaptive_rate_of, reset_law_of, spatial_rate_of, with_stretched_fields
 from resetsearch.plugins.base import Plugin
 
 
@@ -71,7 +71,7 @@ class ResetPolicy(Plugin):
         return self._default("reset_distribution")
 
     def _default(self, method: str) -> BaseLaw:
-        if not descriptions(self, method) and spatial_rate_of(self):
+        if not descriptions(self, method) and (spatial_rate_of(self) or adaptive_rate_of(self)):
             raise ValueError(f"{self!r} has no law of reset times of its own, since they depend on the motion")
         return remembering(self, method, lambda: reset_law_of(self, method))
 
@@ -85,6 +85,19 @@ class ResetPolicy(Plugin):
         ...         return lambda x: 2.5 * (x > 1)
         >>> round(Experiment(Line(), Leash()).solve().mean, 6)
         1.132456
+        """
+        return None
+
+    def adaptive_rate(self) -> Callable[[Any, Floats, Floats], Any] | None:
+        """Optional: a rate of resets as a function of the position, the age and the time. It can only be sampled.
+
+        Examples
+        --------
+        >>> class Tiring(ResetPolicy):
+        ...     def adaptive_rate(self):
+        ...         return lambda x, age, time: 5 * age
+        >>> round(Experiment(Line(), Tiring()).simulate(2000, seed=1).mean)
+        1
         """
         return None
 
@@ -152,6 +165,11 @@ class StretchedPolicy(ResetPolicy):
     def spatial_rate(self) -> Rate | None:
         """Return the original spatial rate divided by the factor, if there is one."""
         rate = spatial_rate_of(self.policy)
+        return rate and rate.times(1 / self.factor)
+
+    def adaptive_rate(self) -> AgeRate | None:
+        """Return the original adaptive rate divided by the factor, if there is one."""
+        rate = adaptive_rate_of(self.policy)
         return rate and rate.times(1 / self.factor)
 
     def stretched(self, factor: float) -> ResetPolicy:

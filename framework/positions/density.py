@@ -22,8 +22,8 @@ from resetsearch.motions.observables import LONG, Observables
 from resetsearch.motions.walk import NoPositionsError
 from resetsearch.positions.ages import EXACT, ages_at, in_the_long_run
 from resetsearch.positions.averaging import average
-from resetsearch.solver.renewal import Renewal
 from resetsearch.solver.pointwise import UNDERFLOWED
+from resetsearch.solver.renewal import Renewal
 
 #: The relative rounding of a survival that is geometric.
 GEOMETRIC = 1e-11

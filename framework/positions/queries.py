@@ -1,4 +1,4 @@
-"""The position density and the mean square displacement, at the points that a user asks for."""
+"""The position density, the occupation and the mean square displacement, at the points that a user asks for."""
 
 import math
 from typing import Any
@@ -11,7 +11,9 @@ from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, like
 from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.motions.propagator import Propagator
+from resetsearch.positions.ages import FROM_GRIDS
 from resetsearch.positions.density import renewed, warn_of_lost_digits
+from resetsearch.positions.priced import Attempts
 
 #: The positions that are worked on at once. It bounds the memory of an inversion, which holds a row for each.
 BATCH = 256
@@ -26,14 +28,34 @@ def _checked_times(t: ArrayLike) -> Floats:
     return times
 
 
-def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t: ArrayLike) -> Any:
-    """The density at places and times that broadcast."""
+def places_and_times(propagator: Propagator, x: Any, t: ArrayLike) -> Any:
+    """A user's places and times, checked and broadcast against each other."""
     checks.same_index(x=x, t=t)
     places, times = propagator.checked_positions(x), _checked_times(t)
     try:
-        places, times = np.broadcast_arrays(places, times)
+        return np.broadcast_arrays(places, times)
     except ValueError:
         raise ValueError(f"x and t must broadcast, got shapes {places.shape} and {times.shape}") from None
+
+
+def occupation(searcher: SingleSearcher, propagator: Propagator, x: Any) -> Any:
+    """The mean local time at some places: what one attempt spends there, times the mean number of attempts."""
+    places, attempts = propagator.checked_positions(x), Attempts(searcher)
+    (distinct, index), number = np.unique(places.ravel(), return_inverse=True), attempts.number
+    batches = (propagator.densities(distinct[first : first + BATCH]) for first in range(0, len(distinct), BATCH))
+    values, errors = np.hstack([np.zeros((2, 0)), *map(attempts.during_one, batches)])
+    with np.errstate(invalid="ignore"):
+        is_exact = (values == 0) | (values == np.inf) | (number.value == np.inf and searcher.cannot_hit)
+        errors = np.where(is_exact, errors, errors * number.value + values * number.error)
+        values = np.where(values == 0, 0, values * number.value)
+    promises = np.full(len(values), FROM_GRIDS)
+    warn_of_lost_digits("occupation", values, errors, promises, lambda i: f"x = {distinct[i]:.6g}")
+    return like(values[index], places)
+
+
+def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t: ArrayLike) -> Any:
+    """The density at places and times that broadcast."""
+    places, times = places_and_times(propagator, x, t)
     flat, (distinct, index) = times.ravel(), np.unique(places.ravel(), return_inverse=True)
     values, errors, promises = np.zeros((3, len(flat)))
     # A steady state under a constant rate takes one value of a transform, whatever the number of places.

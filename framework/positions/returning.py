@@ -1,166 +1,91 @@
-"""The mean first-passage time of one searcher that returns to its base at a constant speed v at each reset.
+"""Resets that take the time of the way home: a quantity that is accumulated, and the steady state on the way.
 
-The searcher cannot hit while it returns, so the mean is that for instantaneous resets plus L / v, where L is the mean
-total length of the returns. With the propagator G and the reset time R,
+A searcher that returns at the speed v spends the time 1 / v per unit of length at each place between the base and
+where it was reset. By the renewal-reward theorem the steady state is, for one attempt,
 
-    M(t) = integral of |x - base| G(x, t) dx,
-    L = E[M(R)] / P(an attempt ends the search).
-
-A target that restarts the search adds its distance from the base, times its splitting probability, to E[M(R)]. The
-error estimate is that of the quadrature over R, together with those of the renewal formula.
+    (integral of R(t) G(x, t) dt + P(it is reset from beyond x) / v) / (its mean duration + its mean time home).
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from resetsearch.accuracy import Estimate
-from resetsearch.laws import BaseLaw, Exponential, integrals
-from resetsearch.layers.returning import Returning
-from resetsearch.layers.searcher import Repeating, Scheduled
-from resetsearch.layers.team import Search
+from resetsearch.arrays import Floats, like
+from resetsearch.calling import user_function
+from resetsearch.laws import BaseLaw, Exponential, certain
+from resetsearch.layers.errors import NoPositionsError, NotSolvedError
+from resetsearch.layers.searcher import Repeating
 from resetsearch.motions.domain import Axis, Domain
-from resetsearch.motions.motion import Motion
-from resetsearch.motions.observables import FormulaObservables
-from resetsearch.motions.propagator import Propagator
-from resetsearch.motions.walk import NoPositionsError
-from resetsearch.positions.ages import at_the_reset
-from resetsearch.positions.averaging import average
-from resetsearch.solver.choice import process_of, single_process_of
-from resetsearch.solver.process import SMOOTH_RTOL, Process
-from resetsearch.solver.renewal import Renewal
-
-#: M(t) is taken as constant beyond 2**MAX_OCTAVES times the first-passage time scale, which avoids overflow.
-MAX_OCTAVES = 200
+from resetsearch.motions.motion import Motion, propagator_of
+from resetsearch.motions.tariff import Weight
+from resetsearch.motions.walk import Walk, first_positions
+from resetsearch.positions import queries
+from resetsearch.positions.ages import FROM_GRIDS
+from resetsearch.positions.density import warn_of_lost_digits
+from resetsearch.positions.priced import Priced
 
 
-def distances_home(domain: Domain | None, geometry: object) -> dict[Hashable, float]:
-    """Return the distance from each target to the base. For a disk, that is the shortest distance."""
-    if not isinstance(domain, Axis) or not domain.targets or domain.dimension not in (1, 2):
-        raise NoPositionsError(
-            f"Return needs a Line, an Interval or a Disk, in which to measure the return, not {geometry!r}"
+def require_way_home(walk: Callable[[], Walk], motion: Motion, domain: Domain | None) -> None:
+    """Refuse a `Return` where there are no distances. An axis of one or of at least two dimensions has them."""
+    if isinstance(domain, Axis) and not 1 < domain.dimension < 2:
+        return
+    try:
+        steps, rng = walk().adapted(1.0, detailed=True), np.random.default_rng(0)
+        steps.way_home(rng, first_positions(steps, rng, 1))
+    except NoPositionsError as error:
+        raise NoPositionsError(f"Return needs positions, between which to measure the way home. {error}") from None
+
+
+def time_home(time_for: Callable[[Floats], Floats], speed: float | None, domain: Domain | None) -> Weight:
+    """Return the time of the way home, as a function of position."""
+    if domain is None:
+        raise NotSolvedError("the way home is solved only in a geometry that has a domain()")
+    return Weight(of_distance=time_for, domain=domain, speed=speed)
+
+
+def typical_delay(time_for: Callable[[Floats], Floats], domain: Domain | None) -> BaseLaw:
+    """Return an exponential law with the time scale of a return from the nearest target, for rough estimates."""
+    targets = domain.targets.values() if isinstance(domain, Axis) else ()
+    distances = [abs(end.position - domain.base) for end in targets]  # type: ignore[union-attr]
+    time = float(time_for(np.array([min(distances)]))[0]) if distances else 0.0
+    return Exponential(1 / time) if 0 < time < math.inf else certain(0.0)
+
+
+def steady_state(priced: Priced, speed: float | None, x: Any, t: ArrayLike) -> Any:
+    """Return the long-run density of a searcher whose value is its time with the ways home."""
+    propagator, searcher = propagator_of(priced.motion), priced.searcher
+    places, times = queries.places_and_times(propagator, x, t)
+    if (times < math.inf).any() or not isinstance(priced.domain, Axis):
+        raise NotSolvedError(
+            "under a Return, the density is solved in one coordinate and for t=inf: sample_positions() samples it at "
+            "any time"
         )
-    return {outcome: abs(end.position - domain.base) for outcome, end in domain.targets.items()}
-
-
-def typical_delay(distances: Mapping[Hashable, float], speed: float) -> BaseLaw:
-    """Return an exponential law with the time scale of a return, for estimates of the workload."""
-    return Exponential(speed / min(distances.values()))
-
-
-class _Returns(Process):
-    """The solver's process for a search with returns at a constant speed."""
-
-    def __init__(self, layer: Returning, tolerance: float) -> None:
-        self._layer, self._tolerance, search = layer, tolerance, layer.search
-        (self._searcher,) = search.searchers
-        self._instantaneous = process_of(Search(self._searcher.attempt, search.reset, search.n_searchers), tolerance)
-
-    def _if_never_reset(self, question: str) -> Process:
-        """Return the process without delays, which is exact if no reset occurs. Otherwise refuse the ``question``."""
-        if self._resets.value:
-            raise ValueError(
-                f"with Return, the solver gives the mean, the resets and the outcomes of one searcher, but not "
-                f"{question}: simulate(count, keep_times=True) samples everything"
-            )
-        return self._instantaneous
-
-    def _single_searcher(self) -> Process:
-        return self._instantaneous if self._layer.search.n_searchers == 1 else self._if_never_reset("those of several")
-
-    @cached_property
-    def _resets(self) -> Estimate:
-        return next(
-            single_process_of(Search(self._searcher.attempt, self._layer.search.reset).members[0]).reset_counts()
+    if not (isinstance(searcher, Repeating) and not searcher.endless_probability and not priced.domain.targets):
+        return queries.position_density(searcher, propagator, x, t)  # which the ways home do not change
+    cycle = priced.of_time().plus(priced.of_resets(priced.per_reset))
+    if cycle.value == math.inf:
+        raise NotSolvedError(
+            "attempts or ways home have no finite mean time, so use sample_positions() at finite times"
         )
-
-    def moments(self, order: float, unit: float) -> Iterator[Estimate]:
-        if order != 1 or not self._resets.value:
-            yield from self._if_never_reset("higher moments").moments(order, unit)
-            return
-        for searching in self._single_searcher().moments(1, unit):
-            yield (
-                searching
-                if searching.value == math.inf
-                else searching.plus(self._return_length.times(1 / (self._layer.speed * unit)))
-            )
-
-    @cached_property
-    def _return_length(self) -> Estimate:
-        """The mean total length L of the returns in one search."""
-        searcher, propagator = self._searcher, self._layer.propagator()
-        restart_distances = {
-            outcome: self._layer.distances[outcome] for outcome in searcher.attempt.restarts if outcome != Motion.KILLED
-        }
-        if isinstance(searcher, Scheduled):
-            return _on_schedule(searcher, propagator, restart_distances)
-        assert isinstance(searcher, Repeating)
-        renewal = Renewal(searcher, 1, self._tolerance)
-        total = (
-            propagator.distance_at_killing()
-            if Motion.KILLED in searcher.attempt.restarts
-            else _at_reset(searcher, propagator)
-        )
-        for outcome, distance in restart_distances.items():
-            total = total.plus(renewal.probability_first(searcher.attempt.laws[outcome]).times(distance))
-        return total.over(renewal.stop_probability)
-
-    def costs(self, mean: Estimate) -> Iterator[Estimate]:
-        return self._instantaneous.costs(mean)
-
-    def reset_counts(self) -> Iterator[Estimate]:
-        return self._single_searcher().reset_counts()
-
-    def outcome_probabilities(self, outcome: Hashable) -> Iterator[Estimate]:
-        return self._single_searcher().outcome_probabilities(outcome)
-
-    def laws(self) -> Iterator[BaseLaw]:
-        return self._if_never_reset("the whole law").laws()
-
-    def given(self, outcome: Hashable) -> Process:
-        return self._if_never_reset("the search given its outcome").given(outcome)
-
-    def promised_error(self) -> float:
-        return max(self._instantaneous.promised_error(), SMOOTH_RTOL)
-
-    def mean_lower_bound(self) -> float:
-        return self._instantaneous.mean_lower_bound()
+    distinct, index = np.unique(places.ravel(), return_inverse=True)
+    values, errors = priced.attempts.during_one(propagator.densities(distinct))
+    if speed is not None:
+        passing = np.array([_probability_to_pass(priced, priced.domain.base, place) for place in distinct.tolist()])
+        values, errors = values + passing[:, 0] / speed, errors + passing[:, 1] / speed
+    values, errors = values / cycle.value, (errors + values * cycle.relative) / cycle.value
+    promises = np.full(len(values), FROM_GRIDS)
+    warn_of_lost_digits("position density", values, errors, promises, lambda i: f"x = {distinct[i]:.6g} and t = inf")
+    return like(values[index], places)
 
 
-@process_of.register
-def _of_returning(layer: Returning, tolerance: float = integrals.TOLERANCE) -> Process:
-    return _Returns(layer, tolerance)
-
-
-@np.errstate(all="ignore")
-def _at_reset(searcher: Repeating, propagator: Propagator) -> Estimate:
-    """Return E[M(R)], the mean length of the return that a reset at the time R causes in one attempt."""
-    reset, moment, one = searcher.reset, propagator.distance_moment(1), np.zeros(1, dtype=np.int64)
-    if reset.rate and moment.log_transform:
-        logs, errors = moment.log_transform(one, np.array([reset.rate + 0j]))
-        return Estimate(1.0, float(errors[0, 0])).times(reset.rate * math.exp(logs[0, 0].real))
-    if reset.period == math.inf:
-        return Estimate(0.0)
-    ages = at_the_reset(reset)
-    (value,), (error,) = average(moment, ages)
-    # Small atoms that the policy does not declare would be missing from the total.
-    (total,), _ = average(FormulaObservables(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
-    return Estimate(float(value), float(error + (value < math.inf and value * abs(total / reset.chance_of_ever - 1))))
-
-
-def _on_schedule(searcher: Scheduled, propagator: Propagator, restart_distances: dict[Hashable, float]) -> Estimate:
-    """Return L under a schedule: the sum over attempts k of P(attempt k is reached) times its mean return length."""
-    cutoffs, moment = searcher.listing.cutoffs, propagator.distance_moment(1)
-    times = np.minimum(cutoffs, searcher.attempt.law.time_scale * 2.0**MAX_OCTAVES)
-    values, errors = (part[0] * (cutoffs < math.inf) for part in moment.at(np.zeros(1, dtype=np.int64), times[None]))
-    for outcome, distance in restart_distances.items():
-        ended = searcher.attempt.laws[outcome].at(cutoffs)
-        values, errors = values + distance * ended.cdf, errors + distance * ended.error
-    return Estimate(
-        *(
-            searcher.sum_over_attempts(lambda row, part=part: part[np.searchsorted(cutoffs, row.cutoffs)])  # type: ignore[misc]
-            for part in (values, errors)
-        )
-    )
+def _probability_to_pass(priced: Priced, base: float, place: float) -> Estimate:
+    """Return the probability that an attempt's way home passes a place. At the base, that is the mean of both sides."""
+    assert isinstance(priced.domain, Axis)
+    if place == base:
+        return priced.of_resets(1.0 if priced.domain.dimension > 1 else 0.5)
+    beyond = user_function(lambda y: 1.0 * ((y - place) * (place - base) > 0), "the way home", "x")
+    return priced.of_resets(Weight(beyond))

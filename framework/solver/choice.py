@@ -4,9 +4,11 @@ from functools import singledispatch
 
 from resetsearch.laws import integrals
 from resetsearch.layers.base import Layer
+from resetsearch.layers.errors import NotSolvedError
+from resetsearch.layers.followed import Followed
 from resetsearch.layers.memory import MarkovRenewal, MarkovResets
 from resetsearch.layers.mixture import MixtureLayer
-from resetsearch.layers.searcher import Repeating, Scheduled
+from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.layers.team import Member, TeamLayer
 from resetsearch.solver.memory import MarkovRenewalProcess, MarkovResetsProcess
 from resetsearch.solver.mixture import Mixture
@@ -32,17 +34,31 @@ def _of_team(layer: TeamLayer, tolerance: float = integrals.TOLERANCE) -> Proces
 
 
 @process_of.register
+def _of_followed(layer: Followed, tolerance: float = integrals.TOLERANCE) -> Process:
+    try:
+        solved = layer.solve()
+    except NotSolvedError as error:
+        raise NotSolvedError(f"{error}. simulate() samples this model, by following its paths") from None
+    return process_of(solved, tolerance)
+
+
+@process_of.register
 def _of_mixture(layer: MixtureLayer, tolerance: float = integrals.TOLERANCE) -> Process:
     return Mixture(layer, lambda member: process_of(member, tolerance))
 
 
 def single_process_of(member: Member, tolerance: float = integrals.TOLERANCE) -> SingleProcess:
     """Return the process of one of the identical searchers of a team member."""
-    if isinstance(member.searcher, Scheduled):
-        return ScheduleProcess(member.searcher, member.size, tolerance)
-    if isinstance(member.searcher, MarkovRenewal):
-        return MarkovRenewalProcess(member.searcher, member.size, tolerance)
-    if isinstance(member.searcher, MarkovResets):
-        return MarkovResetsProcess(member.searcher, member.size, tolerance)
-    assert isinstance(member.searcher, Repeating)
-    return Renewal(member.searcher, member.size, tolerance)
+    return process_of_searcher(member.searcher, member.size, tolerance)
+
+
+@singledispatch
+def process_of_searcher(searcher: SingleSearcher, size: int, tolerance: float) -> SingleProcess:
+    """Return the process of a searcher that represents ``size`` physical ones. Each kind of searcher registers."""
+    raise TypeError(f"the solver has no method for {type(searcher).__name__}")
+
+
+process_of_searcher.register(Scheduled, ScheduleProcess)
+process_of_searcher.register(Repeating, Renewal)
+process_of_searcher.register(MarkovRenewal, MarkovRenewalProcess)
+process_of_searcher.register(MarkovResets, MarkovResetsProcess)

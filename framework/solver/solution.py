@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from resetsearch import checks
 from resetsearch.accuracy import Estimate, warn
-from resetsearch.arrays import FOREVER, SAME_TIME, Floats, like, past_ties
+from resetsearch.arrays import SAME_TIME, Floats, like, past_ties
 from resetsearch.laws import BaseLaw, as_law, integrals
 from resetsearch.laws.logarithms import allowed_error
 from resetsearch.layers.base import Layer, data_warning

@@ -10,11 +10,13 @@ from resetsearch.arrays import Bools, Floats
 from resetsearch.engine.choice import sampler_of
 from resetsearch.laws import BaseLaw
 from resetsearch.models.experiment import Experiment
+from resetsearch.motions.derived_walks import StoppableWalk
 from resetsearch.motions.walk import NoPositionsError, Positions, Walk
-from resetsearch.paths.events import Searches, Walkers
+from resetsearch.paths.events import Searches
+from resetsearch.paths.group import Group, Pacing
+from resetsearch.paths.plan import Party, Plan
 from resetsearch.solver.solution import Solution
 from resetsearch.testing.forms import AGREEMENT, blaming, skip
-from resetsearch.testing.partners import undisturbed
 
 #: The limit on a sample mean's deviation, in standard errors. A normal mean exceeds it with the probability 2e-9.
 SIGMAS = 6.0
@@ -94,10 +96,10 @@ class _Interrupted(Walk):
 def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
     """The walk must sample the first-passage law, and must still do so if its first step is interrupted."""
     name, rng, until = type(walk).__name__, np.random.default_rng(seed), 16 * law.time_scale
-    search = undisturbed(law)
 
     def check(steps: Walk, method: str) -> None:
-        followed = Searches(Walkers(search, steps), rng, searches)
+        plan = Plan((Party(steps),))
+        followed = Searches(plan, [Group(Pacing(plan.parties[0]), plan, rng, searches)], rng, searches)
         followed.run(np.zeros(1, dtype=np.int64), until)
         if fault := _cdf_mismatch(followed.times, law.cdf, until):
             raise AssertionError(
@@ -115,7 +117,7 @@ def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
             )
         check(walk, "step")
     # In discrete time a step cannot be restarted from its middle.
-    if walk.lockstep or not law.traits.is_whole:
+    if walk.lockstep or not (law.traits.is_whole or isinstance(walk, StoppableWalk)):
         # Only a walk in lockstep must have the method interrupt, whose default raises NoPositionsError.
         missing = () if walk.lockstep else (NoPositionsError,)
         with blaming(f"{name}.interrupt"), contextlib.suppress(*missing):

@@ -7,6 +7,7 @@ from typing import Any
 from resetsearch.layers.attempt import Attempt
 from resetsearch.motions.motion import Motion, killed_motion, propagator_of, walk_of
 from resetsearch.motions.propagator import Propagator
+from resetsearch.motions.tariff import Tilted, Weight
 from resetsearch.motions.walk import Walk
 
 
@@ -63,6 +64,10 @@ class Assembled(Motion):
         if self._walk:
             return self._walk(shell)
         return walk_of(self._fallback, shell) if self._fallback else super().walk(shell)
+
+    def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
+        """Return the fallback motion's Feynman-Kac transform."""
+        return self._fallback.tilted(running, terminal) if self._fallback else super().tilted(running, terminal)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """Return the fallback motion, killed at this rate."""

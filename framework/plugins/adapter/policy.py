@@ -11,7 +11,7 @@ from resetsearch import checks
 from resetsearch.calling import inside
 from resetsearch.laws import BaseLaw, as_law, certain
 from resetsearch.laws.given import assemble
-from resetsearch.motions.rate import Rate, as_rate
+from resetsearch.motions.rate import AgeRate, Rate, as_rate
 from resetsearch.plugins.adapter.overrides import as_function, current, descriptions, kind_of, require_agreement
 
 
@@ -19,7 +19,7 @@ def reset_law_of(policy: Any, default_of: str | None = None) -> BaseLaw:
     """The law of the time to the next reset by the clock. See `descriptions` for ``default_of``."""
     found, name = descriptions(policy, default_of), type(policy).__name__
     if not found:
-        if spatial_rate_of(policy) is None:
+        if spatial_rate_of(policy) is None and adaptive_rate_of(policy) is None:
             raise TypeError(f"{name} must define survival(t)")
         return certain(math.inf)  # no clock sends the searcher home: its attempt ends by being killed
     methods = found[0]
@@ -42,6 +42,16 @@ def spatial_rate_of(policy: Any) -> Rate | None:
     with inside(policy, "spatial_rate"):
         rate = method() if callable(method) else None
     return None if rate is None else as_rate(rate, f"what {type(policy).__name__}.spatial_rate gives")
+
+
+def adaptive_rate_of(policy: Any) -> AgeRate | None:
+    """The rate of resets as a function of the position, the age and the time, if the policy has one."""
+    method = getattr(policy, "adaptive_rate", None)
+    with inside(policy, "adaptive_rate"):
+        rate = method() if callable(method) else None
+    if rate is None or isinstance(rate, AgeRate):
+        return rate
+    return AgeRate(rate, f"what {type(policy).__name__}.adaptive_rate gives")
 
 
 def with_stretched_fields(policy: Any, factor: float) -> Any:
