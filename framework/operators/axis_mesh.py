@@ -137,8 +137,8 @@ class AxisDiscretisation(Discretisation):
             flat = Field(function_of_x(0.0, "a function of x"), function_of_x(1.0, "D"), is_drift=False)
             fields = [*self._varying, *(attrs.evolve(flat, rate=function) for function in functions)]
             if reset_to is not None:
-                images = AxisMap(reset_to, self.axis).unclipped
-                fields.append(attrs.evolve(flat, force=function_of_x(lambda x: images(x) / self.unit, reset_to.name)))
+                images = reset_to.unclipped
+                fields.append(attrs.evolve(flat, force=function_of_x(lambda x: images(x) / self.unit, reset_to.function.name)))
             try:
                 self._surveys[key] = surveyed(fields, base, end, self.unit)
             except BrokenFieldError as error:
@@ -199,7 +199,7 @@ class _Mesher:
                 features = np.union1d(features, [kink])
         if self._demands.reset_to is None:
             return features
-        reset_to = AxisMap(self._demands.reset_to, self._owner.axis)
+        reset_to = self._demands.reset_to
         samples = np.union1d(features, Elements(features, POINTS[0]).samples)
         forward = backward = np.setdiff1d(features, ends[np.isinf(self._owner.ends)])
         for _ in range(GENERATIONS):
@@ -295,10 +295,3 @@ class _Mesher:
 
 def _halved(edges: Floats, chosen: Bools) -> Floats:
     return np.union1d(edges, (edges[:-1] + edges[1:])[chosen] / 2)
-
-
-@generator_of.register
-def _of_diffusion(motion: Diffusion) -> Generator:
-    field = motion.field
-    plain = AxisDiscretisation(motion.domain, [attrs.evolve(field, rate=None)], [isinstance(motion, Brownian)])
-    return Generator(plain, killing=field.rate)

@@ -95,11 +95,11 @@ class Demands:
     switching_rate: float
     #: For each mode, the factor by which its stiffness and absorption will be multiplied.
     speeds: Floats
-    #: The killing rate, if there is one. It is the first of the ``functions``.
+    #: The size of the killing rate, if there is one. It leaves layers as switching does.
     killing: Profile | None
     #: The functions that `Operator.weighted_mass` will get. They may have kinks and jumps.
     functions: tuple[Profile, ...]
-    #: The map that `Operator.jumps` will get, if any.
+    #: The `ResetMap` that `Operator.jumps` will get, if any.
     reset_to: Any
     #: What `Discretisation.extent` gave for the places at which densities will be asked, or None.
     extent: Hashable
@@ -140,5 +140,5 @@ class Discretisation(ABC):
         """Return a user's positions as an array, as `Propagator.checked_positions` does."""
 
     def profile(self, function: Any) -> Profile:
-        """Return a user's function of position, or a `Rate`, in the form that `Operator.weighted_mass` takes."""
+        """Return a `Rate` or a `Weight` in the form that `Operator.weighted_mass` takes."""
         return function  # type: ignore[no-any-return]

@@ -90,6 +90,15 @@ def continued(values: Floats, errors: Floats, ratios: NDArray[Any]) -> tuple[NDA
     return found, np.fmin(np.abs(found) * shares, bound)
 
 
+def demands_of(generator: Generator, s: complex, solve: Callable[[Sequence[Operator]], NDArray[Any]]) -> Demands:
+    """Return what a mesh for this generator must resolve."""
+    resets, killing = generator.resets, generator.killing
+    functions = (*(() if killing is None else (killing,)), *generator.weights)
+    rate, reset_to = (0.0, None) if resets is None else (resets.rate, resets.reset_to)
+    switching = float(generator.rates.sum(axis=1).max())
+    return Demands(s, rate, switching, generator.speeds, killing, functions, reset_to, generator.extent, solve)
+
+
 class Dynamics:
     """Solves one generator, and keeps its meshes and windows."""
 
@@ -128,13 +137,7 @@ class Dynamics:
             tried[:] = [system_of(operators, is_fine=False)]
             return np.asarray(Resolvent(tried[0], s, generator.start).forward.reshape(len(operators), -1))
 
-        functions = (*(() if generator.killing is None else (generator.killing,)), *generator.weights)
-        switching, reset_to = float(generator.rates.sum(axis=1).max()), resets and resets.reset_to
-        levels = generator.discretisation.levels(
-            Demands(
-                s, rate, switching, generator.speeds, generator.killing, functions, reset_to, generator.extent, solve
-            )
-        )
+        levels = generator.discretisation.levels(demands_of(generator, s, solve))
         return system_of(levels.coarse, is_fine=False), system_of(levels.fine, is_fine=True)
 
     # The Laplace domain.

@@ -21,7 +21,8 @@ from resetsearch.operators.delay import Delay
 from resetsearch.operators.dynamics import Dynamics, combined
 from resetsearch.operators.generator import Generator, Resets
 from resetsearch.operators.law import RESETS, SURVIVAL, ExitLaw
-from resetsearch.operators.motion import OperatorMotion
+from resetsearch.operators.motion import OperatorMotion, generator_of
+from resetsearch.motions.motion import Motion
 from resetsearch.operators.resolvent import Resolvent
 from resetsearch.operators.signals import Signals
 from resetsearch.operators.system import System
@@ -29,12 +30,16 @@ from resetsearch.operators.system import System
 
 @attrs.frozen(eq=False, slots=False)
 class OperatorMemory:
-    """The `Memory` of a motion with this generator, which has no resets yet."""
+    """The `Memory` of a motion, whose generator is found only when a search is solved."""
 
-    generator: Generator
-    domain: Domain
+    motion: Motion
     keeps_mode: bool
     reset_to: Any = None
+
+    @cached_property
+    def generator(self) -> Generator:
+        """The generator without resets."""
+        return generator_of(self.motion)
 
     def searcher(self, attempt: Attempt, reset: BaseLaw | Timetable, delay: BaseLaw) -> SingleSearcher:
         """Return the searcher: a motion of its own under Markovian resets, and otherwise a Markov renewal process."""
@@ -45,7 +50,9 @@ class OperatorMemory:
             return memoryless
         if rate is not None and isinstance(memoryless, Repeating):
             resets = Resets(rate, attempt.restarts, delay, self.reset_to, self.keeps_mode)
-            search = ResetMotion(attrs.evolve(self.generator, resets=resets), self.domain)
+            generator, domain = attrs.evolve(self.generator, resets=resets), self.motion.domain
+            assert domain is not None
+            search = ResetMotion(generator, domain)
             return MarkovResets(search.attempt, certain(math.inf), certain(0.0), memoryless, search)
         if self.reset_to is not None:
             raise NotSolvedError("reset_to is solved only under Poisson and SpatialRate: use simulate()")

@@ -17,6 +17,8 @@ from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
 from resetsearch.operators.dynamics import Dynamics
 from resetsearch.operators.generator import Generator
+from resetsearch.motions.tariff import Tilted, Weight
+from resetsearch.operators.tilted import TiltedTransforms
 from resetsearch.operators.law import ExitLaw, Exits
 from resetsearch.operators.propagator import OperatorPropagator
 
@@ -58,6 +60,12 @@ class OperatorMotion(Motion):
     @cached_property
     def _propagator(self) -> Propagator:
         return OperatorPropagator(self.exits.dynamics, self.domain)
+
+    def tilted(self, running: float | Weight, terminal: float | Weight | None) -> Tilted:
+        """Return the Feynman-Kac transform of each outcome. The ``terminal`` cost is paid at any reset too."""
+        profile = self.generator.discretisation.profile
+        costs = (profile(cost) if callable(cost) else cost for cost in (running, terminal or 0.0))
+        return TiltedTransforms(self.exits.dynamics, *costs)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """Return the motion that is also killed at this rate."""

@@ -71,10 +71,15 @@ class OperatorPropagator(Propagator):
         rows = cache(lambda system: system.densities(places))
         return OperatorObservables(self._by_extent[extent], lambda system, s: rows(system), len(places))
 
-    def _integral(self, weight: Profile) -> OperatorObservables:
+    def _integral(self, weight: Profile, *, in_delay: bool = False) -> OperatorObservables:
+        """Return the integral against a weight. With ``in_delay`` it includes the searchers that wait at an image."""
         dynamics = Dynamics(attrs.evolve(self._generator, weights=(*self._generator.weights, weight)))
         rows = cache(lambda system: system.load(weight)[None])
-        return OperatorObservables(dynamics, lambda system, s: rows(system), 1)
+        resets = self._generator.resets
+        if not (in_delay and self._generator.has_delay and resets and resets.reset_to):
+            return OperatorObservables(dynamics, lambda system, s: rows(system), 1)
+        waiting = cache(lambda system: system.load_in_delay(weight))
+        return OperatorObservables(dynamics, lambda system, s: rows(system) + system.time_in_delay(s) * waiting(system), 1)
 
     def integral(self, weight: Any) -> Observables:
         """Return the integral of the density times a function of position."""
@@ -82,7 +87,7 @@ class OperatorPropagator(Propagator):
 
     def distance_moment(self, power: int) -> Observables:
         """Return the integral of the density times a power of the distance from the base."""
-        return self._integral(lambda x: self._domain.distance_to_base(x) ** power)
+        return self._integral(lambda x: self._domain.distance_to_base(x) ** power, in_delay=True)
 
     def distance_at_killing(self) -> Estimate:
         """Return the transform at s = 0 of the integral against the distance times the killing rate."""

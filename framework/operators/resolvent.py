@@ -46,7 +46,7 @@ class Resolvent:
         self._balances: list[tuple[Floats, NDArray[Any], NDArray[Any]]] = []
         if system.returns_to_base:
             self._attempts = self._plain(system.starts.T).T
-            self._arrivals = system.transitions(s).T @ system.by_mode(system.resetting)
+            self._arrivals = system.transitions(s).T @ system.by_mode(system.arriving)
             self._visits = mean_visits(self._attempts @ self._arrivals.T, self._attempts @ losses)
             self.forward = start @ self._visits @ self._attempts
             return

@@ -160,16 +160,16 @@ class AxisOperator(Operator):
 
     def jumps(self, rate: Profile, restarts: Sequence[Hashable], reset_to: Any) -> Jumps:
         """Integrate by a Gauss rule between the edges and their preimages, where the integrand is smooth."""
-        elements, rule, reset_map = self.elements, gauss(self.elements.points), AxisMap(reset_to, self.axis)
+        elements, rule = self.elements, gauss(self.elements.points)
         edges = elements.edges
-        cuts = np.union1d(edges, preimages(reset_map, np.union1d(edges, elements.samples), edges))
+        cuts = np.union1d(edges, preimages(reset_to, np.union1d(edges, elements.samples), edges))
         x = (cuts[:-1, None] + np.diff(cuts)[:, None] * rule.nodes).ravel()
         weights = (np.diff(cuts)[:, None] * rule.weights).ravel() * np.minimum(rate(x), GREATEST_WEIGHT)
         sources = diagonal_matrix(weights) @ self._test_functions(x)
         for name in restarts:
             x = np.append(x, self.axis.targets[name].position)
             sources = sparse.vstack([sources, sparse.csr_matrix(self.absorption[name] @ self.one)], format="csr")
-        images, landings = reset_map(x), {}
+        images, landings = reset_to(x), {}
         is_free = np.ones(len(x), dtype=bool)
         for name, target in self.axis.targets.items():
             if (lands := images == target.position).any():

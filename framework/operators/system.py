@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, linalg
 
 from resetsearch.arrays import Bools, Floats
 from resetsearch.motions.motion import Motion
@@ -47,6 +47,9 @@ def mode_basis(rates: Floats, scale: float) -> Floats:
 
 class System:
     """The matrices that serve s of about the size ``scale``. Rows are by mode, and columns by `mode_basis`."""
+
+    #: The attributes that the constructor sets, which a system with further terms can take over.
+    FIELDS = ("generator", "operators", "_is_fine", "modes", "size", "_restarts", "_rate", "_basis", "mass", "one", "starts", "occupancy")
 
     def __init__(self, generator: Generator, operators: Sequence[Operator], scale: float, *, is_fine: bool) -> None:
         self.generator, self.operators, self._is_fine = generator, operators, is_fine
@@ -111,24 +114,36 @@ class System:
 
     # Resets.
 
-    @cached_property
-    def jumps(self) -> list[Jumps] | None:
-        """Each mode's resets, if they lead elsewhere than to the base."""
-        generator, resets = self.generator, self.generator.resets
-        if resets is None or resets.reset_to is None:
-            return None
-        killing = generator.killing if Motion.KILLED in self._restarts else None
-        found = []
+    def reset_rate(self, x: Any) -> Floats:
+        """Return the rate of resets at these positions."""
+        killing = self.generator.killing if Motion.KILLED in self._restarts else None
+        return self._rate + (np.zeros(len(x)) if killing is None else killing(x))
+
+    def weighted_jumps(self, weight: Profile) -> list[Jumps]:
+        """Return each mode's resets to an image, at their rate times a weight."""
+        generator, resets, found = self.generator, self.generator.resets, []
+        assert resets is not None
         for mode, (operator, speed) in enumerate(zip(self.operators, generator.speeds, strict=True)):
             # The assembler's targets absorb at its own speed, so the jumps are found on its clock and then sped up.
             def rate(x: Any, speed: float = speed) -> Floats:
-                return (self._rate + (np.zeros(len(x)) if killing is None else killing(x))) / speed
+                return self.reset_rate(x) * weight(x) / speed
 
             targets = [name for name in self._restarts if name in operator.absorption and mode not in generator.blind]
             slow = operator.jumps(rate, targets, resets.reset_to)
             landings = {name: speed * vector for name, vector in slow.landings.items()}
             found.append(Jumps(speed * slow.departures, speed * slow.arrivals, landings))
         return found
+
+    @cached_property
+    def jumps(self) -> list[Jumps] | None:
+        """Each mode's resets, if they lead elsewhere than to the base."""
+        resets = self.generator.resets
+        return None if resets is None or resets.reset_to is None else self.weighted_jumps(lambda x: np.ones(len(x)))
+
+    @cached_property
+    def arriving(self) -> NDArray[Any]:
+        """The vector whose product with y is the rate of resets that the searcher survives, which here is all."""
+        return self.resetting
 
     @cached_property
     def resetting(self) -> Floats:
@@ -216,6 +231,15 @@ class System:
     def densities(self, places: NDArray[Any]) -> Sparse:
         """Return the rows that give the density at these places, summed over the modes."""
         return sparse.hstack([operator.densities(places) for operator in self.operators], format="csr")
+
+    def weighted_mass(self, weight: Profile) -> Sparse:
+        """Return the mass matrix with a weight."""
+        return self._blocks([operator.weighted_mass(weight) for operator in self.operators], self._basis)
+
+    def load_in_delay(self, weight: Profile) -> Floats:
+        """Return the vector whose product with y is the rate of resets, each times the weight at its image."""
+        pairs = zip(self.jumps or (), self.operators, strict=True)
+        return np.concatenate([jumps.arrivals @ linalg.spsolve(op.mass, op.weighted_mass(weight) @ op.one) for jumps, op in pairs])
 
     def load(self, weight: Profile) -> Floats:
         """Return the vector whose product with y is the integral of the weight times the propagator."""

@@ -7,7 +7,6 @@ import pytest
 
 from resetsearch import Experiment, Searcher
 from resetsearch.geometries import FreeSpace, Interval, Line, Sphere
-from resetsearch.operators import axis_mesh  # noqa: F401 - It registers the generator of a diffusion.
 from resetsearch.operators.motion import OperatorMotion, generator_of
 from resetsearch.strategies import Diffusive, Drifting, InPotential, NoReset, Poisson, SpatialRate
 
