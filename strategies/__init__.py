@@ -16,6 +16,7 @@ from resetsearch.strategies.scaled_brownian import ScaledBrownian
 from resetsearch.strategies.schedules import Cutoffs, Growing, Luby
 from resetsearch.strategies.spatial_rate import SpatialRate
 from resetsearch.strategies.subdiffusive import Subdiffusive
+from resetsearch.strategies.switching import Switching
 
 __all__ = [
     "AdaptiveRate",
@@ -39,4 +40,5 @@ __all__ = [
     "ScaledBrownian",
     "SpatialRate",
     "Subdiffusive",
+    "Switching",
 ]

@@ -1,11 +1,13 @@
 """Diffusion in any potential, or with any drift."""
 
+import numbers
 from typing import Any
 
 import attrs
 
 from resetsearch.calling import function_of_x, name_of
 from resetsearch.diffusion.field import Field, number_or_function
+from resetsearch.diffusion.flow import Flow
 from resetsearch.diffusion.motion import Diffusion
 from resetsearch.motions.motion import Motion
 from resetsearch.plugins import Geometry, Searcher
@@ -22,6 +24,10 @@ def _drift(given: Any) -> Any:
 
 def _diffusivity(given: Any) -> Any:
     return number_or_function("diffusivity", given)
+
+
+def _diffusivity_or_zero(given: Any) -> Any:
+    return 0.0 if isinstance(given, numbers.Real) and given == 0 and given is not False else _diffusivity(given)
 
 
 def _diffusion(searcher: Any, geometry: Geometry, force: str) -> Diffusion:
@@ -73,7 +79,7 @@ class Langevin(Searcher):
     drift
         :math:`a(x)`, positive toward larger x, as a numpy function of the distance from the target's centre.
     diffusivity
-        A number, or a function of x.
+        A number, or a function of x. With 0 the searcher only drifts, as a mode of `Switching` may, and is sampled.
 
     Examples
     --------
@@ -82,8 +88,10 @@ class Langevin(Searcher):
     """
 
     drift: Any = attrs.field(converter=_drift, repr=name_of)
-    diffusivity: Any = attrs.field(default=1.0, converter=_diffusivity, repr=name_of)
+    diffusivity: Any = attrs.field(default=1.0, converter=_diffusivity_or_zero, repr=name_of)
 
     def motion(self, geometry: Geometry) -> Motion:
         """The solution of the diffusion equation with this drift."""
+        if not callable(self.diffusivity) and self.diffusivity == 0:
+            return Flow(axis_of(geometry, self), function_of_x(self.drift, f"{type(self).__name__}'s drift"))
         return _diffusion(self, geometry, "drift")

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from resetsearch import Diffusive, Experiment, Geometry, Model, ResetPolicy, Solution, Team
-from resetsearch.experiments.cli import data_options, motion_options, network_options, specs
+from resetsearch.calling import name_of
+from resetsearch.experiments.cli import data_options, memory_options, motion_options, network_options, specs
 from resetsearch.experiments.cli.output import count
 from resetsearch.laws import distributions
 from resetsearch.layers.team import CLOCKS
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--restart-on", metavar="A,B", help="outcomes that send a searcher home like a reset")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    for group in (motion_options, network_options, data_options):
+    for group in (motion_options, memory_options, network_options, data_options):
         group.add_arguments(parser)
 
 
@@ -49,14 +50,16 @@ def experiment_from(options: argparse.Namespace, fallback: Mapping[str, float] |
     if options.policy is None:
         return _whole_model(options)
     geometry, searcher = motion_options.motion_from(options, _geometry(options.geometry, options))
+    is_default = options.potential is None and options.searcher == motion_options.DEFAULTS["searcher"]
     return Experiment(
         geometry,
         specs.plugin(options.policy, ResetPolicy, fallback),
-        searcher,
+        memory_options.with_modes(options, searcher, is_default=is_default),
         n_searchers=options.searchers,
         clock=options.clock,
         reset_delay=_delay(options.delay),
         restart_on=_outcomes(options.restart_on, geometry),
+        reset_to=memory_options.reset_map_from(options, geometry),
     )
 
 
@@ -78,7 +81,7 @@ def _geometry(source: str, options: argparse.Namespace) -> Geometry:
 def _whole_model(options: argparse.Namespace) -> Model:
     if not specs.is_from_file(options.geometry):
         raise ValueError("the following arguments are required: policy (only a model from a file.py needs none)")
-    for name, default in (DEFAULTS | motion_options.DEFAULTS | network_options.DEFAULTS).items():
+    for name, default in (DEFAULTS | motion_options.DEFAULTS | memory_options.DEFAULTS | network_options.DEFAULTS).items():
         if getattr(options, name) != default:
             flag = name.replace("_", "-")
             raise ValueError(f"--{flag} does not go with a whole model, which sets that itself in its file")
@@ -124,6 +127,8 @@ def describe(experiment: Model) -> str:
         parts.append(f"delay {delay:g}" if isinstance(delay, float) else f"delay {other(delay)}")
     if experiment.restart_on:
         parts.append(f"restart on {', '.join(map(str, experiment.restart_on))}")
+    if experiment.reset_to is not None:
+        parts.append(f"reset to {name_of(experiment.reset_to)}")
     return ", ".join(parts)
 
 

@@ -21,6 +21,8 @@ _SETTING = re.compile(r"\s*(?P<key>[^\W\d]\w*)\s*=\s*(?P<value>\[[^\[\]]*\]|[^,\
 
 #: The other way to give these parameters.
 _FOR_DATA = {
+    "searchers": "; or use --switching and --mode",
+    "rates": "; or use --switching and --mode",
     "potential": "; for a table, use --potential FILE",
     "weights": "; a network's own file goes in the place of the geometry, with --start and --target",
 }
