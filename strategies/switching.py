@@ -36,9 +36,12 @@ def _searchers(given: Any) -> tuple[Searcher, ...]:
 def _rates(given: Any) -> tuple[tuple[float, ...], ...]:
     rows = list(np.asarray(given) if hasattr(given, "shape") else given) if np.iterable(given) else []
     if not rows or any(not np.iterable(row) or len(row) != len(rows) for row in rows):
-        raise ValueError(f"rates must be a square table, with a row and a column for each mode, got {reprlib.repr(given)}")
+        raise ValueError(
+            f"rates must be a square table, with a row and a column for each mode, got {reprlib.repr(given)}"
+        )
     return tuple(
-        tuple(checks.number(f"rates[{i}][{j}]", rate, zero=True) for j, rate in enumerate(row)) for i, row in enumerate(rows)
+        tuple(checks.number(f"rates[{i}][{j}]", rate, zero=True) for j, rate in enumerate(row))
+        for i, row in enumerate(rows)
     )
 
 
@@ -59,7 +62,9 @@ def stationary(rates: Floats) -> Floats:
     closed = [label for label in range(count) if not rates[classes == label][:, classes != label].any()]
     if len(closed) > 1:
         groups = " and ".join(str(np.flatnonzero(classes == label).tolist()) for label in closed)
-        raise ValueError(f"the rates have no unique stationary start, since the modes {groups} are never left: give start")
+        raise ValueError(
+            f"the rates have no unique stationary start, since the modes {groups} are never left: give start"
+        )
     first, *others = np.flatnonzero(classes == closed[0])
     times = np.zeros(len(rates))
     times[first], times[others] = 1, rates[first, others] @ mean_visits(rates[others][:, others], rates[others, first])
@@ -118,7 +123,9 @@ class Switching(Searcher):
     def __attrs_post_init__(self) -> None:
         count = len(self.searchers)
         if len(self.rates) != count:
-            raise ValueError(f"rates must have a row and a column for each of the {count} searchers, got {len(self.rates)}")
+            raise ValueError(
+                f"rates must have a row and a column for each of the {count} searchers, got {len(self.rates)}"
+            )
         if not isinstance(self.keep, bool | np.bool_):
             raise TypeError(f"keep must be True or False, got {reprlib.repr(self.keep)}")
         for name, modes in (("blind", self.blind), ("start", [self.start] if isinstance(self.start, int) else [])):
@@ -137,14 +144,18 @@ class Switching(Searcher):
         if isinstance(self.start, int):
             return np.asarray(np.eye(len(self.rates))[self.start])
         if len(self.start) != len(self.rates) or abs(sum(self.start) - 1) > TOTAL_SLACK:
-            raise ValueError(f"start must be a mode, or {len(self.rates)} probabilities that add up to 1, got {self.start}")
+            raise ValueError(
+                f"start must be a mode, or {len(self.rates)} probabilities that add up to 1, got {self.start}"
+            )
         return np.array(self.start) / sum(self.start)
 
     def motion(self, geometry: Geometry) -> Motion:
         """Return the modes' motions, coupled by the rates."""
         require_no_own_motion(geometry, self)
         if (domain := domain_of(geometry)) is None:
-            raise ValueError(f"Switching needs a geometry with a domain(), in which its modes can move, got {geometry!r}")
+            raise ValueError(
+                f"Switching needs a geometry with a domain(), in which its modes can move, got {geometry!r}"
+            )
         searchers, walls = [snapshot(searcher) for searcher in self.searchers], self.blind and domain.reflecting()
 
         def reflected(mode: int) -> Motion:
@@ -153,4 +164,6 @@ class Switching(Searcher):
 
         modes = [motion_in(searcher, geometry) for searcher in searchers]
         keeps_mode = bool(self.keep) and len(modes) > 1
-        return SwitchingMotion(domain, modes, self._generator(), self._probabilities(), frozenset(self.blind), keeps_mode, reflected)
+        return SwitchingMotion(
+            domain, modes, self._generator(), self._probabilities(), frozenset(self.blind), keeps_mode, reflected
+        )

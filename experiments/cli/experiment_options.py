@@ -81,7 +81,9 @@ def _geometry(source: str, options: argparse.Namespace) -> Geometry:
 def _whole_model(options: argparse.Namespace) -> Model:
     if not specs.is_from_file(options.geometry):
         raise ValueError("the following arguments are required: policy (only a model from a file.py needs none)")
-    for name, default in (DEFAULTS | motion_options.DEFAULTS | memory_options.DEFAULTS | network_options.DEFAULTS).items():
+    for name, default in (
+        DEFAULTS | motion_options.DEFAULTS | memory_options.DEFAULTS | network_options.DEFAULTS
+    ).items():
         if getattr(options, name) != default:
             flag = name.replace("_", "-")
             raise ValueError(f"--{flag} does not go with a whole model, which sets that itself in its file")

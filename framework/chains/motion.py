@@ -89,18 +89,18 @@ class MarkovChain(Motion):
     domain: Nodes
 
     def __init__(self, nodes: Nodes, killing: Floats | None = None) -> None:
-        self.domain, self._killing = nodes, killing
+        self.domain, self.killing = nodes, killing
         self._last_killed: MarkovChain | None = None
 
     def __repr__(self) -> str:
-        return "a network's chain" + ("" if self._killing is None else " under a SpatialRate")
+        return "a network's chain" + ("" if self.killing is None else " under a SpatialRate")
 
     def first_passage(self) -> Attempt:
         """The chain's absorption times. A network without a target has the usual outcome, which never comes."""
         from resetsearch.chains.chain import chain_of  # numba takes a while to load
         from resetsearch.chains.laws import ChainLaws
 
-        outcomes, killing = self.domain.outcomes, self._killing
+        outcomes, killing = self.domain.outcomes, self.killing
         solved = ChainLaws(chain_of(self.domain.setting, killing=killing))
         restarts = () if killing is None else (Motion.KILLED,)
 
@@ -119,11 +119,11 @@ class MarkovChain(Motion):
     def _propagator(self) -> Propagator:
         from resetsearch.chains.propagator import NetworkPropagator  # numba takes a while to load
 
-        return NetworkPropagator(self.domain.setting, self._killing)
+        return NetworkPropagator(self.domain.setting, self.killing)
 
     def walk(self, shell: float) -> Walk:
         """The jumps from node to node, which are exact and need no shell."""
-        return NetworkWalk(self.domain.setting) if self._killing is None else super().walk(shell)
+        return NetworkWalk(self.domain.setting) if self.killing is None else super().walk(shell)
 
     def tilted(self, running: float | Weight, terminal: Weight | None) -> Tilted:
         """The Feynman-Kac transform, by one linear solve for each lambda. It needs continuous time."""
@@ -132,7 +132,7 @@ class MarkovChain(Motion):
 
         if self.domain.includes_motion:
             raise NotSolvedError("in discrete time, only the mean of a cost that depends on the node is solved")
-        setting, killing = self.domain.setting, self._killing
+        setting, killing = self.domain.setting, self.killing
         prices = weights_at_nodes(running if callable(running) else Weight(strength=running), setting)
         at_killing = np.zeros(len(prices)) if terminal is None else weights_at_nodes(terminal, setting)
         names = [*self.domain.outcomes, *([] if killing is None else [Motion.KILLED])]
@@ -146,10 +146,10 @@ class MarkovChain(Motion):
                 "a SpatialRate needs continuous time, not motion='steps': use motion='walk'; or give each node a link "
                 "to one more target, and name that in restart_on"
             )
-        killing = np.zeros(len(setting.graph)) if self._killing is None else self._killing.copy()
+        killing = np.zeros(len(setting.graph)) if self.killing is None else self.killing.copy()
         killing += given.strength * values_at_free_nodes(given.function, setting, "rates")
         last = self._last_killed
-        if last is None or last._killing is None or not np.array_equal(last._killing, killing):
+        if last is None or last.killing is None or not np.array_equal(last.killing, killing):
             last = self._last_killed = MarkovChain(self.domain, killing)
         return last
 

@@ -10,7 +10,7 @@ from resetsearch.arrays import EPSILON, Complexes, Floats, Integers
 from resetsearch.chains.chain import chain_of
 from resetsearch.chains.node_functions import weights_at_nodes
 from resetsearch.chains.occupation import Occupation
-from resetsearch.chains.setting import Setting, is_one_node
+from resetsearch.chains.setting import Setting, node_indices
 from resetsearch.motions.observables import Observables, SummedObservables
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.tariff import Weight
@@ -28,15 +28,7 @@ class NetworkPropagator(Propagator):
 
     def checked_positions(self, x: Any) -> Integers:
         """The indices of the nodes that a user names."""
-        graph = self._setting.graph
-        if graph.labels is None and isinstance(x, np.ndarray | range):
-            numbers = np.asarray(x)
-            if numbers.dtype.kind in "iu" and ((numbers >= 0) & (numbers < len(graph))).all():
-                return numbers.astype(np.int64)
-        if is_one_node(graph, x):
-            return np.array(graph.index(x, "x"))
-        rows = [self.checked_positions(part) for part in (x.tolist() if isinstance(x, np.ndarray) else x)]
-        return np.array(rows, dtype=np.int64)
+        return node_indices(self._setting.graph, x)
 
     def densities(self, places: Integers) -> Observables:
         """The probabilities to be at these nodes."""

@@ -92,6 +92,18 @@ def is_one_node(graph: Graph, given: Any) -> bool:
     return isinstance(given, np.ndarray) and given.ndim == 0
 
 
+def node_indices(graph: Graph, x: Any) -> Integers:
+    """The indices of the nodes that a user names, in an array of the same shape."""
+    if graph.labels is None and isinstance(x, np.ndarray | range):
+        numbers = np.asarray(x)
+        if numbers.dtype.kind in "iu" and ((numbers >= 0) & (numbers < len(graph))).all():
+            return numbers.astype(np.int64)
+    if is_one_node(graph, x):
+        return np.array(graph.index(x, "x"))
+    rows = [node_indices(graph, part) for part in (x.tolist() if isinstance(x, np.ndarray) else x)]
+    return np.array(rows, dtype=np.int64)
+
+
 def _nodes(graph: Graph, given: Any, role: str) -> list[int]:
     if is_one_node(graph, given):
         return [graph.index(given, role)]

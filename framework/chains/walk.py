@@ -13,7 +13,7 @@ from resetsearch.arrays import Bools, Floats, Integers
 from resetsearch.calling import UserFunction
 from resetsearch.chains.graph import row_sums, rows_of
 from resetsearch.chains.node_functions import values_at_all_nodes
-from resetsearch.chains.setting import Setting
+from resetsearch.chains.setting import Setting, node_indices
 from resetsearch.motions.walk import NoPositionsError, Positions, Walk, WayHome
 
 
@@ -74,6 +74,8 @@ class NetworkWalk(Walk):
 
     def placed(self, positions: Positions, x: Any) -> Positions:
         """The indices of the nodes with the labels x."""
+        if self._setting.graph.labels is None:
+            return node_indices(self._setting.graph, np.asarray(x)).astype(float)
         return np.array([self._setting.graph.index(label, "x") for label in np.asarray(x).tolist()], dtype=float)
 
     def profile(self, function: UserFunction) -> Callable[[Positions], Floats]:

@@ -175,6 +175,16 @@ class FieldWalk(StoppableWalk):
         moved[:, ENDING] = heun.GOING_ON
         return moved
 
+    def directions(self, positions: Positions) -> Floats:
+        """The angle in the plane, and in higher dimensions the time for which the direction has diffused."""
+        return positions[:, TURNED]
+
+    def turned(self, positions: Positions, directions: Floats) -> Positions:
+        """The positions with these directions."""
+        moved = positions.copy()
+        moved[:, TURNED] = directions
+        return moved
+
     def shown(self, positions: Positions) -> Any:
         """Rows (x, y) in the plane, and otherwise the coordinate."""
         if self._axis.dimension != 2:

@@ -40,7 +40,9 @@ class FlowWalk(StoppableWalk):
         velocity: Floats = self._drift(places)
         if not np.isfinite(velocity).all():
             at = int(np.argmin(np.isfinite(velocity)))
-            raise ValueError(f"{self._drift.name} is {velocity[at]:g} at x = {places[at]:.6g}, where the searcher can go")
+            raise ValueError(
+                f"{self._drift.name} is {velocity[at]:g} at x = {places[at]:.6g}, where the searcher can go"
+            )
         return velocity
 
     def _runge_kutta(self, x: Floats, time: Floats) -> Floats:
@@ -102,5 +104,7 @@ class Flow(Motion):
         """Return the Runge-Kutta steps."""
         axis = self.domain
         if axis.dimension != 1 or any(target.reactivity < math.inf for target in axis.targets.values()):
-            raise NoPositionsError("a motion with the diffusivity 0 moves along a line, toward targets without a reactivity")
+            raise NoPositionsError(
+                "a motion with the diffusivity 0 moves along a line, toward targets without a reactivity"
+            )
         return FlowWalk(self._drift, axis)

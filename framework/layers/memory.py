@@ -31,6 +31,12 @@ class WholeSearch(Protocol):
     def reset_count(self, outcome: Hashable | None = None) -> Estimate:
         """Return the mean number of resets, given the outcome if one is named."""
 
+    def reset_numbers(self) -> dict[Hashable, BaseLaw]:
+        """Return for each outcome the defective law of the number of resets."""
+
+    def tilted(self, running: Any, terminal: Any) -> Any:
+        """Return the Feynman-Kac transform, as `Motion.tilted` does, with the ``terminal`` cost for each reset."""
+
     def reset_times(self) -> BaseLaw:
         """Return the law whose cdf is the mean number of resets by the time t, over that in a whole search."""
 

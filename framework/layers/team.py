@@ -104,7 +104,7 @@ def member_of(
     """
     wait = delay if isinstance(delay, BaseLaw) else certain(delay)
     require_one_hit(n_searchers, clock, needed)
-    if n_searchers > 1 and needed == 1 and attempt.memory is None:
+    if n_searchers > 1 and needed == 1:
         is_fixed = isinstance(reset, Timetable) or reset.period is not None
         if clock == "shared" or (is_fixed and wait.period is not None and not attempt.restarts):
             return Member(single_searcher(attempt.first_of(n_searchers), reset, wait), 1, n_searchers, start)

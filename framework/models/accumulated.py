@@ -114,7 +114,7 @@ def _solved(reductions: list[Reduction], change: Change, tariff: Tariff) -> Laye
         priced = first.priced(policy, per_time, per_reset)
     elif callable(per_time) or callable(per_reset):
         raise NotSolvedError("where a price depends on the position, the solver takes one searcher")
-    elif len(reductions) == 1 and guide.copies == 1:
+    elif len(reductions) == 1 and guide.copies == 1 and not first.remembers(policy):
         priced = Priced(guide.searcher, first.motion, None, None, guide.size * per_time, guide.size * per_reset)
     else:
         if per_time and any(reduction.returning or reduction.delay for reduction in reductions):

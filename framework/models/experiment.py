@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resetsearch import checks
+from resetsearch.calling import name_of
 from resetsearch.engine.cores import available_cores
 from resetsearch.laws import BaseLaw
 from resetsearch.laws.distributions import describe, is_distribution
@@ -50,6 +51,12 @@ def _outcomes(names: Any) -> tuple[Hashable, ...]:
     return tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
 
 
+def _reset_map(function: Any) -> Callable[[Any], Any] | None:
+    if function is not None and not callable(function):
+        raise TypeError(f"reset_to must be a function of the position, such as lambda x: x / 2, got {function!r}")
+    return function  # type: ignore[no-any-return]
+
+
 def _geometry(geometry: Any) -> Any:
     return WalkGeometry(geometry) if isinstance(geometry, Walk) else geometry
 
@@ -63,7 +70,8 @@ class Experiment(Model):
 
     .. math:: \frac{E[\min(H, R)] + d\,P(R < H)}{P(H \le R)}.
 
-    So a hit at the very moment of a reset counts as a hit. A reset wipes all of a searcher's memory.
+    So a hit at the very moment of a reset counts as a hit. A reset wipes all of a searcher's memory, unless
+    ``reset_to`` or a `Switching` searcher keeps some.
 
     Parameters
     ----------
@@ -82,6 +90,9 @@ class Experiment(Model):
         it, and its next reset is counted from the end of it.
     restart_on
         Outcomes that do not end the search, but send that searcher home like a reset; on a shared clock, all of them.
+    reset_to
+        For partial resetting: a function that maps the position at a reset to the next, in place of the base. It gets
+        an array of x, or one node of a network. Landing on or within a target is a hit, once any delay is over.
 
     Examples
     --------
@@ -96,6 +107,7 @@ class Experiment(Model):
     clock: str = attrs.field(default="independent", kw_only=True, converter=_clock)
     reset_delay: Any = attrs.field(default=0.0, kw_only=True, converter=_delay, repr=describe)
     restart_on: tuple[Hashable, ...] = attrs.field(default=(), kw_only=True, converter=_outcomes)
+    reset_to: Callable[[Any], Any] | None = attrs.field(default=None, kw_only=True, converter=_reset_map, repr=name_of)
 
     def __attrs_post_init__(self) -> None:
         require("geometry", self.geometry, Geometry)

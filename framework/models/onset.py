@@ -39,6 +39,8 @@ def _slope(geometry: Geometry, searcher: Searcher, clock: str, reset_delay: floa
     """The initial slope as a function of the number of searchers, in units of its squared time scale."""
     delay = checks.number("reset_delay", reset_delay, zero=True)
     search = Experiment(geometry, NoReset(), searcher, clock=clock, reset_delay=delay).reduced()
+    if Experiment(geometry, NoReset(), searcher).motion().attempt.memory is not None:
+        raise ValueError("the slope is not solved where a reset keeps the mode: optimize() says if resets help")
     if search.searchers[0].attempt.restarts:
         raise ValueError(f"the slope is not solved where runs fail, as in {geometry!r}: optimize() says if resets help")
     if search.end_of_data(at_all=True) < math.inf:

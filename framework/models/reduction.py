@@ -5,16 +5,19 @@ paths, and the solver gets whatever of them it has a method for.
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
+import attrs
 import numpy as np
 
 from resetsearch.laws import BaseLaw, as_law, certain
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.layers.base import Layer
 from resetsearch.layers.followed import PROBED_SHELL, Followed
+from resetsearch.layers.memory import MarkovRenewal, MarkovResets
 from resetsearch.layers.searcher import SingleSearcher, single_searcher
 from resetsearch.layers.team import Member, Search, TeamLayer, member_of
 from resetsearch.layers.timetable import Timetable
@@ -25,6 +28,7 @@ from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import AgeRate, Rate
 from resetsearch.motions.tariff import Tariff, Weight
 from resetsearch.motions.walk import NoPositionsError, NotSolvedError, Walk
+from resetsearch.operators.memory_motions import partially_reset
 from resetsearch.paths import sampler  # noqa: F401 (it registers the engine's sampler for a Followed layer)
 from resetsearch.paths.events import early_course
 from resetsearch.paths.law_walk import LawWalk
@@ -37,6 +41,7 @@ from resetsearch.plugins.defaults import Return
 from resetsearch.plugins.schedule import timetable_of
 from resetsearch.positions import returning
 from resetsearch.positions.priced import Priced
+from resetsearch.positions.priced_memory import PricedWholeSearch
 from resetsearch.positions.priced_process import PricedSearcher
 
 
@@ -54,6 +59,8 @@ class Reduction:
     def __init__(self, experiment: Any, start: float = 0.0, needed: int = 1) -> None:
         self.experiment, self.start, self.needed = experiment.snapshot(), start, needed
         self.motion: Motion = self.experiment.motion()
+        if experiment.reset_to is not None:
+            self.motion = partially_reset(self.motion, self.domain, experiment.reset_to)
         delay = experiment.reset_delay
         self.returning: Return | None = delay if isinstance(delay, Return) else None
         #: The delay after a reset, unless it depends on the position.
@@ -78,6 +85,8 @@ class Reduction:
         reset = _resets_of(policy)
         if isinstance(reset, BaseLaw) and not reset.traits.is_continuous and reset.at(np.zeros(1)).survival[0] == 0:
             raise ValueError(f"{policy!r} always resets at t = 0, so that no search can begin")
+        if self.returning and self.experiment.reset_to is not None:
+            raise ValueError("a Return goes to the base, so it cannot go with reset_to: give the delay as a time")
         if self.returning:
             returning.require_way_home(lambda: walk_of(self.motion, PROBED_SHELL), self.motion, self.domain)
         try:
@@ -111,21 +120,43 @@ class Reduction:
         )
 
     def search(self, policy: Policy, delay: float | BaseLaw | None = None) -> Search:
-        """Return the laws of the search, with any ``delay`` in place of its own. A `Return` is left out."""
+        """Return the laws of the search, with any ``delay`` in place of its own, but no `Return` or memory."""
         experiment, wait = self.experiment, self.delay if delay is None else delay
-        return Search(self._attempt(policy), _resets_of(policy), experiment.n_searchers, experiment.clock, wait)
+        return Search(self._memoryless(policy), _resets_of(policy), experiment.n_searchers, experiment.clock, wait)
+
+    def _memoryless(self, policy: Policy) -> Attempt:
+        """Return the attempt as if a reset wiped everything."""
+        attempt = self._attempt(policy)
+        return attempt if attempt.memory is None else attrs.evolve(attempt, memory=None)
+
+    def remembers(self, policy: Policy) -> bool:
+        """Return whether there are resets that keep something. It raises `NotSolvedError` if no law is known."""
+        if (attempt := self._attempt(policy)).memory is None:
+            return False
+        reset = _resets_of(policy)
+        return bool(attempt.restarts) or isinstance(reset, Timetable) or reset.period != math.inf
 
     def member(self, policy: Policy, delay: float | BaseLaw | None = None) -> Member:
         """As `search`, for a member of a team."""
         size, clock, wait = self.experiment.n_searchers, self.experiment.clock, self.delay if delay is None else delay
-        attempt, reset = self._attempt(policy), _resets_of(policy)
+        attempt, reset = self._memoryless(policy), _resets_of(policy)
         return member_of(attempt, reset, size, clock, wait, start=self.start, needed=self.needed)
 
     def one_searcher(self, policy: Policy | None = None) -> tuple[SingleSearcher, Propagator]:
         """Return one of the searchers, without any `Return`, and its propagator."""
         policy = policy or self.policy()
         self._require_independence(policy)
-        return self._single(policy), propagator_of(self.moving(policy))
+        searcher = self._single(policy)
+        return searcher, propagator_of(self._motion_of(searcher, policy))
+
+    def _motion_of(self, searcher: SingleSearcher, policy: Policy) -> Motion:
+        """Return the motion of one of the searcher's attempts, which under Markovian resets may be its whole search."""
+        if isinstance(searcher, MarkovRenewal):
+            raise NotSolvedError(
+                "where the mode is kept, positions and costs are solved only under Poisson, SpatialRate or no resets: "
+                "sample_positions() and simulate() sample them"
+            )
+        return cast(Motion, searcher.search) if isinstance(searcher, MarkovResets) else self.moving(policy)
 
     def _require_independence(self, policy: Policy) -> None:
         is_shared = self.experiment.n_searchers > 1 and self.experiment.clock == "shared"
@@ -142,8 +173,11 @@ class Reduction:
     def priced(self, policy: Policy, per_time: float | Weight, per_reset: float | Weight) -> Priced:
         """Return one of the searchers, which accumulates a quantity at these prices."""
         self._require_independence(policy)
-        rate, motion = spatial_rate_of(policy), self.moving(policy)
-        return Priced(self._single(policy), motion, self.domain, rate, per_time, per_reset)
+        if self.returning and self.remembers(policy):
+            raise NotSolvedError("a Return is not solved where the mode is kept, since that switches on the way home")
+        searcher, rate = self._single(policy), spatial_rate_of(policy)
+        kind: Any = PricedWholeSearch if isinstance(searcher, MarkovResets) else Priced
+        return cast(Priced, kind(searcher, self._motion_of(searcher, policy), self.domain, rate, per_time, per_reset))
 
     def priced_returns(self, policy: Policy) -> Priced:
         """Return one of the searchers, whose accumulated quantity is its search time with the ways home."""
@@ -151,9 +185,13 @@ class Reduction:
         return self.priced(policy, 1.0, returning.time_home(self.returning.time_for, self.returning.speed, self.domain))
 
     def solved_member(self, policy: Policy) -> Member:
-        """As `member`, but with any `Return` in it."""
-        if not self.returning:
+        """As `member`, but with any `Return` and any memory in it."""
+        if not self.returning and not self.remembers(policy):
             return self.member(policy)
+        if not self.returning:
+            if self.experiment.n_searchers > 1 and self.experiment.clock == "shared":
+                raise NotSolvedError("several searchers on a shared clock are not solved where a reset keeps something")
+            return Member(self._single(policy), self.experiment.n_searchers, 1, self.start)
         searcher = PricedSearcher(self.priced_returns(policy), self.guide(policy).searcher)
         return Member(searcher, self.experiment.n_searchers, 1, self.start)
 
@@ -167,7 +205,8 @@ class Reduction:
         """Return the reduced experiment, with its policy changed."""
         if not self.returning:
             with contextlib.suppress(NotSolvedError):
-                return self.search(self.policy(change))
+                if not self.remembers(policy := self.policy(change)):
+                    return self.search(policy)
         return on_paths([self], Stepping(), change, is_automatic=True)
 
     # Paths.
@@ -217,7 +256,7 @@ class Reduction:
         try:
             return walk_of(self.motion, shell), spatial or adaptive
         except NoPositionsError:
-            if not may_lack_positions:
+            if not may_lack_positions or self.moving(policy).attempt.memory is not None:
                 raise
             return LawWalk(self.moving(policy).attempt if spatial else self.motion.attempt), adaptive
 
@@ -226,7 +265,9 @@ def team_layer(reductions: Sequence[Reduction], change: Change) -> Layer:
     """Return the reduced team, with its policies changed."""
     if not any(reduction.returning for reduction in reductions):
         with contextlib.suppress(NotSolvedError):
-            return TeamLayer(tuple(r.member(r.policy(change)) for r in reductions), reductions[0].needed)
+            pairs = [(reduction, reduction.policy(change)) for reduction in reductions]
+            if not any(reduction.remembers(policy) for reduction, policy in pairs):
+                return TeamLayer(tuple(reduction.member(policy) for reduction, policy in pairs), reductions[0].needed)
     return on_paths(reductions, Stepping(), change, is_automatic=True)
 
 

@@ -107,6 +107,15 @@ class ForwardingWalk(StoppableWalk):
         moved = self.original.placed(self.inner(positions), x)
         return self.joined(moved, as_columns(positions)[:, -len(self._extra) :])
 
+    def directions(self, positions: Positions) -> Floats:
+        """Return the original walk's directions."""
+        return self.original.directions(self.inner(positions))
+
+    def turned(self, positions: Positions, directions: Floats) -> Positions:
+        """Turn the original walk's part of the positions, and keep the rest."""
+        moved = self.original.turned(self.inner(positions), directions)
+        return self.joined(moved, as_columns(positions)[:, -len(self._extra) :])
+
     def profile(self, function: UserFunction) -> Callable[[Positions], Floats]:
         """Evaluate the function as the original walk does."""
         of_inner = self.original.profile(function)

@@ -77,6 +77,16 @@ class Domain(ABC):
             f"the price of a restart depends on where the target {outcome!r} is hit, which is not solved"
         )
 
+    def reflecting(self) -> "Domain":
+        """Optional: the same layout with every target turned into a wall. A blind mode of `Switching` moves in it.
+
+        Examples
+        --------
+        >>> Interval().domain().reflecting().outcomes
+        ()
+        """
+        raise NoPositionsError(f"a blind mode needs targets that can reflect, which {self!r} lacks: leave out blind")
+
     def draw(self, ax: Any) -> None:
         """Optional: draw the targets and the walls behind a trajectory.
 
@@ -186,6 +196,10 @@ class Axis(Domain):
     def outcomes(self) -> tuple[Hashable, ...]:
         """The names of the targets, from left to right."""
         return tuple(self.targets)
+
+    def reflecting(self) -> "Axis":
+        """The same axis with a wall in the place of each target."""
+        return attrs.evolve(self, left=Boundary(self.left.position), right=Boundary(self.right.position))
 
     @property
     def is_plain(self) -> bool:

@@ -127,7 +127,9 @@ class SwitchingWalk(StoppableWalk):
     def placed(self, positions: Positions, x: Any) -> Positions:
         """Move each searcher within its mode."""
         return np.asarray(
-            self._gathered(positions, lambda mode, some, inner: self._joined(mode, self._walks[mode].placed(inner, x[some])))
+            self._gathered(
+                positions, lambda mode, some, inner: self._joined(mode, self._walks[mode].placed(inner, x[some]))
+            )
         )
 
     def directions(self, positions: Positions) -> Floats:
@@ -188,7 +190,9 @@ class PartialResetWalk(ForwardingWalk):
         """Advance the original walk. A searcher that has landed on a target hits at once."""
         duration, end, hit = np.zeros(len(start)), start.copy(), start[:, -1] >= 0
         if len(free := np.flatnonzero(~hit)):
-            duration[free], moved, hit[free] = self.original.advance(rng, self.inner(start[free]), limit[free], once=once)
+            duration[free], moved, hit[free] = self.original.advance(
+                rng, self.inner(start[free]), limit[free], once=once
+            )
             end[free, :-1] = as_columns(moved)
         return duration, end, hit
 

@@ -46,6 +46,11 @@ class MixedDomain(Domain):
         return self._outcomes
 
 
+def _refuse_memory(has_memory: bool) -> None:
+    if has_memory:
+        raise ValueError("Redrawn begins each attempt afresh, so it cannot keep a mode: give Switching keep=False")
+
+
 class MixedMotion(Motion):
     """The motion ``member(v)``, for a value v from the distribution ``spread``."""
 
@@ -62,6 +67,7 @@ class MixedMotion(Motion):
     def first_passage(self) -> Attempt:
         """Average the members' first-passage laws, in total and for each outcome."""
         typical = [motion.attempt for motion in self._typical]
+        _refuse_memory(any(attempt.memory is not None for attempt in typical))
         whole = self._average(lambda attempt: attempt.law)
 
         def law_of(outcome: Hashable) -> BaseLaw:
@@ -107,6 +113,7 @@ class MixedMotion(Motion):
     def walk(self, shell: float) -> Walk:
         """The members' walks, of which one is drawn for each attempt."""
         values, probabilities = self._spread.rule()
+        _refuse_memory(walk_of(self._typical[0], shell).has_memory)
         return MixedWalk(lambda index: walk_of(self._member(values[index]), shell), probabilities)
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:

@@ -227,6 +227,8 @@ class OnClock(Motion):
 
     def first_passage(self) -> Attempt:
         """Return the original laws on this clock."""
+        if self.original.attempt.memory is not None:
+            raise NotSolvedError("a motion whose resets keep something is not solved on another clock")
         return self.original.attempt.retimed(self.clock.law)
 
     def propagator(self) -> Propagator:

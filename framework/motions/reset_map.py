@@ -34,7 +34,9 @@ class ResetMap:
             x = np.array(walk.coordinates(old), dtype=float)
             images = np.asarray(self.function.raw(x), dtype=float)
             if images.shape not in (x.shape, x.shape[1:]):
-                raise TypeError(f"reset_to must give a position for each x, but for the shape {x.shape} it gave {images.shape}")
+                raise TypeError(
+                    f"reset_to must give a position for each x, but for the shape {x.shape} it gave {images.shape}"
+                )
             images = np.broadcast_to(images, x.shape)
             self._refuse(x, images, ~np.isfinite(images).reshape(len(x), -1).all(axis=1), "")
             return walk.placed(fresh, images), np.full(len(x), -1)
@@ -64,7 +66,9 @@ class AxisMap(ResetMap):
             if not boundary.is_target:
                 slack = WALL_SLACK * max(abs(boundary.position), abs(self.axis.base))
                 is_wrong |= outward * (images - boundary.position) > slack
-        self._refuse(x, images, is_wrong, f" in the domain, from {left.position:g} to {right.position:g}, or in a target")
+        self._refuse(
+            x, images, is_wrong, f" in the domain, from {left.position:g} to {right.position:g}, or in a target"
+        )
         return images
 
     def __call__(self, x: Floats) -> Floats:

@@ -241,6 +241,36 @@ class Walk(ABC):
         """
         return from_columns(np.reshape(x, (len(positions), -1)), positions)
 
+    def directions(self, positions: Positions) -> Floats:
+        """Where x is a radius: one number that holds each searcher's direction from the centre. By default it is 0.
+
+        Parameters
+        ----------
+        positions
+            The searchers' positions.
+
+        Examples
+        --------
+        >>> Disk().walk(1e-3).directions(np.array([-2 + 0j])).round(2)
+        array([3.14])
+        """
+        return np.angle(positions) if np.iscomplexobj(positions) else np.zeros(len(positions))
+
+    def turned(self, positions: Positions, directions: Floats) -> Positions:
+        """These positions, turned about the centre so that they have these `directions`.
+
+        Parameters
+        ----------
+        positions, directions
+            The searchers' positions, and their new directions.
+
+        Examples
+        --------
+        >>> Disk().walk(1e-3).turned(np.array([3 + 4j]), np.zeros(1))
+        array([5.+0.j])
+        """
+        return np.abs(positions) * np.exp(1j * directions) if np.iscomplexobj(positions) else positions
+
     def profile(self, function: UserFunction) -> Callable[[Positions], Floats]:
         """A user's function of x, as a function of this walk's positions.
 

@@ -23,15 +23,11 @@ from resetsearch import checks
 from resetsearch.arrays import Bools, Floats
 from resetsearch.calling import function_of_x
 from resetsearch.diffusion.field import Field, probes
-from resetsearch.diffusion.motion import Brownian, Diffusion
 from resetsearch.diffusion.panels import BrokenFieldError
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.propagator import distances
-from resetsearch.motions.reset_map import AxisMap
 from resetsearch.numerics.panels import lobatto
 from resetsearch.operators.discretisation import Demands, Discretisation, Levels
-from resetsearch.operators.generator import Generator
-from resetsearch.operators.motion import generator_of
 from resetsearch.operators.spectral_elements import AxisOperator, Elements, assembled, preimages
 from resetsearch.operators.survey import Survey, surveyed, wall_before
 
@@ -138,7 +134,9 @@ class AxisDiscretisation(Discretisation):
             fields = [*self._varying, *(attrs.evolve(flat, rate=function) for function in functions)]
             if reset_to is not None:
                 images = reset_to.unclipped
-                fields.append(attrs.evolve(flat, force=function_of_x(lambda x: images(x) / self.unit, reset_to.function.name)))
+                fields.append(
+                    attrs.evolve(flat, force=function_of_x(lambda x: images(x) / self.unit, reset_to.function.name))
+                )
             try:
                 self._surveys[key] = surveyed(fields, base, end, self.unit)
             except BrokenFieldError as error:

@@ -10,22 +10,31 @@ import numpy as np
 
 from resetsearch.accuracy import DIVERGENT, OUT_OF_REACH, Estimate
 from resetsearch.arrays import Floats
-from resetsearch.laws import BaseLaw, certain
+from resetsearch.laws import BaseLaw, DiscreteLaw, certain
+from resetsearch.laws.blend import thinned
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.memory import MarkovRenewal, MarkovResets, ModeKernel
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher, single_searcher
 from resetsearch.layers.timetable import Timetable
-from resetsearch.motions.domain import Domain
+from resetsearch.motions.motion import Motion
 from resetsearch.operators.delay import Delay
 from resetsearch.operators.dynamics import Dynamics, combined
 from resetsearch.operators.generator import Generator, Resets
 from resetsearch.operators.law import RESETS, SURVIVAL, ExitLaw
 from resetsearch.operators.motion import OperatorMotion, generator_of
-from resetsearch.motions.motion import Motion
-from resetsearch.operators.resolvent import Resolvent
+from resetsearch.operators.resolvent import Resolvent, factorised
 from resetsearch.operators.signals import Signals
 from resetsearch.operators.system import System
+
+#: The distribution of the number of resets is followed until a search goes on with this probability.
+UNREACHED = 1e-20
+
+#: The most resets for which it is followed, which take some seconds.
+MAX_RESETS = 50_000
+
+#: Its cdf must agree this well at the two levels, which is a tenth of the promised error.
+COUNT_TOLERANCE = 1e-6
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -92,6 +101,36 @@ class ResetMotion(OperatorMotion):
             found.append(np.array(landed + rows[row] @ resolvent.solve(system.after_resets(resolvent.forward, s))))
         value, error = combined(*found)
         return Estimate(float(value), float(error))
+
+    @np.errstate(all="ignore")
+    def reset_numbers(self) -> dict[Hashable, BaseLaw]:
+        """Return for each outcome the defective law of the number of resets, by following one attempt after another."""
+        dynamics, found = self.exits.dynamics, []
+        s = dynamics.zero if dynamics.mean_time < math.inf else dynamics.least_rate
+        for system in dynamics.systems(s):
+            factors, source = factorised(system.attempt_matrix(s)), self.generator.start @ system.starts
+            direct, landings = np.array([system.flux(name) for name in self.generator.outcomes]), system.landings
+            masses = [np.zeros(len(direct))]
+            while len(masses) < MAX_RESETS and (going := abs(source @ system.one)) > UNREACHED:
+                solution = factors.solve(source, trans="T")
+                masses[-1] = masses[-1] + direct @ solution
+                masses.append(landings @ solution)
+                source = system.after_resets(solution, s)
+            found.append(np.maximum(masses, 0))
+        coarse, fine = (np.cumsum(masses[: min(map(len, found))], axis=0) for masses in found)
+        if going > UNREACHED or not np.allclose(coarse, fine, rtol=COUNT_TOLERANCE, atol=0):
+            raise NotSolvedError(
+                f"the distribution of the number of resets is solved up to {MAX_RESETS:,} of them, where it keeps its "
+                "digits, and this search is beyond that: simulate(count, keep_times=True) samples it"
+            )
+        numbers, totals = np.arange(len(found[1]), dtype=float), found[1].sum(axis=0)
+        probabilities = totals / totals.sum() if not self.exits.never.value else totals
+        return {
+            name: thinned(DiscreteLaw(numbers, masses), Estimate(probability)) if probability else certain(math.inf)
+            for name, masses, probability in zip(
+                self.generator.outcomes, found[1].T, probabilities.tolist(), strict=True
+            )
+        }
 
     def reset_times(self) -> BaseLaw:
         """Return the law whose cdf is the mean number of resets by the time t, over that in a whole search."""

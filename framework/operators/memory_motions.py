@@ -65,7 +65,9 @@ class SwitchingMotion(Motion):
     def first_passage(self) -> Attempt:
         """Return the laws of the first attempt, and the memory of the mode if a reset keeps it."""
         attempt = self.solved.attempt
-        return attrs.evolve(attempt, memory=OperatorMemory(self.solved, keeps_mode=True)) if self.keeps_mode else attempt
+        return (
+            attrs.evolve(attempt, memory=OperatorMemory(self.solved, keeps_mode=True)) if self.keeps_mode else attempt
+        )
 
     def propagator(self) -> Propagator:
         """Return the density, summed over the modes."""

@@ -15,12 +15,12 @@ from resetsearch.motions.domain import Domain
 from resetsearch.motions.motion import Motion, OnClock
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
+from resetsearch.motions.tariff import Tilted, Weight
 from resetsearch.operators.dynamics import Dynamics
 from resetsearch.operators.generator import Generator
-from resetsearch.motions.tariff import Tilted, Weight
-from resetsearch.operators.tilted import TiltedTransforms
 from resetsearch.operators.law import ExitLaw, Exits
 from resetsearch.operators.propagator import OperatorPropagator
+from resetsearch.operators.tilted import TiltedTransforms
 
 
 class OperatorMotion(Motion):

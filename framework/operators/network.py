@@ -55,7 +55,9 @@ class NetworkOperator(Operator):
         images = reset_to(np.append(self.nodes[is_reset], into_targets.col[is_restart]))
         if np.isin(setting.outcome_index[images], restarting).any():
             raise NotSolvedError("reset_to lands on a target that restarts the searcher: use simulate()")
-        links = sparse.csr_matrix((np.append(rates[is_reset], into_targets.data[is_restart]), (rows, images)), (len(rates), size))
+        links = sparse.csr_matrix(
+            (np.append(rates[is_reset], into_targets.data[is_restart]), (rows, images)), (len(rates), size)
+        )
         landings = {name: links @ (setting.outcome_index == index) for index, name in enumerate(setting.outcomes)}
         return Jumps(sparse.diags(links @ np.ones(size), format="csr"), links[:, self.nodes], landings)
 
@@ -89,7 +91,9 @@ class NetworkDiscretisation(Discretisation):
             for index, name in enumerate(setting.outcomes)
         }
         mass, stiffness = factor * sparse.identity(len(nodes), format="csr"), sparse.diags(row_sums(inner)) - inner
-        return NetworkOperator(mass, stiffness, absorption, np.ones(len(nodes)), setting.start[nodes], setting, nodes, links)
+        return NetworkOperator(
+            mass, stiffness, absorption, np.ones(len(nodes)), setting.start[nodes], setting, nodes, links
+        )
 
     @cached_property
     def _levels(self) -> Levels:

@@ -79,7 +79,9 @@ class OperatorPropagator(Propagator):
         if not (in_delay and self._generator.has_delay and resets and resets.reset_to):
             return OperatorObservables(dynamics, lambda system, s: rows(system), 1)
         waiting = cache(lambda system: system.load_in_delay(weight))
-        return OperatorObservables(dynamics, lambda system, s: rows(system) + system.time_in_delay(s) * waiting(system), 1)
+        return OperatorObservables(
+            dynamics, lambda system, s: rows(system) + system.time_in_delay(s) * waiting(system), 1
+        )
 
     def integral(self, weight: Any) -> Observables:
         """Return the integral of the density times a function of position."""

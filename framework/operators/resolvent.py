@@ -24,7 +24,8 @@ from resetsearch.operators.system import System
 PIVOT_THRESHOLD = 0.1
 
 
-def _factorised(matrix: Sparse) -> Any:
+def factorised(matrix: Sparse) -> Any:
+    """Return the LU factors of a matrix whose pattern is nearly symmetric."""
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": PIVOT_THRESHOLD, "options": {"SymmetricMode": True}}
     matrix = matrix.tocsc()
     try:
@@ -41,7 +42,7 @@ class Resolvent:
     def __init__(self, system: System, s: complex, start: Floats) -> None:
         s = s if s.imag else s.real
         self._system, matrix = system, system.matrix(s)
-        self._factors, self._kind = _factorised(matrix), matrix.dtype
+        self._factors, self._kind = factorised(matrix), matrix.dtype
         losses, source = system.losses(s), start @ system.starts
         self._balances: list[tuple[Floats, NDArray[Any], NDArray[Any]]] = []
         if system.returns_to_base:

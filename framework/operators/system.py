@@ -49,7 +49,20 @@ class System:
     """The matrices that serve s of about the size ``scale``. Rows are by mode, and columns by `mode_basis`."""
 
     #: The attributes that the constructor sets, which a system with further terms can take over.
-    FIELDS = ("generator", "operators", "_is_fine", "modes", "size", "_restarts", "_rate", "_basis", "mass", "one", "starts", "occupancy")
+    FIELDS = (
+        "generator",
+        "operators",
+        "_is_fine",
+        "modes",
+        "size",
+        "_restarts",
+        "_rate",
+        "_basis",
+        "mass",
+        "one",
+        "starts",
+        "occupancy",
+    )
 
     def __init__(self, generator: Generator, operators: Sequence[Operator], scale: float, *, is_fine: bool) -> None:
         self.generator, self.operators, self._is_fine = generator, operators, is_fine
@@ -153,11 +166,12 @@ class System:
         return sum((self.flux(name) for name in self._restarts), self._rate * self.occupancy)
 
     @cached_property
-    def _landings(self) -> Floats:
-        found = np.zeros_like(self._fluxes)
-        for row, name in enumerate(self.generator.outcomes if self.jumps else ()):
-            found[row] = np.concatenate([j.landings.get(name, np.zeros(self.size)) for j in self.jumps or ()])
-        return found
+    def landings(self) -> NDArray[Any]:
+        """A row for each outcome, whose product with y is the rate of resets that land on that target."""
+        if self.jumps is None:
+            return np.zeros_like(self._fluxes)
+        rows = [[j.landings.get(name, np.zeros(self.size)) for j in self.jumps] for name in self.generator.outcomes]
+        return np.reshape(rows, self._fluxes.shape)
 
     def transitions(self, s: complex) -> NDArray[Any]:
         """Return Phi(s)."""
@@ -201,16 +215,20 @@ class System:
         switching = np.einsum("ik,ikj->ij", generator.rates, self._basis[:, None] - self._basis)
         return self._blocks(parts, self._basis) + self._blocks([op.mass for op in self.operators], switching)
 
+    def attempt_matrix(self, s: complex) -> Sparse:
+        """Return the matrix of the backward equation up to the first reset."""
+        return s * self.mass + self._stiffness
+
     def matrix(self, s: complex) -> Sparse:
         """Return the matrix of the backward equation."""
-        found = s * self.mass + self._stiffness
+        found = self.attempt_matrix(s)
         return found if self.jumps is None else found - self._arrivals(s)
 
     def exits(self, s: complex) -> NDArray[Any]:
         """Return the rows whose products with y are the transforms of the survival, of each outcome, and of resets."""
         survival = self.occupancy + self.time_in_delay(s) * self.resetting
         discount = self.transitions(s)[0].sum() if self.generator.has_delay else 1.0
-        return np.vstack([survival, self._fluxes + discount * self._landings, self.resetting])
+        return np.vstack([survival, self._fluxes + discount * self.landings, self.resetting])
 
     def losses(self, s: complex) -> NDArray[Any]:
         """Return the product of the whole equation's matrix with `one`, in which no terms cancel."""
@@ -239,7 +257,9 @@ class System:
     def load_in_delay(self, weight: Profile) -> Floats:
         """Return the vector whose product with y is the rate of resets, each times the weight at its image."""
         pairs = zip(self.jumps or (), self.operators, strict=True)
-        return np.concatenate([jumps.arrivals @ linalg.spsolve(op.mass, op.weighted_mass(weight) @ op.one) for jumps, op in pairs])
+        return np.concatenate(
+            [jumps.arrivals @ linalg.spsolve(op.mass, op.weighted_mass(weight) @ op.one) for jumps, op in pairs]
+        )
 
     def load(self, weight: Profile) -> Floats:
         """Return the vector whose product with y is the integral of the weight times the propagator."""

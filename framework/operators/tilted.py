@@ -41,7 +41,12 @@ class TiltedSystem(System):
 
     def __init__(self, plain: System, running: Cost, terminal: Cost, tilt: complex) -> None:
         vars(self).update({name: value for name, value in vars(plain).items() if name in System.FIELDS})
-        self._plain, self._running, self._terminal, self._tilt = plain, running, terminal, tilt if tilt.imag else tilt.real
+        self._plain, self._running, self._terminal, self._tilt = (
+            plain,
+            running,
+            terminal,
+            tilt if tilt.imag else tilt.real,
+        )
 
     def _parts(self, linear: Callable[[Profile], Any], factor: Callable[[Any], Any]) -> list[Any]:
         """Apply a linear map of real weights to the real and the imaginary part of factor(-lambda c)."""
@@ -72,7 +77,10 @@ class TiltedSystem(System):
         found = []
         for whole, *pieces in zip(plain, *parts, strict=True):
             pairs = list(zip(factors, pieces, strict=True))
-            landings = {name: sum(f * piece.landings.get(name, 0) for f, piece in pairs) + 0 * vector for name, vector in whole.landings.items()}
+            landings = {
+                name: sum(f * piece.landings.get(name, 0) for f, piece in pairs) + 0 * vector
+                for name, vector in whole.landings.items()
+            }
             found.append(Jumps(whole.departures, sum(f * piece.arrivals for f, piece in pairs), landings))
         return found
 
@@ -109,7 +117,9 @@ class TiltedTransforms:
     def __init__(self, dynamics: Dynamics, running: Cost, terminal: Cost) -> None:
         generator = dynamics.generator
         if callable(terminal) and generator.resets and set(generator.resets.restarts) - {Motion.KILLED}:
-            raise NotSolvedError("a price that depends on x is not solved where a target restarts with memory: use simulate()")
+            raise NotSolvedError(
+                "a price that depends on x is not solved where a target restarts with memory: use simulate()"
+            )
         costs = tuple(cost for cost in (running, terminal) if callable(cost))
         self._generator: Generator = attrs.evolve(generator, weights=(*generator.weights, *costs))
         self._running, self._terminal, self._s = running, terminal, dynamics.least_rate

@@ -25,6 +25,7 @@ from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.blend import Blend, either, finite_part
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.errors import NotSolvedError
+from resetsearch.layers.memory import MarkovResets
 from resetsearch.layers.searcher import Repeating
 from resetsearch.motions.motion import Motion, killed_motion
 from resetsearch.motions.rate import as_rate
@@ -64,6 +65,14 @@ DERIVATIVE_WIDTHS = np.exp2(-np.arange(1.0, 16))
 def tilted_attempt(priced: Priced, *, pays_for_resets: bool = True) -> Tilted:
     """Return the transforms of one attempt, with the outcome `Motion.KILLED` for all the ways in which it is reset."""
     searcher, motion = priced.searcher, priced.motion
+    if isinstance(searcher, MarkovResets):
+        if not pays_for_resets:
+            raise NotSolvedError("the value at a reset is not solved where a reset keeps some memory")
+        of_search = searcher.search.tilted(priced.per_time, priced.per_reset)
+        return lambda tilts: {
+            **of_search(tilts),
+            Motion.KILLED: (np.full(len(tilts), -np.inf + 0j), np.zeros(len(tilts))),
+        }
     if not isinstance(searcher, Repeating) or not (searcher.reset.rate or searcher.reset.period == math.inf):
         raise NotSolvedError(
             "where a cost or a Return depends on the position, the solver gives more than one searcher's mean only "

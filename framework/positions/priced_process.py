@@ -25,6 +25,7 @@ from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.guided import Guided
 from resetsearch.layers.listing import UNREACHED, cutoffs_in_order, reach_probabilities, row_of
+from resetsearch.layers.memory import MarkovResets
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher, single_searcher
 from resetsearch.layers.timetable import MAX_LISTED
 from resetsearch.positions.priced import Priced
@@ -62,8 +63,10 @@ class PricedProcess(SingleProcess):
         per_time, per_reset = self._priced.per_time, self._priced.per_reset
         if callable(per_reset) and not next(self._search.reset_counts()).value:
             per_reset = 0.0
-        #: The two prices, if both are constant.
+        #: The two prices, if both are constant, and a price for a reset can be turned into a delay.
         self._constants = None if callable(per_time) or callable(per_reset) else (per_time, per_reset)
+        if isinstance(plain := self._priced.searcher, MarkovResets) and per_time:
+            self._constants = None if per_reset or plain.memoryless.delay.period != 0 else self._constants
 
     @cached_property
     def _accumulation(self) -> Accumulation:
@@ -165,6 +168,8 @@ def _reset_count(searcher: SingleSearcher, search: SingleProcess, *, is_free: bo
             masses = reach * channel.at(cutoffs).cdf
             never = 1 - masses.sum() if search.probability_of(channel).value < 1 else 0.0
             laws[name] = DiscreteLaw(numbers, np.append(masses, max(never, 0)))
+    elif isinstance(searcher, MarkovResets) and not is_free:
+        laws = searcher.search.reset_numbers()
     elif isinstance(searcher, Repeating) or is_free:
         resets = 0.0 if is_free else next(search.reset_counts()).value
         count = Geometric(1 / (1 + resets), resets / (1 + resets)) if 0 < resets < math.inf else certain(resets)
