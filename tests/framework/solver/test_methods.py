@@ -9,6 +9,7 @@ from scipy import stats
 from resetsearch import Experiment, Law
 from resetsearch.geometries import HitDistribution
 from resetsearch.laws import Exponential, certain
+from resetsearch.laws.whole import Geometric
 from resetsearch.solver import methods
 from resetsearch.solver.choice import process_of
 from resetsearch.strategies import CustomDistribution, Deterministic, NoReset, Poisson
@@ -31,7 +32,7 @@ LAWS = {
     "no attempt can hit": (certain(2.0), CustomDistribution(stats.uniform()), 0.0),
     "immediate hit": (certain(0.0), Poisson(1), 1.0),
     "Laplace inversion": (Law(transform=lambda s: 1 / (1 + s)), Poisson(2), MEMORYLESS_CDF),
-    "renewal recursion": (stats.geom(0.3), CustomDistribution(stats.geom(0.4)), 1 - 0.7**2),
+    "renewal recursion": (stats.geom(0.3), CustomDistribution(Geometric(0.4).shifted(1)), 1 - 0.7**2),
     "enumeration of atoms": (HALF_HIT, TWO_PERIODS, 1 / 2 + 1 / 8),
     "grid inversion": (MEMORYLESS, CustomDistribution(stats.gamma(2)), MEMORYLESS_CDF),
 }
@@ -42,7 +43,7 @@ COUNTS = {
     "no resetting": (MEMORYLESS, NoReset(), 0.0),
     "rate times duration": (MEMORYLESS, Poisson(2), -2 * math.expm1(-2.1)),
     "sharp restart": (MEMORYLESS, Deterministic(1), math.exp(-1) + math.exp(-2)),
-    "renewal recursion": (stats.geom(0.3), CustomDistribution(stats.geom(0.4)), 0.4 * (0.7 + 0.7**2)),
+    "renewal recursion": (stats.geom(0.3), CustomDistribution(Geometric(0.4).shifted(1)), 0.4 * (0.7 + 0.7**2)),
     "enumeration of atoms": (HALF_HIT, TWO_PERIODS, 1 / 2),
     "grid inversion": (MEMORYLESS, CustomDistribution(stats.gamma(2)), math.expm1(-6.3) / 6 - math.expm1(-2.1) / 2),
 }
