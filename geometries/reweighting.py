@@ -19,9 +19,8 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy import special
 
-from resetsearch.arrays import Bools, Floats
+from resetsearch.arrays import TINY, Bools, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, Exponential
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.motion import Motion
@@ -73,30 +72,35 @@ def in_half_steps(at_frames: Floats) -> Floats:
     return np.repeat(at_frames, 2)[1:-1]
 
 
-def weights_along(exponents: Floats) -> tuple[Floats, Floats, Floats]:
-    """From k dt in each half step: a run's weight at their edges, the weight lost in each, and its mean in each."""
-    weights = np.exp(-np.concatenate([[0], np.cumsum(exponents)]))
-    means = weights[:-1] * special.exprel(-exponents)
-    return weights, means * exponents, means
+def weights_along(exponents: Floats) -> tuple[Floats, Floats]:
+    """From k dt / 2 at a run's frames: its weight at the edges of the half steps, and its mean weight in each."""
+    weights = np.exp(-np.concatenate([[0], np.cumsum(in_half_steps(exponents))]))
+    positive = np.maximum(exponents, TINY**0.5)
+    return weights, weights[:-1] * in_half_steps(-np.expm1(-positive) / positive)
+
+
+def _mean_killing_time(x: Floats) -> Floats:
+    """The mean of an exponential time of the rate x, given that it is below 1."""
+    return np.where(x < SMALL_EXPONENT, 0.5 - x / 12, 1 / x - 1 / np.expm1(x))
 
 
 @np.errstate(all="ignore")
-def tally(exponents: Iterable[Floats], finished: Bools, frames: int) -> Tally:
+def tally(exponents: Iterable[Floats], finished: Bools, frames: int, *, with_killing: bool = True) -> Tally:
     """Sum the weights of the runs, from each one's k dt / 2 at its frames. The longest has this many ``frames``."""
     hits, squares, censored, going_on = np.zeros((4, frames))
     killed, killed_at, alive = np.zeros((3, 2 * frames - 2))
     for at_frames, has_hit in zip(exponents, finished.tolist(), strict=True):
-        last, x = len(at_frames) - 1, in_half_steps(at_frames)
-        weights, lost, means = weights_along(x)
-        passed = np.where(at_frames < SMALL_EXPONENT, 0.5 - at_frames / 12, 1 / at_frames - 1 / np.expm1(at_frames))
-        killed[: 2 * last] += lost
-        killed_at[: 2 * last] += lost * in_half_steps(passed)
+        last, (weights, means) = len(at_frames) - 1, weights_along(at_frames)
+        if with_killing:
+            lost = means * in_half_steps(at_frames)
+            killed[: 2 * last] += lost
+            killed_at[: 2 * last] += lost * in_half_steps(_mean_killing_time(at_frames))
         alive[: 2 * last] += means
         going_on[:last] += weights[:-1:2]
         (hits if has_hit else censored)[last] += weights[-1]
         squares[last] += has_hit * weights[-1] ** 2
     # Weight is passed on only to runs that have kept enough of their own for the factors to stay finite.
-    is_passed_on = going_on > np.sqrt(np.finfo(float).tiny)
+    is_passed_on = going_on > TINY**0.5
     after = np.cumprod(np.where(is_passed_on, 1 + censored / going_on, 1)) / len(finished)
     before, scale = np.append(1 / len(finished), after[:-1]), np.repeat(after[:-1], 2)
     hits, left = hits * before, np.where(is_passed_on, 0, censored * before)
@@ -135,12 +139,14 @@ class Recorded(Motion):
             for x in self._positions
         ]
 
-    def _tallied(self, exponents: Iterable[Floats]) -> Tally:
-        return tally(exponents, self._finished, max(map(len, self._positions)))
-
     @cached_property
     def _tally(self) -> Tally:
-        return self._tallied(self._exponents)
+        return tally(self._exponents, self._finished, max(map(len, self._positions)))
+
+    def _coarser_mean(self, offset: int) -> float:
+        """The mean search time in half steps, from every second frame."""
+        exponents = (_every_second(at_frames, offset) for at_frames in self._exponents)
+        return tally(exponents, self._finished, len(self._tally.hits), with_killing=False).mean
 
     @np.errstate(all="ignore")
     def first_passage(self) -> Attempt:
@@ -178,8 +184,7 @@ class Recorded(Motion):
                 f"the runs that were cut off (right-censored) keep {left:.2g} times the weight of the hits, and count "
                 "as reset at their end: the rule alone may do better or worse, so record longer runs, or reset more"
             )
-        coarser = [self._tallied(_every_second(x, offset) for x in self._exponents).mean for offset in (0, 1)]
-        change = abs(sum(coarser) / 2 / found.mean - 1)
+        change = abs((self._coarser_mean(0) + self._coarser_mean(1)) / 2 / found.mean - 1)
         if change > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
             yield (
                 f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.0%}, "

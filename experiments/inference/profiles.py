@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, special
 
 from resetsearch.arrays import Floats
-from resetsearch.experiments.inference.search import LARGEST_STEP, Peak, covariance_of, descend, with_values
+from resetsearch.experiments.inference.search import Peak, covariance_of, descend, with_values
 
 #: The drop in the log-likelihood at the ends of a 95% interval, at a smooth maximum.
 SMOOTH_DROP = float(special.chdtri(1, 0.05)) / 2
@@ -42,14 +42,13 @@ def profile_end(peak: Peak, index: int, direction: int, limit: float) -> float:
         covariance = covariance_of(peak.information[np.ix_(smooth, smooth)])[0][smooth.index(index)]
         if (variance := covariance[smooth.index(index)]) > 0:
             step = min(math.sqrt(2 * SMOOTH_DROP * variance), 0.1)
-    width = None if set(free) <= set(smooth) else LARGEST_STEP
 
     def excess(distance: float) -> float:
         """The root of the profile's drop, less that of the limit, which is nearly linear in the distance."""
         if distance not in known:
             nearest = min(known, key=lambda tried: abs(tried - distance))
             guess: Floats = with_values(known[nearest][1], index, start + direction * distance)
-            known[distance] = descend(likelihood, guess, free, width=width)
+            known[distance] = descend(likelihood, guess, free)
         return math.sqrt(min(max(known[distance][0] - peak.cost, 0), 100)) - math.sqrt(limit - peak.cost)
 
     inner, room = 0.0, 1 - start if direction > 0 else start

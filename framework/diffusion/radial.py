@@ -69,13 +69,24 @@ def _by_erfc(shape: Shape, identity: tuple[object, ...]) -> BaseLaw:
         x = gap / (2 * np.sqrt(t))
         return np.where(x < GAUSSIAN_END, share * x * np.exp(-x * x) / (math.sqrt(math.pi) * t), 0)
 
+    def log_density(t: Floats) -> Floats:
+        x = gap / (2 * np.sqrt(t))
+        return np.where(t > 0, np.log(share * x / math.sqrt(math.pi)) - np.log(t) - x * x, -np.inf)
+
     def locate(probability: Floats, upper: Bools) -> Floats:
         risen = np.where(upper, 1 - probability, probability) / share
         to_come = np.where(upper, probability - never, share - probability) / share
         x = np.where(risen < to_come, special.erfcinv(risen), special.erfinv(np.maximum(to_come, 0)))
         return np.asarray((gap / (2 * x)) ** 2)
 
-    return ClosedForm(both, density=density, locate=locate, log_transform=_by_bessel(shape), identity=identity)
+    return ClosedForm(
+        both,
+        density=density,
+        log_density=log_density,
+        locate=locate,
+        log_transform=_by_bessel(shape),
+        identity=identity,
+    )
 
 
 def _by_bessel(shape: Shape) -> LogTransform:

@@ -16,7 +16,7 @@ from resetsearch.numerics.laplace import LogTransform
 class ClosedForm(BaseLaw):
     """A continuous law from formulas. ``both`` maps times to the cdf and the survival, each to full relative accuracy.
 
-    The density and the quantiles (``locate``) are computed numerically unless formulas are given for them too.
+    The density, its logarithm and the quantiles (``locate``) are computed numerically unless formulas are given too.
     """
 
     is_consistent = True
@@ -28,11 +28,13 @@ class ClosedForm(BaseLaw):
         both: Callable[[Floats], tuple[Floats, Floats]],
         *,
         density: Callable[[Floats], Floats] | None = None,
+        log_density: Callable[[Floats], Floats] | None = None,
         locate: Callable[[Floats, Bools], Floats] | None = None,
         log_transform: LogTransform | None = None,
         identity: tuple[object, ...] | None = None,
     ) -> None:
         self._both, self._density, self._locate = both, density, locate
+        self._log_formula = log_density
         self.log_transform, self.identity = log_transform, identity
 
     def _at(self, t: Floats) -> Values:
@@ -46,6 +48,13 @@ class ClosedForm(BaseLaw):
         with np.errstate(all="ignore"):
             value = self._density(t)
         return value, np.where(value < np.inf, ROUNDING * value, 0)
+
+    def _log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        if self._log_formula is None:
+            return super()._log_density(t)
+        with np.errstate(all="ignore"):
+            logs = self._log_formula(t)
+        return logs, np.where(np.isfinite(logs), ROUNDING * (1 + np.abs(logs)), 0)
 
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The quantiles, from their formula if there is one, and otherwise by root finding."""
