@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from resetsearch.arrays import TINY, Bools, Floats
+from resetsearch.arrays import EPSILON, TINY, Bools, Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, Exponential
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.motion import Motion
@@ -36,10 +36,10 @@ THINNED = 0.5
 LEFT_OVER = 0.01
 
 #: Frames are too coarse if using every second one changes the mean by more than this share.
-COARSE = 0.01
+COARSE = 0.005
 
-#: The change must also exceed this share of the sampling error. The bias can be 2.4 times the change.
-BESIDE_SAMPLING = 0.25
+#: The change must also exceed this share of the sampling error. In trials the bias was 2 to 8 times the change.
+BESIDE_SAMPLING = 0.15
 
 #: Below this exponent, the formula for the mean time of killing cancels, and its series is used.
 SMALL_EXPONENT = 1e-4
@@ -73,10 +73,10 @@ def in_half_steps(at_frames: Floats) -> Floats:
 
 
 def weights_along(exponents: Floats) -> tuple[Floats, Floats]:
-    """From k dt / 2 at a run's frames: its weight at the edges of the half steps, and its mean weight in each."""
-    weights = np.exp(-np.concatenate([[0], np.cumsum(in_half_steps(exponents))]))
-    positive = np.maximum(exponents, TINY**0.5)
-    return weights, weights[:-1] * in_half_steps(-np.expm1(-positive) / positive)
+    """From k dt in a run's half steps: its weight at their edges, and its mean weight in each."""
+    weights = np.exp(-np.concatenate([[0], np.cumsum(exponents)]))
+    positive = np.maximum(exponents, EPSILON)
+    return weights, weights[:-1] * (-np.expm1(-positive) / positive)
 
 
 def _mean_killing_time(x: Floats) -> Floats:
@@ -86,15 +86,15 @@ def _mean_killing_time(x: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def tally(exponents: Iterable[Floats], finished: Bools, frames: int, *, with_killing: bool = True) -> Tally:
-    """Sum the weights of the runs, from each one's k dt / 2 at its frames. The longest has this many ``frames``."""
+    """Sum the weights of the runs, from each one's k dt in its half steps. The longest has this many ``frames``."""
     hits, squares, censored, going_on = np.zeros((4, frames))
     killed, killed_at, alive = np.zeros((3, 2 * frames - 2))
-    for at_frames, has_hit in zip(exponents, finished.tolist(), strict=True):
-        last, (weights, means) = len(at_frames) - 1, weights_along(at_frames)
+    for x, has_hit in zip(exponents, finished.tolist(), strict=True):
+        last, (weights, means) = len(x) // 2, weights_along(x)
         if with_killing:
-            lost = means * in_half_steps(at_frames)
+            lost = means * x
             killed[: 2 * last] += lost
-            killed_at[: 2 * last] += lost * in_half_steps(_mean_killing_time(at_frames))
+            killed_at[: 2 * last] += lost * _mean_killing_time(x)
         alive[: 2 * last] += means
         going_on[:last] += weights[:-1:2]
         (hits if has_hit else censored)[last] += weights[-1]
@@ -109,9 +109,9 @@ def tally(exponents: Iterable[Floats], finished: Bools, frames: int, *, with_kil
 
 
 def _every_second(at_frames: Floats, offset: int) -> Floats:
-    """Replace every second value by the mean of its neighbours, as if its frame had not been recorded."""
-    coarse = at_frames.copy()
-    coarse[1 + offset : -1 : 2] = (at_frames[offset:-2:2] + at_frames[2 + offset :: 2]) / 2
+    """Give each half step the value at its nearest frame, as if every second inner frame had not been recorded."""
+    coarse, dropped = in_half_steps(at_frames), np.arange(1 + offset, len(at_frames) - 1, 2)
+    coarse[2 * dropped - 1], coarse[2 * dropped] = at_frames[dropped - 1], at_frames[dropped + 1]
     return coarse
 
 
@@ -141,7 +141,7 @@ class Recorded(Motion):
 
     @cached_property
     def _tally(self) -> Tally:
-        return tally(self._exponents, self._finished, max(map(len, self._positions)))
+        return tally(map(in_half_steps, self._exponents), self._finished, max(map(len, self._positions)))
 
     def _coarser_mean(self, offset: int) -> float:
         """The mean search time in half steps, from every second frame."""
@@ -187,6 +187,6 @@ class Recorded(Motion):
         change = abs((self._coarser_mean(0) + self._coarser_mean(1)) / 2 / found.mean - 1)
         if change > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
             yield (
-                f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.0%}, "
-                "and it may be off by more. Record frames more often, or use a lower rate"
+                f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.1%}, "
+                "and it may be off by several times that. Record frames more often, or use a lower rate"
             )

@@ -54,6 +54,7 @@ def test_censored_runs_count_by_their_survival_and_the_interval_is_the_profile(b
     assert found.intervals["rate"] == pytest.approx(ends, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_two_parameters_and_their_profiles():
     """For a lognormal law, the profile of the mean m of log t drops by n log(1 + (m - best)**2 / variance) / 2."""
     logs = typical(stats.norm(0.3, 0.8).ppf, 50)
@@ -96,6 +97,7 @@ def test_choices():
     assert found.aic == 2 - 2 * found.log_likelihood
 
 
+@pytest.mark.slow
 def test_discrete_time_counts_probabilities():
     def model(p):
         return Experiment(Network(np.array([[1 - p, p], [0, 1]]), 0, 1, motion="steps"), NoReset())

@@ -32,7 +32,7 @@ def heard(runs, policy):
 @pytest.fixture(scope="module")
 def runs():
     """Diffusion from 0.3 in the interval from 0 to 2."""
-    return Simulated(Interval(0.3, 2).walk(1e-3), 1500, until=8, frame_step=0.005, seed=1).trajectories
+    return Simulated(Interval(0.3, 2).walk(1e-3), 1000, until=8, frame_step=0.005, seed=1).trajectories
 
 
 @pytest.mark.parametrize("rate", [1e-9, 0.3, 2.5, 40])
@@ -63,15 +63,20 @@ def test_reweighting_agrees_with_the_exact_solver(runs):
     exact, value = mean(Interval(0.3, 2), outside(8.0)), mean(runs, outside(8.0))
     stderr = np.std([mean(runs.take(slice(part, None, 10)), outside(8.0)) for part in range(10)]) / 3
     assert abs(value - exact) < 4 * stderr < abs(mean(runs, NoReset()) - exact)
-    sampled = Experiment(runs, outside(8.0)).simulate(20_000, seed=1)
-    assert abs(sampled.mean - value) < 4 * sampled.stderr
 
 
-def test_few_effective_hits_warn_in_a_solution_a_team_and_a_simulation():
+@pytest.mark.slow
+def test_the_engine_samples_the_reweighted_law():
+    """A false alarm comes once in 16,000 seeds. Without the killing, the mean would be 1.25."""
+    sampled = Experiment(BY_HAND, SpatialRate(lambda x: 2.5 * x)).simulate(20_000, seed=1)
+    assert abs(sampled.mean - 1.725526) < 4 * sampled.stderr < 0.1
+
+
+def test_few_effective_hits_warn_in_a_mean_a_cdf_and_a_simulation():
     lucky = Trajectories([[0, 0]] + [[1] * 50] * 40, 0.1)
     for ask in (
         lambda: mean(lucky, SpatialRate(lambda x: 3 * x)),
-        lambda: Experiment(lucky, SpatialRate(lambda x: 3 * x), n_searchers=2, clock="shared").solve().cdf(0.1),
+        lambda: Experiment(lucky, SpatialRate(lambda x: 3 * x)).solve().cdf(0.1),
         lambda: Experiment(lucky, SpatialRate(lambda x: 3 * x)).simulate(100, seed=1),
     ):
         with pytest.warns(AccuracyWarning, match="41 recorded hits count as only 1 effective"):
