@@ -14,7 +14,7 @@ from resetsearch.calling import UserFunction
 from resetsearch.chains.graph import row_sums, rows_of
 from resetsearch.chains.node_functions import values_at_all_nodes
 from resetsearch.chains.setting import Setting, node_indices
-from resetsearch.motions.walk import NoPositionsError, Positions, Walk, WayHome
+from resetsearch.motions.walk import NoPositionsError, Positions, Steps, Walk, WayHome
 
 
 class NetworkWalk(Walk):
@@ -33,7 +33,8 @@ class NetworkWalk(Walk):
         self._starts = np.flatnonzero(setting.start)
         self.home = float(self._starts[0])
         self.pace = float(np.median(self._rates))
-        targets = np.flatnonzero(setting.outcome_index >= 0)
+        self._is_target = setting.outcome_index >= 0
+        targets = np.flatnonzero(self._is_target)
         self._is_lost = np.ones(len(strengths), dtype=bool)
         if len(targets):
             self._is_lost = np.isinf(csgraph.dijkstra(self._weights.T, indices=targets, unweighted=True, min_only=True))
@@ -59,6 +60,19 @@ class NetworkWalk(Walk):
         durations = np.where(has_hit, 0, np.inf)
         durations[moves] = waits[moves] / self._rates[nodes[moves]]
         return durations, ends, setting.outcome_index[ends] >= 0
+
+    def advance(
+        self, rng: np.random.Generator, start: Positions, limit: Floats, *, once: bool = False, locate: bool = True
+    ) -> Steps:
+        """In continuous time, take many jumps at once wherever single ones are not asked for."""
+        if once or self._setting.motion == "steps":
+            return super().advance(rng, start, limit, once=once, locate=locate)
+        from resetsearch.chains.jumps import jump_until  # numba takes a while to load
+
+        nodes, weights = start.astype(np.int64), self._weights
+        links = weights.indptr, weights.indices, self._cumulative
+        durations = jump_until(rng, links, self._rates, self._is_target, nodes, np.ascontiguousarray(limit))
+        return durations, nodes, self._is_target[nodes]
 
     def outcome(self, end: Positions) -> Integers:
         """The index of the outcome to which each target node belongs."""

@@ -40,9 +40,10 @@ class SwitchingWalk(StoppableWalk):
     def _follow(self, walks: Sequence[Walk]) -> None:
         self._walks, self._likes = walks, [np.array([walk.home]) * 1.0 for walk in walks]
         self._widths = [as_columns(like).shape[1] for like in self._likes]
-        self.home = self._joined(self._first_mode, self._likes[self._first_mode])[0]
+        self._homes = np.vstack([self._joined(mode, like) for mode, like in enumerate(self._likes)])
+        self.home = self._homes[self._first_mode]
         self.has_target, self.jumps = any(walk.has_target for walk in walks), all(walk.jumps for walk in walks)
-        self.pace = float(self._start @ (self._leaving + [walk.pace for walk in walks]))
+        self.pace = float(self._start @ (self._leaving + np.array([walk.pace for walk in walks])))
 
     def _joined(self, mode: int, inner: Positions) -> Floats:
         rows = np.zeros((len(inner), 1 + max(self._widths)))
@@ -53,7 +54,7 @@ class SwitchingWalk(StoppableWalk):
         """Yield each mode that occurs, the indices of its searchers, and their positions in its own walk."""
         for mode, (like, width) in enumerate(zip(self._likes, self._widths, strict=True)):
             if len(some := np.flatnonzero(positions[:, 0] == mode)) or not (mode or len(positions)):
-                yield mode, some, from_columns(positions[some, 1 : 1 + width], like)
+                yield mode, some, from_columns(positions.take(some, axis=0)[:, 1 : 1 + width], like)
 
     def _gathered(self, positions: Positions, read: Callable[[int, Integers, Positions], Any]) -> Any:
         """Return what ``read`` gives for each mode's searchers, in the order of the positions."""
@@ -64,10 +65,11 @@ class SwitchingWalk(StoppableWalk):
         return found
 
     def _at_base(self, rng: np.random.Generator, modes: Integers) -> Floats:
-        rows = np.zeros((len(modes), len(self.home)))
+        rows = self._homes.take(modes, axis=0)
         for mode, walk in enumerate(self._walks):
-            if len(some := np.flatnonzero(modes == mode)):
-                rows[some] = self._joined(mode, first_positions(walk, rng, len(some)))
+            some = np.flatnonzero(modes == mode)
+            if len(some) and (drawn := walk.set_out(rng, len(some))) is not None:
+                rows[some] = self._joined(mode, drawn)
         return rows
 
     def set_out(self, rng: np.random.Generator, count: int) -> Positions:
@@ -94,17 +96,26 @@ class SwitchingWalk(StoppableWalk):
         self, rng: np.random.Generator, start: Positions, limit: Floats, *, once: bool = False, locate: bool = True
     ) -> Steps:
         """Advance each searcher in its mode, up to its limit or its next switch, and carry out that switch."""
-        modes = start[:, 0].astype(np.int64)
-        waits = self._waits(rng, modes)
         duration, end, hit = np.empty(len(start)), np.empty(start.shape), np.empty(len(start), dtype=bool)
         for mode, some, inner in self._by_mode(start):
-            shorter = np.minimum(limit[some], waits[some])
-            duration[some], moved, hit[some] = self._walks[mode].advance(rng, inner, shorter, once=once)
-            end[some] = self._joined(mode, moved)
-        if len(some := np.flatnonzero(~hit & (duration >= waits) & (waits < math.inf))):
-            fresh, old = self._at_base(rng, _drawn(rng, self._rates[modes[some]])), end[some]
-            end[some] = self.turned(self.placed(fresh, self.coordinates(old)), self.directions(old))
+            walk, leaving = self._walks[mode], self._leaving[mode]
+            waits = rng.standard_exponential(len(some)) / leaving if leaving else np.full(len(some), math.inf)
+            taken, moved, is_hit = walk.advance(rng, inner, np.minimum(limit[some], waits), once=once)
+            rows = self._joined(mode, moved)
+            if leaving and len(switching := np.flatnonzero(~is_hit & (taken >= waits))):
+                self._switch(rng, mode, moved, switching, rows)
+            duration[some], end[some], hit[some] = taken, rows, is_hit
         return duration, end, hit
+
+    def _switch(self, rng: np.random.Generator, mode: int, inner: Positions, which: Integers, rows: Floats) -> None:
+        """Draw the next mode of some searchers of one mode, and write their new positions into ``rows``."""
+        sums, walk = np.cumsum(self._rates[mode]), self._walks[mode]
+        drawn = np.searchsorted(sums[:-1], rng.random(len(which)) * sums[-1], side="right")
+        for other in np.flatnonzero(self._rates[mode]).tolist():
+            if len(some := which[drawn == other]):
+                old, new = inner.take(some, axis=0), self._walks[other]
+                moved = new.placed(first_positions(new, rng, len(some)), walk.coordinates(old))
+                rows[some] = self._joined(other, new.turned(moved, walk.directions(old)))
 
     def outcome(self, end: Positions) -> Integers:
         """Return the index of each outcome, which the mode's own walk names."""
@@ -189,7 +200,8 @@ class PartialResetWalk(ForwardingWalk):
     ) -> Steps:
         """Advance the original walk. A searcher that has landed on a target hits at once."""
         duration, end, hit = np.zeros(len(start)), start.copy(), start[:, -1] >= 0
-        if len(free := np.flatnonzero(~hit)):
+        if not hit.all():
+            free: Any = ~hit if hit.any() else slice(None)
             duration[free], moved, hit[free] = self.original.advance(
                 rng, self.inner(start[free]), limit[free], once=once
             )
