@@ -88,8 +88,9 @@ class _Tabulation:
                         np.where([is_left_open, is_right_open], ends, [-np.inf, np.inf]),
                     )
             tables, safe = self._tables[level, scale]
-            in_x = np.where(np.isinf(safe), safe, np.interp(safe, tables.y, tables.nodes[:, heun.PLACE]))
-            least, most = safe if column == Y else in_x
+            least, most = safe
+            if column != Y:
+                least, most = np.where(np.isinf(safe), safe, np.interp(safe, tables.y, tables.nodes[:, heun.PLACE]))
             if least <= low and high <= most:
                 return tables, safe
             level += 1

@@ -249,7 +249,9 @@ class _Mesher:
 
     def _too_wide(self, edges: Floats, survey: Survey) -> Bools:
         low, high, widths = edges[:-1], edges[1:], np.diff(edges)
-        is_wide = (widths > 1.5 * WIDTH * self._wavelength) & (high > self._wanted[0]) & (low < self._wanted[1])
+        # Outside the wanted interval, a panel may be wider by its distance from it, since the solution has decayed.
+        outside = np.maximum(np.maximum(self._wanted[0] - high, low - self._wanted[1]), 0)
+        is_wide = widths > 1.5 * WIDTH * self._wavelength + outside
         if self._owner.axis.dimension > 1:
             is_wide |= high > (GROWTH + 1) * low
         # A surveyed panel limits the width of the mesh's panel that holds its middle.

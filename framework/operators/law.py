@@ -14,8 +14,9 @@ import numpy as np
 from scipy import special
 
 from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Complexes, Floats
-from resetsearch.laws import BaseLaw, Traits, Values, certain
+from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Bools, Complexes, Floats
+from resetsearch.laws import BaseLaw, Traits, Values, certain, locating
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.blend import thinned
 from resetsearch.laws.tail import FLAT, LIGHT, Tail
 from resetsearch.laws.values import Outline
@@ -44,6 +45,9 @@ HOPELESS = 1e-10
 
 #: A density at up to this number of times is inverted where its window leaves it without enough digits.
 FEW_TIMES = 8
+
+#: Quantiles are looked for in this number of windows on either side of the typical time, before in all of them.
+NEARBY = 4
 
 #: Below this conditional survival, its difference from the probability of the outcome has lost three digits.
 LATE = 1e-3
@@ -214,6 +218,21 @@ class ExitLaw(BaseLaw):
             values[some] += value[row]
             errors[some] += error[row]
         return values / self._total.value, (errors + self._total.relative * np.abs(values)) / self._total.value
+
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+        """Return quantiles. Those in the bulk are bracketed by nearby windows, without the whole outline."""
+        levels, ends = np.where(upper, 1 - probability, probability), []
+        if "outline" in vars(self) or not len(levels) or not LATE < levels.min() <= levels.max() < 1 - LATE:
+            return super().locate(probability, upper, tolerance)
+        for step, level in ((-1, levels.min()), (1, levels.max())):
+            times = (self._dynamics.end_of(step * count) * (1 - step * 4 * EPSILON) for count in range(NEARBY))
+            ends.append(next((t for t in times if step * (self.at(np.array([t])).cdf[0] - level) > 0), None))
+        low, high = ends
+        if low is None or high is None:
+            return super().locate(probability, upper, tolerance)
+        bounds = self.at(np.clip(OCTAVES, low, max(low, high)))
+        outline = Outline(np.where(OCTAVES > high, 1, bounds.cdf), np.where(OCTAVES < low, 0, bounds.log_survival))
+        return locating.locate(lambda t: self.at(np.clip(t, low, high)), outline, probability, upper, tolerance)
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """Return the flux and its error. At t = 0 it is the limit from the right."""

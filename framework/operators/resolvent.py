@@ -27,6 +27,7 @@ PIVOT_THRESHOLD = 0.1
 def factorised(matrix: Sparse) -> Any:
     """Return the LU factors of a matrix whose pattern is nearly symmetric."""
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": PIVOT_THRESHOLD, "options": {"SymmetricMode": True}}
+    options["relax"] = 1  # merging small supernodes can fill the factors of coupled modes fivefold
     matrix = matrix.tocsc()
     try:
         return linalg.splu(matrix, **options)

@@ -214,7 +214,8 @@ def assembled(field: Field, axis: Axis, elements: Elements) -> AxisOperator:
             absorption[boundary.outcome] = diagonal_matrix(reactivities)
     slowness = np.exp(-log_diffusivity)
     mass = elements.diagonal(widths * rule.weights * row_scales * slowness)
-    start = elements.rows(*elements.located(np.array([axis.base]))).toarray()[0]
+    panel, values = elements.located(np.array([axis.base]))
+    start = np.bincount(elements.unknowns[panel[0]], values[0], elements.size).astype(float)
     return AxisOperator(
         mass, stiffness, absorption, np.ones(elements.size), start, elements, axis, row_scales, slowness
     )

@@ -10,7 +10,7 @@ Where switching is far faster than s, the sum s + W would round s away. So the u
 of them and the differences from it. W annihilates the first exactly, and the differences are small.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -81,22 +81,25 @@ class System:
 
     def _blocks(self, matrices: Sequence[Sparse], weights: NDArray[Any]) -> Sparse:
         """Return the matrix whose block (i, j) is ``weights[i, j]`` times the i-th matrix."""
-        parts = []
-        for mode, matrix in enumerate(matrices):
-            entries = matrix.tocoo()
-            for other in np.flatnonzero(weights[mode]):
-                rows, columns = entries.row + mode * self.size, entries.col + other * self.size
-                parts.append((weights[mode, other] * entries.data, rows, columns))
-        shape = (self.modes * self.size,) * 2
-        if not parts:
-            return sparse.csc_matrix(shape)
+        return self._assembled(zip(range(self.modes), matrices, weights, strict=True))
+
+    def _assembled(self, terms: Iterable[tuple[int, Sparse, NDArray[Any]]]) -> Sparse:
+        """Add up terms. Each is a mode, a matrix for its rows, and that matrix's factor in each block of columns."""
+        parts = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
+        for mode, matrix, factors in terms:
+            entries = matrix.tocsr()
+            rows = np.repeat(np.arange(self.size) + mode * self.size, np.diff(entries.indptr))
+            parts += [
+                (factors[j] * entries.data, rows, entries.indices + j * self.size) for j in np.flatnonzero(factors)
+            ]
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csc_matrix((values, (rows, columns)), shape)
+        return sparse.csc_matrix((values, (rows, columns)), (self.modes * self.size,) * 2)
 
     @cached_property
     def inner_product(self) -> Sparse:
         """The mass matrix without the change of basis, which measures the size of a forward solution."""
-        return self._blocks([operator.mass for operator in self.operators], np.eye(self.modes))
+        is_plain = np.count_nonzero(self._basis) == self.modes
+        return self.mass if is_plain else self._blocks([op.mass for op in self.operators], np.eye(self.modes))
 
     # The ways to end an attempt.
 
@@ -105,7 +108,11 @@ class System:
         """For each mode, the matrix of each of its targets and that of killing."""
         generator, found = self.generator, []
         for mode, (operator, speed) in enumerate(zip(self.operators, generator.speeds, strict=True)):
-            sinks = {} if mode in generator.blind else {name: speed * b for name, b in operator.absorption.items()}
+            sinks = (
+                {}
+                if mode in generator.blind
+                else {name: b if speed == 1 else speed * b for name, b in operator.absorption.items()}
+            )
             if generator.killing is not None:
                 sinks[Motion.KILLED] = operator.weighted_mass(generator.killing)
             found.append(sinks)
@@ -202,18 +209,17 @@ class System:
 
     @cached_property
     def _stiffness(self) -> Sparse:
-        generator, parts = self.generator, []
+        generator, basis, terms = self.generator, self._basis, []
+        switching = np.einsum("ik,ikj->ij", generator.rates, basis[:, None] - basis)
         for mode, (operator, sinks) in enumerate(zip(self.operators, self._sinks, strict=True)):
             if self.jumps is None:
-                losses = [*sinks.values(), self._rate * operator.mass]
+                losses, of_mass = list(sinks.values()), switching[mode] + self._rate * basis[mode]
             else:
                 losses = [sink for name, sink in sinks.items() if name not in self._restarts]
-                losses.append(self.jumps[mode].departures)
-            parts.append(sum(losses, generator.speeds[mode] * operator.stiffness))
-        if not generator.rates.any():
-            return self._blocks(parts, self._basis)
-        switching = np.einsum("ik,ikj->ij", generator.rates, self._basis[:, None] - self._basis)
-        return self._blocks(parts, self._basis) + self._blocks([op.mass for op in self.operators], switching)
+                losses, of_mass = [*losses, self.jumps[mode].departures], switching[mode]
+            terms += [(mode, operator.stiffness, generator.speeds[mode] * basis[mode]), (mode, operator.mass, of_mass)]
+            terms += [(mode, matrix, basis[mode]) for matrix in losses]
+        return self._assembled(terms)
 
     def attempt_matrix(self, s: complex) -> Sparse:
         """Return the matrix of the backward equation up to the first reset."""
