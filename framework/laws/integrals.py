@@ -145,6 +145,17 @@ def mean_by_transform(law: BaseLaw) -> Estimate | None:
     return Estimate(limit, error) if error < ROUGHEST_MEAN * limit else None
 
 
+@np.errstate(all="ignore")
+def total_by_transform(law: BaseLaw) -> Estimate:
+    """The probability F(0) of a finite time. Its error is infinite unless the transform has reached that limit."""
+    if law.log_transform is not None:
+        logs, errors = law.log_transform(NEAR_ZERO + 0j)
+        total, change = float(np.exp(min(logs[0].real, 0))), float(abs(logs[0].real - logs[1].real))
+        if change <= TOLERANCE:
+            return Estimate(total, total * (change + float(errors.max()) + EPSILON))
+    return OUT_OF_REACH
+
+
 def chance_first(law: BaseLaw, rival: BaseLaw, *, wins_ties: bool, tolerance: float = TOLERANCE) -> Estimate:
     """The chance that a finite time drawn from ``law`` comes before one drawn from ``rival``."""
     return expectation(

@@ -113,7 +113,10 @@ class Renewal(SingleProcess):
             return finite_part(channel)[1]  # A blend knows its total without evaluating the law.
         if self.reset.period is not None:
             values = channel.at(np.array([self.reset.period]))
-            return Estimate(float(values.cdf[0]), float(values.error[0]))
+            found = Estimate(float(values.cdf[0]), float(values.error[0]))
+            if self.reset.period == math.inf and found.relative > TIGHT_RTOL:  # A table ends before t = inf.
+                return min(found, integrals.total_by_transform(channel), key=lambda estimate: estimate.relative)
+            return found
         return integrals.chance_first(channel, self.reset, wins_ties=True, tolerance=self.tolerance)
 
     def _split_by_transform(self, channel: BaseLaw) -> tuple[Estimate, Estimate] | None:

@@ -51,3 +51,7 @@ def test_an_error_does_not_depend_on_what_was_solved_before():
 def test_a_density_past_the_limit_on_attempts_is_refused(delay, message):
     with pytest.raises(ValueError, match=message):
         Experiment(FreeSpace(), Luby(1e-6), reset_delay=delay).position_density(0, 1e6)
+
+
+def test_a_defective_transform_gives_its_total_probability():
+    assert mean_of(Law(transform=lambda s: 1 / (4 + s))).outcomes == pytest.approx({"hit": 0.25}, rel=1e-12)
