@@ -13,18 +13,24 @@ in proportion to theirs, as in the Kaplan-Meier estimate. If none goes on, it co
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from scipy import special
 
-from resetsearch.arrays import EPSILON, TINY, Bools, Floats
+from resetsearch.arrays import EPSILON, SAME_TIME, TINY, Bools, Complexes, Floats, Integers
 from resetsearch.laws import BaseLaw, DiscreteLaw, Exponential
+from resetsearch.laws.precision import ROUNDING
 from resetsearch.layers.attempt import HIT, Attempt
 from resetsearch.motions.motion import Motion
+from resetsearch.motions.observables import Observables
+from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import GREATEST_RATE, Rate, as_rate
+from resetsearch.motions.tariff import Weight
+from resetsearch.motions.walk import NoPositionsError
 
 #: With fewer effective hits, a few lucky runs decide the result, and its sampling error is underestimated.
 FEW_HITS = 30
@@ -44,11 +50,15 @@ BESIDE_SAMPLING = 0.15
 #: Below this exponent, the formula for the mean time of killing cancels, and its series is used.
 SMALL_EXPONENT = 1e-4
 
+#: The number of frames that are worked on at once, which fit in the processor's cache.
+BLOCK = 2**13
+
 
 class Tally(NamedTuple):
     """Probabilities, averaged over the runs.
 
-    ``hits`` and ``left`` belong to frames. ``killed`` belongs to half steps, as do ``killed_at``, its product with the
+    ``hits`` belongs to frames, and ``left``, the weight that a censored run could not pass on, to runs.
+    ``killed`` belongs to half steps, as do ``killed_at``, its product with the
     mean share of the half step that has passed by then; and ``alive``, the mean survival. ``scale`` is the factor on a
     run's weight in each half step, and ``effective_hits`` is Kish's (sum of w)**2 / (sum of w**2).
     """
@@ -67,16 +77,42 @@ class Tally(NamedTuple):
         return float(self.alive.sum()) / float(self.hits.sum()) if self.hits.any() else math.inf
 
 
-def in_half_steps(at_frames: Floats) -> Floats:
-    """Give each half step the value at its nearest frame."""
-    return np.repeat(at_frames, 2)[1:-1]
+class Runs(NamedTuple):
+    """The frames of all runs in one array, with the index of each run's first frame and its number of steps."""
+
+    frames: Floats
+    first: Integers
+    steps: Integers
+    finished: Bools
+
+    def blocks(self) -> Iterator[Integers]:
+        """Yield the indices of runs of similar lengths, which are worked on together as the rows of a matrix."""
+        order = np.argsort(-self.steps, kind="stable")
+        while len(order):
+            count = max(BLOCK // (int(self.steps[order[0]]) + 1), 1)
+            yield order[:count]
+            order = order[count:]
+
+    def in_half_steps(self, values: Floats, block: Integers, skipped: int | None = None) -> Floats:
+        """Give each half step of these runs the value at its nearest frame, and 0 after a run's end.
+
+        If ``skipped`` is 0 or 1, the frames whose number has that parity are not used, apart from a run's first.
+        """
+        steps = self.steps[block, None]
+        halves = np.arange(2 * steps.max())
+        nearest = (halves + 1) // 2
+        if skipped is not None:
+            nearest = np.where(nearest % 2 == skipped, nearest + 1 - 2 * (halves % 2), nearest)
+            nearest[:1] = 0
+        return np.asarray(values[self.first[block, None] + np.minimum(nearest, steps)] * (halves < 2 * steps))
 
 
 def weights_along(exponents: Floats) -> tuple[Floats, Floats]:
-    """From k dt in a run's half steps: its weight at their edges, and its mean weight in each."""
-    weights = np.exp(-np.concatenate([[0], np.cumsum(exponents)]))
+    """From k dt in the half steps of some runs: their weights at the edges of those, and the mean weight in each."""
+    weights = np.ones((len(exponents), exponents.shape[1] + 1))
+    weights[:, 1:] = np.exp(-np.cumsum(exponents, axis=1))
     positive = np.maximum(exponents, EPSILON)
-    return weights, weights[:-1] * (-np.expm1(-positive) / positive)
+    return weights, weights[:, :-1] * (-np.expm1(-positive) / positive)
 
 
 def _mean_killing_time(x: Floats) -> Floats:
@@ -85,68 +121,76 @@ def _mean_killing_time(x: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def tally(exponents: Iterable[Floats], finished: Bools, frames: int, *, with_killing: bool = True) -> Tally:
-    """Sum the weights of the runs, from each one's k dt in its half steps. The longest has this many ``frames``."""
-    hits, squares, censored, going_on = np.zeros((4, frames))
-    killed, killed_at, alive = np.zeros((3, 2 * frames - 2))
-    for x, has_hit in zip(exponents, finished.tolist(), strict=True):
-        last, (weights, means) = len(x) // 2, weights_along(x)
-        if with_killing:
-            lost = means * x
-            killed[: 2 * last] += lost
-            killed_at[: 2 * last] += lost * _mean_killing_time(x)
-        alive[: 2 * last] += means
-        going_on[:last] += weights[:-1:2]
-        (hits if has_hit else censored)[last] += weights[-1]
-        squares[last] += has_hit * weights[-1] ** 2
+def tally(runs: Runs, exponents: Floats, skipped: int | None = None) -> Tally:
+    """Sum the weights of the runs, from k dt / 2 at each frame. With frames ``skipped``, only the mean is found."""
+    frames, final = int(runs.steps.max()) + 1, np.empty(len(runs.steps))
+    going_on, (killed, killed_at, alive) = np.zeros(frames), np.zeros((3, 2 * frames - 2))
+    for block in runs.blocks():
+        x = runs.in_half_steps(exponents, block, skipped)
+        (weights, means), halves = weights_along(x), x.shape[1]
+        is_running = np.arange(halves) < 2 * runs.steps[block, None]
+        if skipped is None:
+            killed[:halves] += (lost := means * x).sum(axis=0)
+            killed_at[:halves] += (lost * _mean_killing_time(x)).sum(axis=0)
+        alive[:halves] += (means * is_running).sum(axis=0)
+        going_on[: halves // 2] += (weights[:, :-1:2] * is_running[:, ::2]).sum(axis=0)
+        final[block] = weights[:, -1]
+    parts = (final * runs.finished, final**2 * runs.finished, final * ~runs.finished)
+    hits, squares, censored = (np.bincount(runs.steps, part) for part in parts)
     # Weight is passed on only to runs that have kept enough of their own for the factors to stay finite.
     is_passed_on = going_on > TINY**0.5
-    after = np.cumprod(np.where(is_passed_on, 1 + censored / going_on, 1)) / len(finished)
-    before, scale = np.append(1 / len(finished), after[:-1]), np.repeat(after[:-1], 2)
-    hits, left = hits * before, np.where(is_passed_on, 0, censored * before)
+    after = np.cumprod(np.where(is_passed_on, 1 + censored / going_on, 1)) / len(final)
+    before, scale = np.append(1 / len(final), after[:-1]), np.repeat(after[:-1], 2)
+    hits, left = hits * before, np.where(runs.finished | is_passed_on[runs.steps], 0, final * before[runs.steps])
     effective_hits = float(np.nan_to_num(hits.sum() ** 2 / (squares @ before**2), posinf=1))
     return Tally(hits, left, killed * scale, killed_at * scale, alive * scale, scale, effective_hits)
 
 
-def _every_second(at_frames: Floats, offset: int) -> Floats:
-    """Give each half step the value at its nearest frame, as if every second inner frame had not been recorded."""
-    coarse, dropped = in_half_steps(at_frames), np.arange(1 + offset, len(at_frames) - 1, 2)
-    coarse[2 * dropped - 1], coarse[2 * dropped] = at_frames[dropped - 1], at_frames[dropped + 1]
-    return coarse
-
-
 class Recorded(Motion):
-    """Runs with a frame at every ``step``, killed at the sum of the ``rates``. ``plain`` is their unkilled attempt."""
+    """``runs`` with a frame at each ``step``, killed at the sum of ``rates``. ``plain`` is the unkilled attempt."""
 
-    def __init__(
-        self, positions: Sequence[Floats], step: float, finished: Bools, plain: Attempt, rates: Sequence[Rate] = ()
-    ) -> None:
-        self._positions, self._step, self._finished = positions, step, finished
-        self._plain, self._rates = plain, rates
+    def __init__(self, runs: Runs, step: float, plain: Attempt, rates: Sequence[Rate] = ()) -> None:
+        self._runs, self._step, self._plain, self._rates = runs, step, plain, rates
 
     def __repr__(self) -> str:
         return "Trajectories"
 
     def killed(self, rate: Callable[[Any], Any]) -> Motion:
         """Return the same runs, with their weights reduced by this rate."""
-        return Recorded(self._positions, self._step, self._finished, self._plain, [*self._rates, as_rate(rate)])
+        return Recorded(self._runs, self._step, self._plain, [*self._rates, as_rate(rate)])
+
+    def propagator(self) -> Propagator:
+        """Return the weighted frames, which have integrals but no density."""
+        return _Frames(self._integral)
 
     @cached_property
-    def _exponents(self) -> list[Floats]:
-        """For each run, k dt / 2 at each frame."""
-        return [
-            np.minimum(sum((rate.at_each(x) for rate in self._rates), np.zeros(len(x))) * self._step / 2, GREATEST_RATE)
-            for x in self._positions
-        ]
+    def _exponents(self) -> Floats:
+        """The value of k dt / 2 at each frame."""
+        rates = sum((rate.at_each(self._runs.frames) for rate in self._rates), np.zeros(len(self._runs.frames)))
+        return np.asarray(np.minimum(rates * self._step / 2, GREATEST_RATE))
 
     @cached_property
     def _tally(self) -> Tally:
-        return tally(map(in_half_steps, self._exponents), self._finished, max(map(len, self._positions)))
+        return tally(self._runs, self._exponents)
 
-    def _coarser_mean(self, offset: int) -> float:
-        """The mean search time in half steps, from every second frame."""
-        exponents = (_every_second(at_frames, offset) for at_frames in self._exponents)
-        return tally(exponents, self._finished, len(self._tally.hits), with_killing=False).mean
+    @np.errstate(all="ignore")
+    def _integral(self, weight: Weight) -> Observables:
+        """The mean over the runs of w(t) weight(x(t)), in each half step.
+
+        A weight with a rate prices the killing, so it is summed over the weight that the runs lose. That is the same
+        as multiplying by the rate, but stays finite where the rate is infinite.
+        """
+        runs, found, half = self._runs, self._tally, self._step / 2
+        values, sums = attrs.evolve(weight, rate=None)(runs.frames), np.zeros(len(found.alive))
+        for block in runs.blocks():
+            x = runs.in_half_steps(self._exponents, block)
+            shares = weights_along(x)[1] if weight.rate is None else weights_along(x)[1] * x / half
+            sums[: x.shape[1]] += (shares * runs.in_half_steps(values, block)).sum(axis=0)
+        sums, left = sums * found.scale, found.left * values[runs.first + runs.steps]
+        if weight.rate is not None and len(sums):
+            np.add.at(sums, np.maximum(2 * runs.steps - 1, 0), left / half)
+        # Without killing, `Measured` takes the last censored runs never to hit. They stay where they were last seen.
+        return _Staircase(sums, half, 0.0 if self._rates else float(left.sum()))
 
     @np.errstate(all="ignore")
     def first_passage(self) -> Attempt:
@@ -156,7 +200,10 @@ class Recorded(Motion):
         found, caveats = self._tally, tuple(self._caveats())
         frames = self._step * np.arange(len(found.hits))
         killings = self._step / 2 * (np.arange(len(found.killed)) + np.nan_to_num(found.killed_at / found.killed))
-        hit, killed = (frames, found.hits), (np.append(killings, frames), np.append(found.killed, found.left))
+        hit, killed = (
+            (frames, found.hits),
+            (np.append(killings, self._step * self._runs.steps), np.append(found.killed, found.left)),
+        )
 
         def law(times: Floats, weights: Floats, never: float) -> BaseLaw:
             discrete = DiscreteLaw(np.append(times, np.inf), np.append(weights, never))
@@ -171,7 +218,7 @@ class Recorded(Motion):
 
     def _caveats(self) -> Iterator[str]:
         """Yield a warning for each of the three things that spoil reweighting."""
-        found, count = self._tally, int(self._finished.sum())
+        found, count = self._tally, int(self._runs.finished.sum())
         if found.effective_hits < min(FEW_HITS, THINNED * count):
             yield (
                 f"after reweighting, the {count:,} recorded hits count as only {found.effective_hits:.2g} effective "
@@ -184,9 +231,44 @@ class Recorded(Motion):
                 f"the runs that were cut off (right-censored) keep {left:.2g} times the weight of the hits, and count "
                 "as reset at their end: the rule alone may do better or worse, so record longer runs, or reset more"
             )
-        change = abs((self._coarser_mean(0) + self._coarser_mean(1)) / 2 / found.mean - 1)
+        change = abs(sum(tally(self._runs, self._exponents, parity).mean for parity in (0, 1)) / 2 / found.mean - 1)
         if change > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
             yield (
                 f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.1%}, "
                 "and it may be off by several times that. Record frames more often, or use a lower rate"
             )
+
+
+class _Frames(Propagator):
+    """The propagator of recorded runs, which is known by its ``integral`` alone."""
+
+    def __init__(self, integral: Callable[[Weight], Observables]) -> None:
+        self._integral = integral
+
+    def integral(self, weight: Weight) -> Observables:
+        return self._integral(weight)
+
+    def densities(self, places: Any) -> Observables:
+        raise NoPositionsError(
+            "recorded frames have no density: Accumulated(experiment, per_time=...) gives the mean time in any region"
+        )
+
+
+class _Staircase(Observables):
+    """A function that has each of ``values`` for one ``step``, and the value ``beyond`` ever after."""
+
+    count, prefers_transform = 1, True
+
+    def __init__(self, values: Floats, step: float, beyond: float) -> None:
+        self._values, self.step, self.log_transform = np.append(values, beyond), step, self._log_transform
+
+    def at(self, which: Integers, t: Floats) -> tuple[Floats, Floats]:
+        values = self._values[np.minimum(t / self.step * (1 + SAME_TIME), len(self._values) - 1).astype(int)]
+        return values, ROUNDING * values
+
+    @np.errstate(all="ignore")
+    def _log_transform(self, which: Integers, s: Complexes) -> tuple[Complexes, Floats]:
+        starts = self.step * np.arange(len(self._values))
+        steps = np.array([np.exp(-point * starts[:-1]) @ self._values[:-1] for point in s])
+        total = (self._values[-1] * np.exp(-s * starts[-1]) - steps * special.expm1(-s * self.step)) / s
+        return np.log(total)[None], np.full((1, len(s)), ROUNDING)

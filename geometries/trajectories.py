@@ -9,7 +9,7 @@ import numpy as np
 from resetsearch import checks
 from resetsearch.arrays import Floats
 from resetsearch.geometries.measured import Measured
-from resetsearch.geometries.reweighting import Recorded
+from resetsearch.geometries.reweighting import Recorded, Runs
 from resetsearch.motions.motion import Motion
 
 
@@ -37,6 +37,7 @@ class Trajectories(Measured):
     It is the `Measured` law of their durations. It also answers every `SpatialRate` :math:`r(x)` from the one sample,
     by giving each run the weight :math:`\exp(-\int r(x)\,dt)`. A result warns if it rests on few effective hits, on
     frames that are too coarse for the rate, or on runs that were cut off. `experiments.bootstrap` gives its error.
+    The mean of `Accumulated` follows in the same way.
 
     Parameters
     ----------
@@ -85,7 +86,9 @@ class Trajectories(Measured):
 
     def default_motion(self) -> Motion:
         """Return the motion of the recorded runs, which can be killed at a rate that depends on position."""
-        return Recorded(self.positions, self.step, self.finished, super().default_motion().attempt)
+        lengths = np.array([len(run) for run in self.positions])
+        runs = Runs(np.concatenate(self.positions), np.cumsum(lengths) - lengths, lengths - 1, self.finished)
+        return Recorded(runs, self.step, super().default_motion().attempt)
 
     def take(self, indices: Any) -> "Trajectories":
         """The runs with these indices, with their positions.

@@ -23,20 +23,12 @@ class Rate:
     def __call__(self, x: Any) -> Floats:
         """Return the rates, in the shape of x. They are finite and non-negative."""
         positions = np.asarray(x, dtype=float)
-        values = function_of_x(self.function, self.function.name).where_defined(positions.ravel())
-        require_non_negative(values, positions.ravel(), f"{self.function.name} must give rates")
-        with np.errstate(over="ignore"):
-            return np.asarray(np.minimum(values * self.strength, GREATEST_RATE).reshape(positions.shape))
+        return self.at_each(positions.ravel()).reshape(positions.shape)
 
     def at_each(self, places: Floats) -> Floats:
         """Return one rate for each of ``places``, which are numbers or rows of coordinates."""
-        if places.ndim == 1:
-            return self(places)
         values = function_of_x(self.function, self.function.name).where_defined(places)
-        if len(wrong := np.flatnonzero(~(values >= 0))):
-            raise ValueError(
-                f"{self.function.name} must give rates >= 0, but is {values[wrong[0]]:g} at x = {places[wrong[0]]}"
-            )
+        require_non_negative(values, places, f"{self.function.name} must give rates")
         with np.errstate(over="ignore"):
             return np.asarray(np.minimum(values * self.strength, GREATEST_RATE))
 

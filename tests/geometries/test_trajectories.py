@@ -1,16 +1,17 @@
-"""`Trajectories`: reweighting against sums by hand and the exact solver, its three warnings, and `Simulated`'s frames."""
+"""`Trajectories`: reweighting by hand and against the exact solver, its warnings, and `Simulated`'s frames."""
 
 import math
 import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from resetsearch import AccuracyWarning, Experiment, Walk
+from resetsearch import Accumulated, AccuracyWarning, Experiment, Walk
 from resetsearch.accuracy import collecting_warnings
 from resetsearch.experiments import advise, bootstrap
 from resetsearch.geometries import SDE, Interval, Measured, Simulated, Trajectories
-from resetsearch.strategies import Deterministic, NoReset, Poisson, SpatialRate
+from resetsearch.strategies import CustomDistribution, Deterministic, Luby, NoReset, Poisson, SpatialRate
 
 BY_HAND = Trajectories([[1, 1, 1], [0, 0, 0, 0]], 0.5)
 
@@ -59,7 +60,7 @@ def test_a_constant_rate_is_poisson_resetting_on_the_kaplan_meier_law():
 
 
 def test_reweighting_agrees_with_the_exact_solver(runs):
-    """Four standard errors give a false alarm once in 16,000 seeds. Without weights the mean is far outside them."""
+    """Four standard errors give a false alarm once in 300 seeds. Without weights the mean is far outside them."""
     exact, value = mean(Interval(0.3, 2), outside(8.0)), mean(runs, outside(8.0))
     stderr = np.std([mean(runs.take(slice(part, None, 10)), outside(8.0)) for part in range(10)]) / 3
     assert abs(value - exact) < 4 * stderr < abs(mean(runs, NoReset()) - exact)
@@ -106,6 +107,44 @@ def test_the_bootstrap_keeps_the_positions(runs):
     found = bootstrap(lambda data: np.mean([x.max() for x in data.positions]), few, resamples=99)
     assert found.stderr == pytest.approx(np.std([x.max() for x in few.positions]) / math.sqrt(60), rel=0.3)
     assert not advise(few).bounded
+
+
+@pytest.mark.parametrize("rate", [0.3, 2.5])
+def test_an_accumulated_mean_by_hand(rate):
+    experiment, killed = Experiment(BY_HAND, SpatialRate(lambda x: rate * x)), -math.expm1(-rate)
+    found = Accumulated(experiment, per_time=lambda x: 3 * x + 1, per_reset=lambda x: 7 * x).solve().mean
+    assert found == pytest.approx((4 * killed / rate + 1.5 + 7 * killed) / (2 - killed), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "policy", [NoReset(), Poisson(2), Deterministic(0.7), Luby(0.2), CustomDistribution(stats.gamma(2))]
+)
+def test_accumulating_constants_gives_the_time_and_the_resets(policy):
+    experiment = Experiment(Trajectories([np.arange(n) for n in (3, 4, 6, 9, 14)], 0.1, [1, 0, 1, 0, 1]), policy)
+    solution, found = experiment.solve(), Accumulated(experiment, per_time=np.ones_like, per_reset=lambda x: 2 + 0 * x)
+    assert found.solve().mean == pytest.approx(solution.mean + 2 * solution.resets, rel=1e-7)
+
+
+def test_accumulating_under_an_infinite_rate_and_past_the_data():
+    cut = Trajectories([[0, 0], [0, 0, 5], [0, 3, 0]], 1, [True, False, True])
+    wall = Experiment(cut, SpatialRate(lambda x: np.where(x == 3, np.inf, 0)))
+    with pytest.warns(AccuracyWarning, match="cut off"):
+        assert Accumulated(wall, per_reset=lambda x: x).solve().mean == pytest.approx(5 + 3)
+    with collecting_warnings():
+        clock = Experiment(cut, Poisson(0.5))
+        assert Accumulated(clock, per_time=np.ones_like).solve().mean == pytest.approx(clock.solve().mean)
+
+
+def test_an_accumulated_mean_agrees_with_the_exact_solver(runs):
+    """Four standard errors give a false alarm once in 300 seeds. The unweighted runs are outside them."""
+
+    def time_far_out(geometry, policy):
+        with collecting_warnings():
+            return Accumulated(Experiment(geometry, policy), per_time=lambda x: 1.0 * (x > 0.5)).solve().mean
+
+    exact, value = time_far_out(Interval(0.3, 2), outside(8.0)), time_far_out(runs, outside(8.0))
+    stderr = np.std([time_far_out(runs.take(slice(part, None, 10)), outside(8.0)) for part in range(10)]) / 3
+    assert abs(value - exact) < 4 * stderr < abs(time_far_out(runs, NoReset()) - exact)
 
 
 def test_equality_and_pickling():
