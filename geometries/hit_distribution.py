@@ -9,6 +9,7 @@ from resetsearch.laws.distributions import describe
 from resetsearch.layers.attempt import plain_attempt
 from resetsearch.motions.motion import Motion, TimesOnly
 from resetsearch.plugins import Geometry
+from resetsearch.solver.solution import Solution
 
 
 @attrs.frozen(slots=False)
@@ -18,7 +19,7 @@ class HitDistribution(Geometry):
     Parameters
     ----------
     distribution
-        A scipy distribution on t >= 0, or a `Law`.
+        A scipy distribution on t >= 0, a `Law`, or the `Solution` of another search, which is then one attempt.
 
     Examples
     --------
@@ -34,4 +35,7 @@ class HitDistribution(Geometry):
 
     def default_motion(self) -> Motion:
         """Return a motion that has this first-passage time, and no positions."""
-        return TimesOnly(plain_attempt(as_law(self.distribution)), type(self).__name__)
+        given = self.distribution
+        return TimesOnly(
+            plain_attempt(given.law() if isinstance(given, Solution) else as_law(given)), type(self).__name__
+        )

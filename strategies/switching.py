@@ -89,8 +89,8 @@ class Switching(Searcher):
     r"""A searcher that switches between modes at constant rates, and moves as another searcher in each.
 
     With the generators :math:`L_i` of the modes and the rates :math:`w_{ij}`, its generator is
-    :math:`L_i u_i + \sum_j w_{ij} (u_j - u_i)`. Each of several searchers has modes of its own, and positions are summed
-    over the modes. Modes that diffuse are solved, and all others are sampled.
+    :math:`L_i u_i + \sum_j w_{ij} (u_j - u_i)`. Each of several searchers has modes of its own, and positions are
+    summed over the modes. Modes that diffuse are solved, and all others are sampled.
 
     Parameters
     ----------

@@ -131,7 +131,10 @@ class Green:
 
     @np.errstate(all="ignore")
     def totals(self, s: Complexes, tilts: Complexes | None = None) -> Totals:
-        """The five transforms, at a flat array of s, and with one of ``tilts`` for each s if they are given."""
+        """The five transforms, at a flat array of s, and with one of ``tilts`` for each s if they are given.
+
+        With tilts, only the weighted integral and the fluxes are right.
+        """
         tilts, is_real = _paired(s, tilts)
         scaled, sides = self._dimensionless(s), (self._left, self._right)
         left, right = (

@@ -191,7 +191,9 @@ def _outward(
                     if math.log(_size(e) / _size(c)) + log_inverse < problem.log_least_flux:
                         return TRUNCATED, count, 0.0
                 continue
-            if has_sources:
+            if tilts is not None:
+                influence = _size(e) / _size(c) * inverse
+            elif has_sources:
                 # Where killing takes most of the flux, the few that pass may still stay out for long. Their share of
                 # the time is 1 / (s B), against length / E in the element where searchers stay longest.
                 longest_stay = max(longest_stay, element["length"] * inverse / (_size(e) + TINY))

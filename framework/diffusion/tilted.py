@@ -17,13 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from resetsearch.arrays import LOG_UNDERFLOW, Complexes, Floats
+from resetsearch.arrays import Complexes, Floats
 from resetsearch.diffusion import transfer
 from resetsearch.diffusion.transfer import Trees, integrate
 from resetsearch.numerics.compiled import compiled
 
 #: The most that lambda c may vary across an element, so that its nodes integrate exp(-lambda c) to rounding.
-MAX_TERMINAL_VARIATION = 3.0
+MAX_TERMINAL_VARIATION = 8.0
+
+#: Past this value of Re(lambda c), the weight counts as 0. That is an absolute error far below the rounding of 1.
+FADED = 45.0
 
 #: The iteration ends at a term of this share of the first, which allows for a p that varies fiftyfold.
 LAST_TERM = 1e-18
@@ -32,8 +35,8 @@ LAST_TERM = 1e-18
 @compiled()
 def is_too_long(element: Any, modulus: float, tilt: complex) -> bool:
     """Whether an element must be halved for this ``tilt`` and an s of this ``modulus``."""
-    has_underflowed = -tilt.real * element["terminal_cost"] < LOG_UNDERFLOW
-    is_unresolved = abs(tilt) * element["terminal_variation"] > MAX_TERMINAL_VARIATION and not has_underflowed
+    has_faded = tilt.real * element["terminal_cost"] > FADED
+    is_unresolved = abs(tilt) * element["terminal_variation"] > MAX_TERMINAL_VARIATION and not has_faded
     return bool(is_unresolved or modulus + abs(tilt) * element["running_cost"] > element["max_s"])
 
 
@@ -62,7 +65,10 @@ def _picard(rule: Floats, at_nodes: Floats, q: Complexes, value: Complexes, flux
 
 @compiled(fastmath=True)
 def solve_element(trees: Trees, index: int, s: complex, tilt: complex, entries: Complexes) -> None:
-    """Write the ``entries`` that the element's series would give, if it had been made with this tilt."""
+    """Write the ``entries`` that the element's series would give, if it had been made with this tilt.
+
+    They must hold the values without the tilt. Of the three sources, only the weight's is solved anew.
+    """
     element: Any = trees.elements[index]
     at_nodes, integrals, last = trees.at_nodes[index], trees.integrals, len(trees.nodes)
     width, z = trees.widths[element["panel"]] * (element["high"] - element["low"]), s * element["length"] ** 2
@@ -72,14 +78,18 @@ def solve_element(trees: Trees, index: int, s: complex, tilt: complex, entries: 
         q[i] = z + at_nodes[transfer.SOURCE_RATE, i] + tilt * at_nodes[transfer.RUNNING, i]
 
     for solution in range(len(entries) // 2):
-        # Solution 0 starts with the value 1, solution 1 with the slope 1, and the others are driven by a source.
+        is_weighted = transfer.SOURCE_ONE + solution - 2 == transfer.SOURCE_WEIGHT
+        if not is_weighted and (solution >= 2 or element["running_cost"] == 0):
+            continue
+        if is_weighted and tilt.real * element["terminal_cost"] > FADED:
+            entries[2 * solution] = entries[2 * solution + 1] = 0
+            continue
+        # Solution 0 starts with the value 1, solution 1 with the slope 1, and the last is driven by the weight.
         for i in range(last + 1):
             value[i], flux[i] = 1 if solution == 0 else 0, 1 if solution == 1 else 0
-        if solution >= 2:
-            row = transfer.SOURCE_ONE + solution - 2
+        if is_weighted:
             for i in range(last):
-                factor = cmath.exp(-tilt * at_nodes[transfer.TERMINAL, i]) if row == transfer.SOURCE_WEIGHT else 1
-                value[i] = factor * at_nodes[row, i]
+                value[i] = cmath.exp(-tilt * at_nodes[transfer.TERMINAL, i]) * at_nodes[transfer.SOURCE_WEIGHT, i]
             integrate(integrals, at_nodes[transfer.SPEED], value, flux)
         if solution >= 1:
             integrate(integrals, at_nodes[transfer.SCALE], flux, value)

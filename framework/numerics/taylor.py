@@ -14,6 +14,9 @@ POINTS = 32
 #: The circles that are tried, each a quarter of the one before: down to 1e-24 of the first.
 CIRCLES = 40
 
+#: They are tried in batches that end at these numbers, since one of the first few usually serves.
+BATCH_ENDS = [4, 10]
+
 
 class NearZero:
     """An analytic ``function`` that is 0 at s = 0, but whose absolute error is not. ``scale`` is a large enough s.
@@ -29,21 +32,23 @@ class NearZero:
     @np.errstate(all="ignore")
     def _series(self) -> tuple[float, Floats, float]:
         """The circle's radius, the coefficients of (s / radius)**k, and their error."""
-        radii = self._scale * 4.0 ** -np.arange(CIRCLES)
-        values, errors = self._function(np.outer(radii, np.exp(2j * np.pi * np.arange(0.5, POINTS) / POINTS)))
-        coefficients = np.fft.fft(values) / POINTS * np.exp(-1j * np.pi * np.arange(POINTS) / POINTS)
-        noise = errors.max(axis=1)
-        good = np.flatnonzero(np.abs(coefficients[:, POINTS // 2 :]).max(axis=1) <= noise)
-        if not len(good):
-            return 0.0, np.zeros(1), 0.0
-        return float(radii[good[0]]), np.append(0, coefficients[good[0], 1 : POINTS // 2].real), float(noise[good[0]])
+        turns = np.exp(2j * np.pi * np.arange(0.5, POINTS) / POINTS)
+        for radii in np.split(self._scale * 4.0 ** -np.arange(CIRCLES), BATCH_ENDS):
+            values, errors = self._function(np.outer(radii, turns))
+            coefficients = np.fft.fft(values) / POINTS * np.exp(-1j * np.pi * np.arange(POINTS) / POINTS)
+            noise = errors.max(axis=1)
+            for good in np.flatnonzero(np.abs(coefficients[:, POINTS // 2 :]).max(axis=1) <= noise):
+                return float(radii[good]), np.append(0, coefficients[good, 1 : POINTS // 2].real), float(noise[good])
+        return 0.0, np.zeros(1), 0.0
 
     def __call__(self, s: Complexes) -> tuple[Complexes, Floats]:
         """The values and their errors."""
-        values, errors = self._function(s)
         radius, coefficients, noise = self._series if (np.abs(s) < self._scale / 4).any() else (0.0, np.zeros(1), 0.0)
         inside = np.abs(s) < radius / 4
-        if inside.any():
-            values[inside] = polynomial.polyval(s[inside] / radius, coefficients)
-            errors[inside] = 2 * noise * np.abs(s[inside]) / radius
+        if not inside.any():
+            return self._function(s)
+        values, errors = np.empty(s.shape, dtype=complex), 2 * noise * np.abs(s) / radius
+        values[inside] = polynomial.polyval(s[inside] / radius, coefficients)
+        if not inside.all():
+            values[~inside], errors[~inside] = self._function(s[~inside])
         return values, errors

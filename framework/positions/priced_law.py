@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from resetsearch.accuracy import Estimate
-from resetsearch.arrays import EPSILON, Complexes, Floats
+from resetsearch.arrays import EPSILON, TINY, Complexes, Floats
 from resetsearch.diffusion.exits import exits_from
 from resetsearch.laws import BaseLaw, certain
 from resetsearch.laws.blend import Blend, either, finite_part
@@ -35,8 +35,8 @@ from resetsearch.positions.priced import Priced
 Transforms = Mapping[Hashable, tuple[Complexes, Floats]]
 
 #: The scale of lambda is looked for between 1e-60 and 1e60, in steps of this factor.
-SCALE_STEP = 16.0
-SCALE_STEPS = 50
+SCALE_STEP = 4.0
+SCALE_STEPS = 100
 
 #: The transform is followed up to this multiple of its scale, where what is left of it counts as the atom at 0.
 GREATEST_TILT = 1e28
@@ -45,7 +45,7 @@ GREATEST_TILT = 1e28
 LEAST_TILT = 1e-64
 
 #: Once the log of the transform is below this, no larger real lambda is solved, since a cdf there would underflow.
-DEEPEST_LOG = -1500.0
+DEEPEST_LOG = -750.0
 
 #: An atom at 0 with a smaller probability than this is the rounding of the place at which a price jumps.
 LEAST_ATOM = 1e-12
@@ -55,7 +55,7 @@ LEAST_ATOM = 1e-12
 MODERATE = 30.0
 
 #: The negative lambdas that are tried for that, as multiples of the scale.
-LEFT_TILTS = np.exp2(np.arange(-24.0, 4))
+LEFT_TILTS = np.exp2(np.arange(3.0, -25, -1))
 
 #: The Chebyshev nodes from which derivatives are taken, and the half-widths that are tried, as multiples of the scale.
 DERIVATIVE_NODES = 14
@@ -97,6 +97,13 @@ def tilted_attempt(priced: Priced, *, pays_for_resets: bool = True) -> Tilted:
     return transforms
 
 
+def _untabulated(law: BaseLaw) -> BaseLaw:
+    """Return a solved law without its table, whose far tails would take most of the work."""
+    inverted = law.for_few_times()
+    inverted.traits = law.traits
+    return inverted
+
+
 class Accumulation:
     """The transforms of a search's value, for each name for which ``numerators`` gives one. ``cycle`` gives C."""
 
@@ -134,11 +141,12 @@ class Accumulation:
 
     @cached_property
     def _least_real_part(self) -> float:
-        tilts = -self._shape[0] * LEFT_TILTS
-        with np.errstate(all="ignore"):
-            logs = np.array([logs.real for logs, _ in self._cycle(2 * tilts + 0j).values()])
-        is_moderate = np.logical_and.accumulate((logs < math.log(MODERATE)).all(axis=0))
-        return float(tilts[is_moderate].min(initial=0))
+        for tilt in -self._shape[0] * LEFT_TILTS:
+            with np.errstate(all="ignore"):
+                logs = np.array([logs.real for logs, _ in self._cycle(np.array([2 * tilt + 0j])).values()])
+            if (logs < math.log(MODERATE)).all():
+                return float(tilt)
+        return 0.0
 
     def _within_range(self, tilts: Complexes) -> Transforms:
         """The transforms, with each distinct lambda solved once, and none that is out of range."""
@@ -147,7 +155,12 @@ class Accumulation:
         distinct, index = np.unique(
             np.where(is_valid & (abs(tilts) > LEAST_TILT * scale), tilts, 0), return_inverse=True
         )
-        solved = self._solve(distinct)
+        # These are known to converge. Just off the real axis, a motion spares its costly test of that.
+        solved = self._solve(
+            np.where(is_real := distinct.imag == 0, distinct + 1j * TINY * (distinct.real < 0), distinct)
+        )
+        for logs, _ in solved.values():
+            logs[is_real] = np.where(np.cos(logs[is_real].imag) > 0, logs[is_real].real, np.nan)
         return {name: (np.where(is_valid, solved[name][0][index], np.nan), solved[name][1][index]) for name in atoms}
 
     @np.errstate(all="ignore")
@@ -168,10 +181,11 @@ class Accumulation:
         laws: dict[Hashable, BaseLaw] = {}
         for name, atom in atoms.items():
             parts = [finite_part(found.by_outcome[name])] if found and name in spread else []
+            parts = [(_untabulated(law), probability) for law, probability in parts]
             parts += [(certain(0.0), Estimate(atom, EPSILON * atom))] if atom else []
             laws[name] = Blend(*zip(*parts, strict=True)) if parts else certain(math.inf)
         is_plain = found is not None and not any(atoms.values()) and abs(sum(at_zero.values()) - 1) < LEAST_ATOM
-        return Attempt(found.either if found and is_plain else either(laws.values()), lambda: laws)
+        return Attempt(_untabulated(found.either) if found and is_plain else either(laws.values()), lambda: laws)
 
     @np.errstate(all="ignore")
     def moment(self, names: list[Hashable], order: int, unit: float) -> Estimate:

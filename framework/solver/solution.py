@@ -21,6 +21,7 @@ from resetsearch.solver.choice import process_of
 from resetsearch.solver.pointwise import Pointwise, Promise, five_digits
 from resetsearch.solver.process import DEFAULT_RTOL, ROUGH_RTOL, TIGHT_RTOL, Process, refined
 from resetsearch.solver.quantile_errors import quantile_errors
+from resetsearch.solver.whole_law import accurate_law, transform_of
 
 #: The tolerance of a rough solution's integrals over time. On a smooth law the true error is about its square.
 TRIAL_RTOL = 1e-7
@@ -272,6 +273,37 @@ class Solution:
         times = self._pointwise("quantile", checks.chances("q", q), located, argument="q")
         self._note_times("quantile", "an upper bound", times)
         return like(times, q)
+
+    def transform(self, s: ArrayLike) -> Any:
+        """The Laplace transform :math:`E[e^{-s T}]` of the search time's density. It is real for a real s.
+
+        Parameters
+        ----------
+        s
+            A real or complex number whose real part is not negative, or an array of them.
+
+        Examples
+        --------
+        >>> round(Experiment(Line(), NoReset()).solve().transform(4), 6)
+        0.135335
+        """
+        values = transform_of(self._process.laws, s, is_rough=self._rough)
+        self._note_times("transform", "a guess", np.full(1, math.inf))
+        return values
+
+    def law(self) -> BaseLaw:
+        """The distribution of the search time as a `Law`, for use in another model. `HitDistribution` calls this.
+
+        Examples
+        --------
+        >>> round(Experiment(Line(), NoReset()).solve().law().cdf(1), 6)
+        0.4795
+        """
+        return self._law
+
+    @cached_property
+    def _law(self) -> BaseLaw:
+        return accurate_law(self._process.laws())
 
     def probability_before(self, lifetime: object) -> float:
         r"""The probability :math:`P(T \le L)` to find a mortal target alive.
