@@ -94,21 +94,23 @@ class Trees(NamedTuple):
     series: Floats  # by element, power of z and entry
     at_nodes: Floats  # by element, row and node; it has no rows unless the field has costs
     count: Integers
-    nodes: Floats  # this and the next two are the `gauss_rule`
+    nodes: Floats  # this and the next three are the `gauss_rule`
     integrals: Floats
     last_legendre: Floats
+    integrals_by_row: Floats
 
 
 @cache
-def gauss_rule() -> tuple[Floats, Floats, Floats]:
-    """The Gauss nodes on [0, 1], and two matrices that act on values there.
+def gauss_rule() -> tuple[Floats, Floats, Floats, Floats]:
+    """The Gauss nodes on [0, 1], and three matrices that act on values there.
 
     The first matrix integrates from 0 to each node and then to 1. The second gives the last two Legendre coefficients.
+    The third is the transpose of the first.
     """
     x, weights = legendre.leggauss(NODES)
     to_legendre = legendre.legvander(x, NODES - 1).T * weights * (np.arange(NODES)[:, None] + 0.5)
     integrals = legendre.legval(np.append(x, 1), legendre.legint(to_legendre, lbnd=-1)) / 2
-    return (x + 1) / 2, np.ascontiguousarray(integrals), to_legendre[-2:].copy()
+    return (x + 1) / 2, np.ascontiguousarray(integrals), to_legendre[-2:].copy(), np.ascontiguousarray(integrals.T)
 
 
 # numba takes seconds to compile an expression of whole arrays, so the functions below are written as loops.

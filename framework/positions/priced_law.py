@@ -21,8 +21,9 @@ from numpy.polynomial import chebyshev
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, TINY, Complexes, Floats
 from resetsearch.diffusion.exits import exits_from
-from resetsearch.laws import BaseLaw, certain
+from resetsearch.laws import BaseLaw, Values, certain
 from resetsearch.laws.blend import Blend, either, finite_part
+from resetsearch.laws.transforms import InvertedLaw
 from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.memory import MarkovResets
@@ -46,6 +47,9 @@ LEAST_TILT = 1e-64
 
 #: Once the log of the transform is below this, no larger real lambda is solved, since a cdf there would underflow.
 DEEPEST_LOG = -750.0
+
+#: A probability whose Chernoff bound is below this is given as 0, with that bound as its error.
+FAINTEST = 1e-24
 
 #: An atom at 0 with a smaller probability than this is the rounding of the place at which a price jumps.
 LEAST_ATOM = 1e-12
@@ -97,11 +101,23 @@ def tilted_attempt(priced: Priced, *, pays_for_resets: bool = True) -> Tilted:
     return transforms
 
 
-def _untabulated(law: BaseLaw) -> BaseLaw:
-    """Return a solved law without its table, whose far tails would take most of the work."""
-    inverted = law.for_few_times()
-    inverted.traits = law.traits
-    return inverted
+class _CostlyLaw(InvertedLaw):
+    """A solved law without a table, and without the far tails, which would take most of the work."""
+
+    is_consistent = True
+
+    def __init__(self, solved: BaseLaw) -> None:
+        assert solved.log_transform is not None
+        super().__init__(solved.log_transform)
+        self.traits = solved.traits
+
+    def _at(self, t: Floats) -> Values:
+        bounds = self.outline.at(t)
+        is_early, error = bounds.cdf < bounds.survival, np.minimum(bounds.cdf, bounds.survival) * (t > 0)
+        values = np.array([~is_early, is_early, np.where(error > 1e3 * TINY, error, 0)], dtype=float)
+        if (is_inverted := error > FAINTEST).any():
+            values[:, is_inverted] = super()._at(t[is_inverted])
+        return Values(*values)
 
 
 class Accumulation:
@@ -181,11 +197,11 @@ class Accumulation:
         laws: dict[Hashable, BaseLaw] = {}
         for name, atom in atoms.items():
             parts = [finite_part(found.by_outcome[name])] if found and name in spread else []
-            parts = [(_untabulated(law), probability) for law, probability in parts]
+            parts = [(_CostlyLaw(law), probability) for law, probability in parts]
             parts += [(certain(0.0), Estimate(atom, EPSILON * atom))] if atom else []
             laws[name] = Blend(*zip(*parts, strict=True)) if parts else certain(math.inf)
         is_plain = found is not None and not any(atoms.values()) and abs(sum(at_zero.values()) - 1) < LEAST_ATOM
-        return Attempt(_untabulated(found.either) if found and is_plain else either(laws.values()), lambda: laws)
+        return Attempt(_CostlyLaw(found.either) if found and is_plain else either(laws.values()), lambda: laws)
 
     @np.errstate(all="ignore")
     def moment(self, names: list[Hashable], order: int, unit: float) -> Estimate:
