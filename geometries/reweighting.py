@@ -198,23 +198,21 @@ class Recorded(Motion):
         if not self._rates:
             return self._plain
         found, caveats = self._tally, tuple(self._caveats())
-        frames = self._step * np.arange(len(found.hits))
-        killings = self._step / 2 * (np.arange(len(found.killed)) + np.nan_to_num(found.killed_at / found.killed))
-        hit, killed = (
-            (frames, found.hits),
-            (np.append(killings, self._step * self._runs.steps), np.append(found.killed, found.left)),
-        )
+        hit_times = self._step * np.arange(len(found.hits))
+        half_steps = np.arange(len(found.killed)) + np.nan_to_num(found.killed_at / found.killed)
+        killing_times = self._step * np.append(half_steps / 2, self._runs.steps)
+        killings = np.append(found.killed, found.left)
 
-        def law(times: Floats, weights: Floats, never: float) -> BaseLaw:
+        def law(times: Any, weights: Floats, never: float) -> BaseLaw:
             discrete = DiscreteLaw(np.append(times, np.inf), np.append(weights, never))
             discrete.traits = attrs.evolve(discrete.traits, caveats=caveats)
             return discrete
 
-        laws = {HIT: law(*hit, killed[1].sum()), Motion.KILLED: law(*killed, hit[1].sum())}
-        whole = law(np.append(hit[0], killed[0]), np.append(hit[1], killed[1]), 0)
+        hit, killed = law(hit_times, found.hits, killings.sum()), law(killing_times, killings, found.hits.sum())
+        whole = law(np.append(hit_times, killing_times), np.append(found.hits, killings), 0)
         mean_rate = float(found.killed.sum() / found.alive.sum() * 2 / self._step)
         typical = Exponential(mean_rate) if 0 < mean_rate < math.inf else None
-        return Attempt(whole, lambda: laws, (Motion.KILLED,), typical)
+        return Attempt(whole, lambda: {HIT: hit, Motion.KILLED: killed}, (Motion.KILLED,), typical)
 
     def _caveats(self) -> Iterator[str]:
         """Yield a warning for each of the three things that spoil reweighting."""

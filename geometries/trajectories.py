@@ -32,7 +32,7 @@ def _frames(index: int, run: object) -> Floats:
 
 
 class Trajectories(Measured):
-    r"""Recorded runs without resetting, such as those of a collective variable in molecular dynamics.
+    r"""Recorded runs without resetting, such as those of a variable in molecular dynamics.
 
     It is the `Measured` law of their durations. It also answers every `SpatialRate` :math:`r(x)` from the one sample,
     by giving each run the weight :math:`\exp(-\int r(x)\,dt)`. A result warns if it rests on few effective hits, on

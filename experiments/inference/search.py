@@ -10,7 +10,7 @@ the period is scanned densely, with the other parameters on the ridge along whic
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, optimize
@@ -91,7 +91,8 @@ def descend(cost: Cost, start: Floats, free: Sequence[int], *, width: float | No
     """Minimise over the ``free`` coordinates: by L-BFGS-B, or by Nelder-Mead from a simplex of this ``width``."""
     if not len(free):
         return cost(start), start
-    first, options = start[free], {"eps": GRADIENT_STEP, "ftol": DESCENT_RTOL, "maxfun": 150 * len(free)}
+    first = start[free]
+    options: dict[str, Any] = {"eps": GRADIENT_STEP, "ftol": DESCENT_RTOL, "maxfun": 150 * len(free)}
     if width is not None:
         simplex = np.vstack([first, first + np.diag(np.where(first > 0.5, -width, width))])
         options = {"initial_simplex": simplex, "xatol": width / 10, "fatol": SETTLED, "maxfev": 150 * len(free)}
@@ -198,7 +199,7 @@ def _scanned_points(likelihood: Likelihood, index: int) -> tuple[Floats, bool]:
 
 
 def _scan_period(likelihood: Likelihood, index: int) -> tuple[list[tuple[float, Floats]], bool]:
-    """Return the costs and the points of the best maxima in this periodic coordinate, and whether none can be missed."""
+    """Return the cost and the point of each of the best maxima in this period, and whether the scan was dense."""
     points, is_dense = _scanned_points(likelihood, index)
     costs = np.array([likelihood.robust(point) for point in points])
     minima = np.flatnonzero(costs <= ndimage.minimum_filter1d(costs, 5, mode="nearest"))

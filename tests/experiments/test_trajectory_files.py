@@ -6,8 +6,8 @@ from resetsearch import AccuracyWarning
 from resetsearch.experiments import read_trajectories
 from resetsearch.geometries import Trajectories
 
-COLVAR = "#! FIELDS time d phi\n#! SET min_phi -pi\n 0.000000 1.0 0.1\n 0.200000 0.5 0.2\n 0.400000 0.1 0.3\n 0.600000 0.9 0.4\n"
-XVG = '# gmx distance\n@ title "d"\n@ xaxis label "Time (ps)"\n@ yaxis label "Distance (nm)"\n@TYPE xy\n10 1.0\n12 0.2\n14 3\n'
+COLVAR = "#! FIELDS time d phi\n#! SET min_phi -pi\n 0.00 1.0 0.1\n 0.20 0.5 0.2\n 0.40 0.1 0.3\n 0.60 0.9 0.4\n"
+XVG = '# gmx\n@ title "d"\n@ xaxis label "Time (ps)"\n@ yaxis label "d (nm)"\n@TYPE xy\n10 1.0\n12 0.2\n14 3\n'
 
 
 def read(folder, *texts, hit=lambda x: x < 0.3, **options):
