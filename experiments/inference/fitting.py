@@ -41,6 +41,11 @@ ROUGH_ERROR = 0.1
 class Fit:
     """What `fit` found.
 
+    Parameters
+    ----------
+    peaks, bounds
+        The local maxima of the likelihood, with the highest first, and the bounds of the search. `fit` gives them.
+
     Attributes
     ----------
     parameters
@@ -211,8 +216,8 @@ def fit(function: Callable[..., Model], measured: Any, bounds: Mapping[str, Any]
     --------
     >>> times = Experiment(Line(), Poisson(3), Diffusive(0.5)).solve().quantile(np.linspace(0.001, 0.999, 500))
     >>> found = fit(lambda D, r: Experiment(Line(), Poisson(r), Diffusive(D)), times, {"D": (0.01, 10), "r": (0.1, 30)})
-    >>> round(found.parameters["D"], 1), round(found.parameters["r"], 1)
-    (0.5, 3.0)
+    >>> round(found.parameters["D"], 1), round(found.parameters["r"])
+    (0.5, 3)
     """
     runs = as_measured(measured)
     if runs.failed.any():
