@@ -50,7 +50,7 @@ REACH = 38.0
 NEGLIGIBLE = 1e-14
 
 #: A place that is more decay lengths from the base has a solution that underflows, and needs no panels.
-UNDERFLOW = 690.0
+UNDERFLOW = 750.0
 
 #: A solution that is this share of its peak is too near underflow to have digits.
 UNDERFLOWED = 1e-290

@@ -43,8 +43,8 @@ STEADY = 1e-2
 #: A confined process that ends with a smaller probability than this has a mean time that is out of reach.
 HOPELESS = 1e-10
 
-#: A density at up to this number of times is inverted where its window leaves it without enough digits.
-FEW_TIMES = 8
+#: Values at up to this number of times are improved one by one, where a window leaves them without enough digits.
+FEW_TIMES = 400
 
 #: Quantiles are looked for in this number of windows on either side of the typical time, before in all of them.
 NEARBY = 4
@@ -129,7 +129,9 @@ class ExitLaw(BaseLaw):
     is_consistent = True
 
     def __init__(self, exits: Exits, row: int | None = None) -> None:
-        self._exits, self._dynamics, self._is_whole, self._is_precise = exits, exits.dynamics, row is None, False
+        self._exits, self._dynamics, self._is_whole = exits, exits.dynamics, row is None
+        #: If this is the form for few times: the ordinary one, which serves all that needs many.
+        self._ordinary: ExitLaw | None = None
         count = len(exits.dynamics.generator.outcomes)
         self._rows = list(range(1, count + 1)) if row is None else [row % (count + 2)]
         self._total = Estimate(1.0) if row is None else exits.total(self._rows)
@@ -137,10 +139,18 @@ class ExitLaw(BaseLaw):
         self.log_transform = self._log_transform
 
     def for_few_times(self) -> BaseLaw:
-        """Return this law with an inversion for each value that its window leaves without enough digits."""
+        """Return this law with more work on each value that its window leaves without enough digits."""
         precise = copy.copy(self)
-        precise._is_precise = True
+        precise._ordinary = self._ordinary or self
         return precise
+
+    def _is_precise(self, t: Floats) -> bool:
+        return self._ordinary is not None and len(t) <= FEW_TIMES
+
+    @cached_property
+    def scan(self) -> Values:
+        """The values at every power of two."""
+        return self.at(OCTAVES) if self._ordinary is None else self._ordinary.scan
 
     @np.errstate(all="ignore")
     def _log_transform(self, s: Complexes) -> tuple[Complexes, Floats]:
@@ -174,20 +184,20 @@ class ExitLaw(BaseLaw):
     def _at(self, t: Floats) -> Values:
         cdf, survival, error = np.zeros(len(t)), np.ones(len(t)), np.zeros(len(t))
         is_inner = (t > 0) & (t < FOREVER)
-        if is_inner.any() and not self._is_precise:
+        if is_inner.any() and not self._is_precise(t):
             onset, bound = self._onset(float(t[is_inner].min()))
             error[is_inner & (t < onset)] = bound
             is_inner &= t >= onset
         if is_inner.any():
-            cdf[is_inner], survival[is_inner], error[is_inner] = self._inside(t[is_inner])
+            cdf[is_inner], survival[is_inner], error[is_inner] = self._inside(t[is_inner], precisely=self._is_precise(t))
         if (is_end := t >= FOREVER).any():
             never = self._exits.never if self._is_whole else Estimate(0.0)
             ever = self._exits.total(self._rows) if never.value > 0.5 else Estimate(1 - never.value, never.error)
             cdf[is_end], survival[is_end], error[is_end] = ever.value, never.value, ever.error
         return Values(cdf, survival, error)
 
-    def _inside(self, t: Floats) -> Values:
-        cdf, error = self._sum(self._exits.totals, t, self._rows, precisely=self._is_precise)
+    def _inside(self, t: Floats, *, precisely: bool) -> Values:
+        cdf, error = self._sum(self._exits.totals, t, self._rows, precisely=precisely)
         survival, late = 1 - cdf, np.flatnonzero(cdf > (0.5 if self._is_whole else 1 - LATE))
         if len(late):
             rest, rest_error = (
@@ -221,6 +231,8 @@ class ExitLaw(BaseLaw):
 
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Return quantiles. Those in the bulk are bracketed by nearby windows, without the whole outline."""
+        if self._ordinary is not None:
+            return self._ordinary.locate(probability, upper, tolerance)
         levels, ends = np.where(upper, 1 - probability, probability), []
         if "outline" in vars(self) or not len(levels) or not LATE < levels.min() <= levels.max() < 1 - LATE:
             return super().locate(probability, upper, tolerance)
@@ -237,7 +249,7 @@ class ExitLaw(BaseLaw):
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """Return the flux and its error. At t = 0 it is the limit from the right."""
         flat = np.clip(t.ravel(), 1 / self._dynamics.greatest_rate * (t.ravel() <= 0), FOREVER)
-        values, errors = self._sum(self._exits.rates, flat, self._rows, precisely=t.size <= FEW_TIMES)
+        values, errors = self._sum(self._exits.rates, flat, self._rows, precisely=t.ndim == 1 and len(t) <= FEW_TIMES)
         return values.reshape(t.shape), errors.reshape(t.shape)
 
     @cached_property

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from resetsearch.arrays import Complexes, Floats, Integers
+from resetsearch.arrays import TINY, Complexes, Floats, Integers
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.operators.dynamics import Dynamics, Readout
 from resetsearch.operators.krylov import Exponentials
 
-#: A value with a greater relative error than this, a tenth of the promised one, is worth an inversion.
-ACCURATE = 1e-7
+#: A value with a greater relative error than this, half of the least promised one, is worth an inversion.
+ACCURATE = 5e-7
 
 #: With more unknowns than this, an inversion would take minutes, so a value is left with its error.
 MAX_INVERTED = 20_000
@@ -56,7 +56,7 @@ class Signals:
         kind = Exponentials.integrals if self._is_integrated else Exponentials.values
         picks = which[:, None], columns.reshape(t.shape)
         values, errors = (part[picks] for part in self._dynamics.in_time(self._readout, kind, times))
-        rows, columns = np.nonzero(errors > ACCURATE * values)
+        rows, columns = np.nonzero(errors > ACCURATE * values + TINY)
         if precisely and len(rows) and len(self._dynamics.systems(1 / times[0])[1].one) <= MAX_INVERTED:
             inverted, error = (part[:, 0] for part in self._inverted.at(which[rows], t[rows, columns, None]))
             is_better = error < errors[rows, columns]

@@ -16,7 +16,6 @@ from resetsearch.motions.tariff import Weight
 from resetsearch.positions.priced import Priced
 
 
-@attrs.frozen(eq=False, slots=False)
 class PricedWholeSearch(Priced):
     """A `Priced` whose ``motion`` is the whole search."""
 
