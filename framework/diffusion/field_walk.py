@@ -25,8 +25,8 @@ from resetsearch.motions.walk import NoPositionsError, Positions, Steps, Walk, W
 #: A searcher is followed however far it falls. A stretch reaches 256 times as far as the last, which few searchers do.
 LIMITS = Limits(max_fall=math.inf, max_stretch=8, max_elements=0)
 
-#: The most steps of one searcher in one call, so that a call for a whole batch takes under a second.
-MAX_STEPS = 512
+#: Short steps count as a single one until they fill this share of the limit, so that a steep place costs few calls.
+SINGLE_SHARE = 1 / 8
 
 #: A table is extended once a searcher has gone this share of the way to its open end.
 SAFE_SHARE = 0.5
@@ -131,7 +131,7 @@ class FieldWalk(StoppableWalk):
     def advance(
         self, rng: np.random.Generator, start: Positions, limit: Floats, *, once: bool = False, locate: bool = True
     ) -> Steps:
-        """Take up to `MAX_STEPS` steps. A searcher that has left the range of floats stays at an infinite x."""
+        """Take up to `heun.MAX_STEPS` steps. A searcher that has left the range of floats stays at an infinite x."""
         end, axis = np.array(start, dtype=float, order="C"), self._axis
         is_gone, first = np.isinf(end[:, X]), np.zeros(len(end))
         if axis.dimension > 1 and axis.base == 0 and len(central := np.flatnonzero(end[:, X] == 0)):
@@ -140,7 +140,8 @@ class FieldWalk(StoppableWalk):
             end[central, TURNED] = 2 * math.pi * rng.random(len(central))
         tables, safe = self._tabulation.covering(end[:, Y], Y, self._scale)
         angles, left = end[:, TURNED].copy(), np.where(is_gone, 0, limit - first)
-        duration = heun.advance(rng, tables, end, left, 1 if once else MAX_STEPS, safe)
+        duration = left.copy()
+        heun.advance(rng, tables, end, duration, SINGLE_SHARE if once else 2.0, safe)
         if axis.dimension == 2:
             end[:, TURNED] = angles + np.sqrt(2 * np.maximum(end[:, TURNED] - angles, 0)) * rng.standard_normal(
                 len(end)

@@ -36,6 +36,9 @@ GRADE = 4.0
 #: A step is taken to stay within this many widths. It is less than `GRADE`, and is exceeded 5e-4 of the time.
 REACH = 3.5
 
+#: The most steps of one searcher in one call, so that a call for a whole batch takes under a second.
+MAX_STEPS = 512
+
 #: A bridge touches a junction with the probability exp(-g0 g1 / dt), which is ignored past this exponent.
 UNTOUCHED = 20.0
 
@@ -84,15 +87,15 @@ def greatest_within(values: Floats, low: Integers, high: Integers) -> Floats:
 
 
 @compiled(inline="always")
-def _locate(tables: Tables, y: float, panel: int) -> tuple[int, int, float]:
+def _locate(edges: Floats, density: Floats, first: Integers, y: float, panel: int) -> tuple[int, int, float]:
     """Return the panel that holds y, searching from a nearby one; the node before y; and y's share of that cell."""
-    while y >= tables.edges[panel + 1] and panel + 2 < len(tables.edges):
+    while y >= edges[panel + 1] and panel + 2 < len(edges):
         panel += 1
-    while y < tables.edges[panel] and panel > 0:
+    while y < edges[panel] and panel > 0:
         panel -= 1
-    cells = max((y - tables.edges[panel]) * tables.density[panel], 0.0)
-    cell = min(int(min(cells, 1e9)), tables.first[panel + 1] - tables.first[panel] - 2)
-    return panel, tables.first[panel] + cell, min(cells - cell, 1.0)
+    cells = min(max((y - edges[panel]) * density[panel], 0.0), 1e9)
+    cell = min(int(cells), first[panel + 1] - first[panel] - 2)
+    return panel, first[panel] + cell, min(cells - cell, 1.0)
 
 
 @compiled(inline="always")
@@ -112,18 +115,21 @@ def _meet(rng: np.random.Generator, before: float, after: float, dt: float, robi
     return max(-least, 0.0), -1.0
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, _nrt=False)  # Counting references to the tables would take most of the time.
 def advance(
-    rng: np.random.Generator, tables: Tables, states: Floats, limits: Floats, max_steps: int, safe: Floats
-) -> Floats:
-    """Move the ``states`` in place, and return the durations. A searcher pauses once it leaves the range ``safe``."""
-    nodes, junctions, durations = tables.nodes, tables.junctions, np.empty(len(states))
+    rng: np.random.Generator, tables: Tables, states: Floats, times: Floats, pause: float, safe: Floats
+) -> None:
+    """Move the ``states`` in place, and replace the limits in ``times`` by the durations.
+
+    A searcher pauses after `MAX_STEPS`, after the share ``pause`` of its limit, or once it leaves the range ``safe``.
+    """
+    edges, density, first, nodes, junctions = tables.edges, tables.density, tables.first, tables.nodes, tables.junctions
     panel = 0
     for i in range(len(states)):
-        y, left, ending = states[i, Y], limits[i], GOING_ON
+        y, left, ending = states[i, Y], times[i], GOING_ON
         time = turned = 0.0
-        panel, node, share = _locate(tables, y, panel)
-        for _ in range(max_steps):
+        panel, node, share = _locate(edges, density, first, y, panel)
+        for _ in range(MAX_STEPS):
             drift, width = _read(nodes, node, share, DRIFT), _read(nodes, node, share, WIDTH)
             dt, bound = width * width / 2, max(nodes[node, BOUND], nodes[node + 1, BOUND])
             candidate = rng.standard_exponential() / bound if bound > 0 else math.inf
@@ -134,7 +140,7 @@ def advance(
             low, high = junctions[junction], junctions[junction + 1]
             guess = y + drift * dt + noise
             guess = 2 * low - guess if guess < low else 2 * high - guess if guess > high else guess
-            _, ahead, part = _locate(tables, guess, panel)
+            _, ahead, part = _locate(edges, density, first, guess, panel)
             end = y + (drift + _read(nodes, ahead, part, DRIFT)) * dt / 2 + noise
             for side in range(2):
                 place, inward = (high, -1.0) if side else (low, 1.0)
@@ -149,14 +155,13 @@ def advance(
                     if local_time > 0:
                         break
             turning, y = _read(nodes, node, share, TURNING), min(max(end, junctions[0]), junctions[-1])
-            panel, node, share = _locate(tables, y, panel)
+            panel, node, share = _locate(edges, density, first, y, panel)
             turned += (turning + _read(nodes, node, share, TURNING)) * dt / 2
             time, left = time + dt, left - dt
             if dt == candidate and not ending and rng.random() * bound < _read(nodes, node, share, RATE):
                 ending = KILLED
-            if ending or left <= 0 or not safe[0] <= y <= safe[1]:
+            if ending or left <= 0 or time > pause * times[i] or not safe[0] <= y <= safe[1]:
                 break
-        durations[i] = limits[i] if left <= 0 else min(time, limits[i])
+        times[i] = times[i] if left <= 0 else min(time, times[i])
         states[i, Y], states[i, X], states[i, ENDING] = y, _read(nodes, node, share, PLACE), ending
         states[i, TURNED] += turned
-    return durations

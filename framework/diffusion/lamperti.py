@@ -33,7 +33,7 @@ STIFFNESS = 0.035
 KINK = 0.12
 
 #: The same for the drift beside a jump of V, which a step that touches the jump gets wrong to first order.
-SKEW = 0.004
+SKEW = 0.01
 
 #: A step's width is at most this share of the gap between two junctions, so that it hardly ever touches both.
 GAP_SHARE = 0.25

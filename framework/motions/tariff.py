@@ -20,6 +20,9 @@ SIGNED_ADVICE = (
     ". For the mean of a signed f, subtract the mean for np.maximum(-f, 0) from the mean for np.maximum(f, 0)"
 )
 
+#: The values of a call from which a `Weight` takes the median that it records, which is only a scale.
+SEEN_SAMPLE = 64
+
 
 def as_price(name: str, given: Any) -> Price:
     """Check a user's number or function of position. Error messages refer to it as ``name``."""
@@ -44,7 +47,8 @@ class Weight:
     """A non-negative function of position, against which a propagator is integrated. Call it on an array of x.
 
     It is ``strength`` times a user's ``function`` of x, or else times a function ``of_distance`` from the base in the
-    ``domain``. If a killing ``rate`` is given, it is multiplied by that rate, capped at ``greatest_rate``.
+    ``domain``; that function is capped at ``cap``. If a killing ``rate`` is given, it is multiplied by that rate,
+    capped at ``greatest_rate``.
     """
 
     function: UserFunction | None = None
@@ -54,6 +58,9 @@ class Weight:
     rate: Rate | None = None
     strength: float = 1.0
     greatest_rate: float = GREATEST_RATE
+    cap: float = GREATEST_RATE
+    #: If a list is given, each call adds to it the median and the greatest of the function's positive values.
+    seen: list[tuple[float, float]] | None = attrs.field(default=None, eq=False)
 
     def __call__(self, x: Any) -> Floats:
         """Return one checked value for each position."""
@@ -66,13 +73,13 @@ class Weight:
             require_non_negative(values, places, f"{self.function.name} must give values", SIGNED_ADVICE)
         else:
             values = np.ones(len(places))
-        return self.scaled(values, places)
-
-    def scaled(self, values: Floats, x: Floats) -> Floats:
-        """Return values of the function at x, times the strength and any rate. The products are kept finite."""
-        factor = self.strength if self.rate is None else self.strength * np.minimum(self.rate(x), self.greatest_rate)
+        if self.seen is not None and len(positive := values[values > 0]):
+            self.seen.append((float(np.median(positive[:: len(positive) // SEEN_SAMPLE + 1])), float(positive.max())))
+        factor = (
+            self.strength if self.rate is None else self.strength * np.minimum(self.rate(places), self.greatest_rate)
+        )
         with np.errstate(over="ignore"):
-            return np.asarray(np.minimum(np.minimum(values, GREATEST_RATE) * factor, GREATEST_RATE))
+            return np.asarray(np.minimum(np.minimum(values, self.cap) * factor, GREATEST_RATE))
 
     def in_operational_time(self, speed: float) -> "Weight":
         """Return the same function, with its rate counted on a clock that runs ``speed`` times as fast."""

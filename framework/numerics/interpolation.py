@@ -21,7 +21,7 @@ NOISE_RANGE = 30
 
 
 class Piecewise:
-    """Interpolates f from the first to the last of ``edges``, to ``tolerance`` times max(1, |f|) or to f's own error."""
+    """Interpolates f over the span of ``edges``, to ``tolerance`` times max(1, |f|) or to f's own error."""
 
     def __init__(self, f: Noisy, edges: Floats, tolerance: float) -> None:
         rule = lobatto(POINTS)

@@ -1,4 +1,4 @@
-"""The cumulative integral of a positive measure f dg, up to any time and from it on, with relative accuracy in both tails.
+"""The integral of a positive measure f dg up to any time and from it on, with relative accuracy in both tails.
 
 The panels of `quadrature` are refined until each one's error is small against the smaller of the two cumulative
 integrals there. Within a panel, the Chebyshev series of the density is integrated term by term. The error at a time is

@@ -16,8 +16,8 @@ from scipy import special
 from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, Bools, Complexes, Floats
 from resetsearch.laws import BaseLaw, Traits, Values, certain, locating
-from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.blend import thinned
+from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tail import FLAT, LIGHT, Tail
 from resetsearch.laws.values import Outline
 from resetsearch.operators.dynamics import Dynamics

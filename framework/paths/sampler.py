@@ -31,7 +31,7 @@ MAX_CHUNK = 2**15
 CHUNK_SEARCHERS = 2**20
 
 #: The first chunk is run in batches that grow by this factor from `MIN_CHUNK`, so that a small run is quick.
-BATCH_GROWTH = 8
+BATCH_GROWTH = 4
 
 
 def expected_attempts(plan: Plan, guide: TeamLayer | None, until: float) -> float:

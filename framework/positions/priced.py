@@ -13,6 +13,7 @@ positive, and carries the error of its quadrature and of the propagator.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import attrs
@@ -23,7 +24,7 @@ from resetsearch.arrays import Floats
 from resetsearch.laws import BaseLaw, DiscreteLaw, integrals
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
-from resetsearch.motions.domain import Domain
+from resetsearch.motions.domain import Axis, Domain
 from resetsearch.motions.motion import Motion, propagator_of
 from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Observables
 from resetsearch.motions.rate import Rate
@@ -35,6 +36,13 @@ from resetsearch.solver.renewal import Renewal
 
 #: A schedule's cut-offs beyond 2**MAX_OCTAVES times the first-passage time scale count as that long, to avoid overflow.
 MAX_OCTAVES = 200
+
+#: A weight is tested for divergence once it has reached this multiple of its typical value. A propagator leaves out
+#: about 1e-22 of the probability, so a smaller weight cannot spoil the promised digits.
+HUGE = 1e10
+
+#: The levels at which it is then capped, as multiples of its typical value.
+CAPS = (1e3, 1e6, 1e9, 1e12)
 
 
 class Attempts:
@@ -91,10 +99,6 @@ class Attempts:
         return values, errors + np.where(values < np.inf, values * missing, 0)
 
 
-def _single(found: tuple[Floats, Floats]) -> Estimate:
-    return Estimate(float(found[0][0]), float(found[1][0]))
-
-
 @attrs.frozen(eq=False, slots=False)
 class Priced:
     """A ``searcher`` that pays ``per_time`` and ``per_reset``. Its ``motion`` is killed at any ``rate``."""
@@ -128,13 +132,37 @@ class Priced:
         earlier, later = law.at(np.array([1e150, 1e300])).survival
         return bool(later > (1 - SETTLED) * earlier)
 
-    def _integral(self, weight: Weight) -> Observables:
-        return propagator_of(self.motion).integral(weight)
+    def _mean_of(self, weight: Weight, functional: Callable[[Observables], tuple[Floats, Floats]]) -> Estimate:
+        """Return a functional of the propagator's integral against a weight, which may be unbounded.
+
+        A propagator neglects places that are hardly ever visited, which a huge weight can make matter. If one has been
+        met, the weight is capped at rising levels. The integral diverges unless what they add dies out, and otherwise
+        that geometric series is summed.
+        """
+
+        def integral(capped: Weight) -> Estimate:
+            values, errors = functional(propagator_of(self.motion).integral(capped))
+            return Estimate(float(values[0]), float(errors[0]))
+
+        seen: list[tuple[float, float]] = []
+        found = integral(attrs.evolve(weight, seen=seen))
+        typical = min((median for median, _ in seen), default=math.inf)
+        if found.value == math.inf or not any(greatest > HUGE * typical for _, greatest in seen):
+            return found
+        typical = max(typical, seen[0][0])
+        capped = [integral(attrs.evolve(weight, cap=level * typical)) for level in CAPS]
+        rises, last = np.diff([part.value for part in capped]), capped[-1]
+        if rises[-1] <= 2 * last.error + SETTLED**3 * last.value:
+            return last if abs(found.value - last.value) > found.error + 2 * last.error + rises[-1] else found
+        if rises[-1] >= (1 - SETTLED) * rises[-2]:
+            return DIVERGENT
+        earlier, later = (capped[k + 2].value + rises[k + 1] ** 2 / (rises[k] - rises[k + 1]) for k in (0, 1))
+        return Estimate(float(later), float(min(abs(later - earlier), abs(later - found.value)) + last.error))
 
     def of_time(self) -> Estimate:
         """Return the mean of what one attempt pays for its time."""
         if callable(self.per_time):
-            return _single(self.attempts.during_one(self._integral(self.per_time)))
+            return self._mean_of(self.per_time, self.attempts.during_one)
         return Estimate(self.per_time).times_estimate(self.attempts.renewal.mean_duration)
 
     def of_resets(self, price: float | Weight) -> Estimate:
@@ -144,18 +172,25 @@ class Priced:
             return attempts.renewal.reset_probability.times_estimate(Estimate(1.0 if callable(price) else price))
         total, reset = Estimate(0.0), attempts.renewal.reset
         if reset.period != math.inf:
-            observables = self._integral(price)
-            total = _single(attempts.at_the_clock(observables))
-            if (at_once := reset.cdf(0)) and not observables.step:  # such a reset finds the searcher at its base
-                raise NotSolvedError(f"the price of resets that come at the age 0, as {at_once:.3g} do, is not solved")
+            total = self._mean_of(price, attempts.at_the_clock)
+            if (at_once := reset.cdf(0)) and not attempt.law.traits.is_whole:  # which a density leaves out
+                total = total.plus(Estimate(at_once * self._price_at_base(price)))
         for outcome in attempt.restarts:
             if outcome == Motion.KILLED:
-                part = _single(attempts.during_one(self._integral(attrs.evolve(price, rate=self.rate))))
+                part = self._mean_of(attrs.evolve(price, rate=self.rate), attempts.during_one)
             else:
                 probability = attempts.renewal.probability_first(attempt.laws[outcome])
                 part = probability.times_estimate(Estimate(self.price_at_target(price, outcome)))
             total = total.plus(part)
         return total
+
+    def _price_at_base(self, price: Weight) -> float:
+        """Return what a reset at the age 0 costs."""
+        if price.of_distance is not None:
+            return float(price.of_distance(np.zeros(1))[0])
+        if not isinstance(self.domain, Axis):
+            raise NotSolvedError("the price of a reset at the age 0 is solved in one coordinate, or in discrete time")
+        return float(price(np.array([self.domain.base]))[0])
 
     def price_at_target(self, price: float | Weight, outcome: object) -> float:
         """Return the price of a restart from a target."""

@@ -8,7 +8,7 @@ from scipy import special
 from statistics_kit import assert_same_distribution, assert_same_mean
 
 from resetsearch import Experiment, NoPositionsError, Solution, Team
-from resetsearch.geometries import FreeSpace, Interval, Line, Sphere
+from resetsearch.geometries import FreeSpace, Interval, Line, Measured, Sphere
 from resetsearch.strategies import Diffusive, InPotential, NoReset, Poisson, SpatialRate, Subdiffusive
 
 CONSTANT = SpatialRate(lambda x: 2.5)
@@ -81,9 +81,8 @@ def test_its_strength_is_optimised():
         (lambda: SpatialRate(2.5), TypeError, "for a constant use Poisson"),
         (lambda: Experiment(Line(), SpatialRate(lambda x: x - 2)), ValueError, "must give rates >= 0, but is -1"),
         (lambda: Experiment(Line(), SpatialRate(math.exp)), TypeError, "not vectorised"),
-        (lambda: Experiment(Line(), CONSTANT, Subdiffusive(0.5)), NoPositionsError, "has no killed"),
-        (lambda: Experiment(Line(), CONSTANT, n_searchers=2, clock="shared"), ValueError, "cannot share a clock"),
-        (lambda: Experiment(Line(), CONSTANT).trajectory(), NoPositionsError, "SpatialRate has no walk"),
+        (lambda: Experiment(Line(), CONSTANT, Subdiffusive(0.5)).solve(), NoPositionsError, "has no killed.*simulate"),
+        (lambda: Experiment(Measured([1, 2]), CONSTANT), NoPositionsError, "has no killed"),
         (lambda: CONSTANT.survival(1), ValueError, "no law of reset times"),
     ],
 )

@@ -84,8 +84,8 @@ def test_the_density_integrates_to_the_survival(name):
     assert dx.ravel() @ np.exp(logs[:, 0]) == pytest.approx(survival, rel=1e-10)
 
 
-def test_a_drift_leads_toward_a_target_on_the_right_of_a_line():
-    solution = Experiment(On(Axis(0, right=Boundary(3, INF))), NoReset(), Drifting(2)).solve()
+def test_a_negative_velocity_leads_toward_a_target_on_the_right_of_a_line():
+    solution = Experiment(On(Axis(0, right=Boundary(3, INF))), NoReset(), Drifting(-2)).solve()
     assert solution.mean == pytest.approx(1.5, rel=1e-10)
 
 

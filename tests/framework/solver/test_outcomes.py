@@ -130,7 +130,6 @@ def test_a_searcher_with_paths_of_its_own_is_not_given_the_outcomes_of_diffusion
         (lambda: Experiment(INTERVAL, NoReset(), restart_on=["up"]), "'up', but the outcomes are"),
         (lambda: Experiment(INTERVAL, NoReset(), restart_on=["left", "right"]), "all of the outcomes"),
         (lambda: Experiment(INTERVAL, NoReset()).solve().given("up"), "outcome 'up'"),
-        (lambda: Experiment(INTERVAL, Poisson(1), n_searchers=2, clock="shared", restart_on="left"), "share a clock"),
         (lambda: Interval(2, 1), "distance must be below the length"),
         (lambda: Experiment(Line(), Poisson(1), reset_delay=stats.norm()), "reset_delay must lie on t >= 0"),
         (

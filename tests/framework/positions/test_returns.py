@@ -2,13 +2,14 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 from statistics_kit import assert_same_distribution, assert_same_mean, assert_same_share
 
 from resetsearch import Experiment, Team, Uncertain
-from resetsearch.geometries import Disk, FreeSpace, Interval, Line, Sphere
+from resetsearch.geometries import Disk, FreeSpace, Interval, Line, Measured, Sphere
 from resetsearch.strategies import (
     CustomDistribution,
     Deterministic,
@@ -106,23 +107,67 @@ def test_a_drift_shortens_or_lengthens_the_way():
     assert (slow.mean - fast.mean) / slow.resets == pytest.approx(way, rel=1e-6)
 
 
-RETURNING = Experiment(Line(), Poisson(1), reset_delay=Return(1))
+def poisson_transform(s, rate=2.5, speed=2):
+    """On a line from 1: a hit, over 1 less a reset with its way home, as integrals of two-sided exponentials."""
+    k, m = mpmath.sqrt(s + rate), s / speed
+    left = -mpmath.expm1(-k - m) / (k + m) - mpmath.exp(-2 * k) * mpmath.expm1(k - m) / (k - m)
+    return mpmath.exp(-k) / (1 - rate / (2 * k) * (left - mpmath.expm1(-2 * k) / (k + m)))
+
+
+def test_the_whole_law_on_a_line():
+    solution = Experiment(Line(), Poisson(2.5), reset_delay=Return(2)).solve()
+    assert solution.moment(2) == pytest.approx(float(mpmath.diff(poisson_transform, 0, 2)), rel=1e-7)
+    exact = mpmath.invertlaplace(lambda s: poisson_transform(s) / s, 2, method="dehoog")
+    assert solution.cdf(2) == pytest.approx(float(exact), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_team_that_returns_is_solved():
+    members = [Experiment(Line(), Poisson(2.5), reset_delay=Return(2)), Experiment(Line(), Deterministic(1))]
+    sample, solution = Team(members).simulate(100_000, seed=1), Team(members).solve()
+    assert_same_mean(sample, solution.mean)
+    assert sample.resets == pytest.approx(solution.resets, rel=0.02)
+
+
+def test_any_function_of_the_distance_is_a_time_home():
+    constant = Experiment(Line(), Deterministic(0.5), reset_delay=Return(time=lambda distance: 0.3))
+    assert constant.solve().mean == pytest.approx(Experiment(Line(), Deterministic(0.5), reset_delay=0.3).solve().mean)
+
+
+@pytest.mark.parametrize("geometry", [Disk(1, 0.4), Sphere(1, 0.4)], ids=repr)
+def test_the_way_home_around_a_centre(geometry):
+    """|x - base|**2 - 2 d t is a martingale, so the squared ways, of all resets and of the hit, add up to 2 d T.
+
+    The mean of the hit's is 1 + a**2 - 2 a E[cos], and the first harmonic of the flux gives that mean cosine.
+    """
+    d, k, a = geometry.domain().dimension, math.sqrt(2), 0.4
+    cosine = special.kv(d / 2, k) / special.kv(d / 2, k * a) * special.kv(d / 2 - 1, k * a) / special.kv(d / 2 - 1, k)
+    searching = Experiment(geometry, Poisson(2)).solve().mean
+    squared = Experiment(geometry, Poisson(2), reset_delay=Return(time=np.square)).solve().mean - searching
+    assert squared == pytest.approx(2 * d * searching - (1 + a * a - 2 * a * cosine), rel=1e-7)
+    straight = Experiment(geometry, Poisson(2), reset_delay=Return(1))
+    assert_same_mean(straight.simulate(20_000, seed=1), straight.solve().mean)
+
+
+def test_the_steady_state_includes_the_way_home():
+    """Under Poisson resets it does not depend on the speed. With a time home, only the searching part is left."""
+    x, laplace = np.array([-0.7, 0, 2]), stats.laplace(scale=0.5)
+    assert Experiment(FreeSpace(), Poisson(4), reset_delay=Return(0.3)).position_density(x, np.inf) == pytest.approx(
+        laplace.pdf(x)
+    )
+    timed = Experiment(FreeSpace(), Poisson(4), reset_delay=Return(time=lambda distance: distance / 2))
+    assert timed.position_density(x, np.inf) == pytest.approx(laplace.pdf(x) / 2)
 
 
 @pytest.mark.parametrize(
     ("ask", "message"),
     [
         (lambda: Return(0), "speed must be a finite positive number"),
-        (lambda: RETURNING.solve().std, "not higher moments"),
-        (lambda: RETURNING.solve().cdf(1), "not the whole law"),
-        (lambda: RETURNING.position_density(1, 1), "any other delay will do"),
-        (lambda: RETURNING.trajectory(), "a trajectory does not follow"),
-        (lambda: Team([RETURNING, RETURNING]).solve(), "a Team cannot have"),
-        (lambda: Experiment(Line(), Poisson(1), n_searchers=2, reset_delay=Return(1)).solve().mean, "those of several"),
-        (lambda: Experiment(Line(), Poisson(1), n_searchers=2, clock="shared", reset_delay=Return(1)), "share a clock"),
-        (lambda: Experiment(Disk(), Poisson(1), reset_delay=Return(1)).solve().mean, r"on a Disk, use simulate\(\)"),
-        (lambda: Experiment(Sphere(), Poisson(1), reset_delay=Return(1)), "needs a Line, an Interval or a Disk"),
-        (lambda: Experiment(FreeSpace(), Poisson(1), reset_delay=Return(1)), "needs a Line, an Interval or a Disk"),
+        (lambda: Experiment(Line(), Deterministic(1), reset_delay=Return(1)).solve().std, "only under Poisson"),
+        (lambda: Experiment(Line(), Poisson(1), reset_delay=Return(1)).position_density(1, 1), "sample_positions"),
+        (lambda: Experiment(Disk(), Poisson(1), reset_delay=Return(1)).solve().cdf(1), "keep_times=True"),
+        (lambda: Experiment(Measured([1, 2]), Poisson(1), reset_delay=Return(1)), "Return needs positions"),
+        (lambda: Experiment(Line(), Poisson(1), reset_delay=Return(time=np.log)).simulate(99), "must give values >= 0"),
     ],
 )
 def test_what_has_no_method_is_refused(ask, message):

@@ -18,10 +18,8 @@ from resetsearch.strategies import (
     CustomDistribution,
     Deterministic,
     Diffusive,
-    Drifting,
     NoReset,
     Poisson,
-    ScaledBrownian,
 )
 
 GEOMETRIES = [Line(), Disk(radius=0.3), Sphere(radius=0.4)]
@@ -238,13 +236,8 @@ class Hasty(Diffusive):
 @pytest.mark.parametrize(
     ("geometry", "searcher", "message"),
     [
-        (Line(wall=2), Diffusive(), "without a wall and a reactivity"),
-        (Disk(reactivity=1), Diffusive(), "without a wall and a reactivity"),
-        (Sphere(wall=2), Diffusive(), "without a wall and a reactivity"),
         (OtherLaw(), Diffusive(), "OtherLaw has no walk"),
         (HitDistribution(stats.expon()), Diffusive(), "HitDistribution has no walk"),
-        (Line(), Drifting(1), "has no walk"),
-        (Line(), ScaledBrownian(2), "has no walk"),
         (Line(), Hasty(), "has no walk"),
     ],
 )
