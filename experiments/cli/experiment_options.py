@@ -6,9 +6,16 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
-from resetsearch import Diffusive, Experiment, Geometry, Model, ResetPolicy, Solution, Team
+from resetsearch import Accumulated, Diffusive, Experiment, Geometry, Model, ResetPolicy, Solution, Team
 from resetsearch.calling import name_of
-from resetsearch.experiments.cli import data_options, memory_options, motion_options, network_options, specs
+from resetsearch.experiments.cli import (
+    cost_options,
+    data_options,
+    memory_options,
+    motion_options,
+    network_options,
+    specs,
+)
 from resetsearch.experiments.cli.output import count
 from resetsearch.laws import distributions
 from resetsearch.layers.team import CLOCKS
@@ -40,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--restart-on", metavar="A,B", help="outcomes that send a searcher home like a reset")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    for group in (motion_options, memory_options, network_options, data_options):
+    for group in (motion_options, memory_options, cost_options, network_options, data_options):
         group.add_arguments(parser)
 
 
@@ -48,10 +55,10 @@ def experiment_from(options: argparse.Namespace, fallback: Mapping[str, float] |
     """The model that these arguments describe. ``fallback`` fills in what the policy leaves out."""
     options.read = []
     if options.policy is None:
-        return _whole_model(options)
+        return cost_options.with_prices(options, _whole_model(options))
     geometry, searcher = motion_options.motion_from(options, _geometry(options.geometry, options))
     is_default = options.potential is None and options.searcher == motion_options.DEFAULTS["searcher"]
-    return Experiment(
+    experiment = Experiment(
         geometry,
         specs.plugin(options.policy, ResetPolicy, fallback),
         memory_options.with_modes(options, searcher, is_default=is_default),
@@ -61,6 +68,7 @@ def experiment_from(options: argparse.Namespace, fallback: Mapping[str, float] |
         restart_on=_outcomes(options.restart_on, geometry),
         reset_to=memory_options.reset_map_from(options, geometry),
     )
+    return cost_options.with_prices(options, experiment)
 
 
 def files_read(options: argparse.Namespace) -> dict[str, list[str]]:
@@ -116,6 +124,11 @@ def describe(experiment: Model) -> str:
         starts = f"; starts {list(experiment.starts)}" if experiment.starts else ""
         members = " + ".join(f"({describe(member)})" for member in experiment.members)
         return f"{members}; {experiment.needed} needed{starts}"
+    if isinstance(experiment, Accumulated):
+        prices = (
+            name_of(price) if callable(price) else f"{price:g}" for price in (experiment.per_time, experiment.per_reset)
+        )
+        return "{}; at {} a unit of time and {} a reset".format(describe(experiment.experiment), *prices)
     if not isinstance(experiment, Experiment):
         return repr(experiment)
     parts = [repr(experiment.geometry), repr(experiment.policy)]

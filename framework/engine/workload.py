@@ -33,6 +33,8 @@ def attempts_of(team: TeamLayer, until: float, *, follows_all: bool = False) -> 
 
     A sampler of paths sets ``follows_all``: it follows every physical searcher, even if the search cannot end.
     """
+    if all(searcher.attempts == 1 for searcher in team.searchers):  # which spares finding any time scale
+        return sum(member.copies * (member.size if follows_all else 1) for member in team.members)
     if team.needed == 1 and len(team.members) == 1:
         (member,) = team.members
         time = member.searcher.attempts * member.searcher.cycle / member.copies + member.start

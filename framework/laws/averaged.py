@@ -8,9 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from resetsearch.accuracy import Estimate
 from resetsearch.arrays import FOREVER, TINY, Bools, Complexes, Floats, Integers
+from resetsearch.laws import integrals
 from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.checked_transform import NotAnalyticError
+from resetsearch.laws.derived import Earlier
+from resetsearch.laws.discrete import certain
 from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tabulated import TabulatedLaw
 from resetsearch.laws.values import Values
@@ -59,6 +63,24 @@ class Averaged(BaseLaw):
             return super().density(t)
         found = self._spread.average(lambda value: self._law_of(value).density(t), self._tolerance)
         return found.values, found.errors
+
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """The averages of the members' own, which are smooth in the value where the typical ones have them."""
+        if not all(law.cut_at(time) for law in self._typical):
+            return None
+
+        def both(value: Any) -> tuple[Floats, Floats]:
+            law = self._law_of(value)
+            if (found := law.cut_at(time)) is None:
+                at_time = law.at(np.array([time]))
+                cdf = Estimate(float(at_time.cdf[0]), float(at_time.error[0]))
+                found = cdf, integrals.moment(Earlier(law, certain(time)), 1)
+            cdf, mean = found
+            return np.array([cdf.value, mean.value / time]), np.array([cdf.error, mean.error / time])
+
+        average = self._spread.average(both, self._tolerance, at_most_one=True)
+        cdf, share = map(Estimate, average.values.tolist(), average.errors.tolist())
+        return cdf, share.times(time)
 
     def is_known_to_diverge(self, order: float) -> bool:
         """Whether it is for a typical law. The average may have a heavier tail than any, but not a lighter one."""
@@ -137,6 +159,10 @@ class _TabulatedAverage(TabulatedLaw):
     def is_known_to_diverge(self, order: float) -> bool:
         """Whether it is for the average."""
         return self._average.is_known_to_diverge(order)
+
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """Those of the average, without the table."""
+        return self._average.cut_at(time)
 
     def for_few_times(self) -> BaseLaw:
         """The table spans hundreds of decades, each of which takes averages of its own."""

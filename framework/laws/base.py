@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resetsearch import checks
+from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, SAME_TIME, Bools, Floats, before, like
 from resetsearch.laws import sources
 from resetsearch.laws.core import LawCore
@@ -234,6 +235,16 @@ class Stretched(Retimed):
     def of(self, original: BaseLaw) -> BaseLaw:
         """Stretch another law by the same factor."""
         return original.stretched(self._factor)
+
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """Those of the original law, with the mean stretched."""
+        found = self.original.cut_at(time / self._factor)
+        return found and (found[0], found[1].times(self._factor))
+
+    def for_few_times(self) -> BaseLaw:
+        """The original's form for a few times, stretched."""
+        quicker = self.original.for_few_times()
+        return self if quicker is self.original else Stretched(quicker, self._factor)
 
     def _at(self, t: Floats) -> Values:
         """Evaluate the original at the largest float u with factor u <= t, so that rounding misses no atom."""

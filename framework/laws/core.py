@@ -101,6 +101,10 @@ class LawCore(ABC):
         """The variance, if the law can compute it faster or more accurately than by quadrature, and else None."""
         return None
 
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """The cdf at a time and the mean of min(T, time), if the law has a quicker way to them than by its values."""
+        return None
+
     # The law's shape.
 
     @cached_property

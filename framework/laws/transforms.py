@@ -6,17 +6,19 @@ through its own saddle point: right of the origin for early times, and left of i
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from resetsearch.accuracy import Estimate
 from resetsearch.arrays import EPSILON, FOREVER, OCTAVES, TINY, Bools, Complexes, Floats
 from resetsearch.laws.base import BaseLaw
-from resetsearch.laws.tabulated import TabulatedLaw
+from resetsearch.laws.tabulated import UNDERFLOW, TabulatedLaw
 from resetsearch.laws.values import CONTINUOUS, Outline, Values
 from resetsearch.numerics.laplace import Inverse, LogTransform
+from resetsearch.numerics.octaves import at_octaves
 
 #: Left of the origin F may overflow. From exp(this) on, 1 - F is -F, and the logarithm is carried apart.
 HUGE_LOG = 300
@@ -52,6 +54,9 @@ EARLY_BOUNDS, LATE_STRIDE = (0, 2, 4, 6, 8, 10), 12
 #: Log odds beyond which the side that was inverted has proved to be the larger by far.
 WRONG_SIDE = 2
 
+#: `cut_at` answers only to this relative error, a tenth of the tightest promise. Otherwise quadrature may do better.
+CUT_TOLERANCE = 1e-10
+
 #: Before this time the points of a line would overflow.
 FIRST_TIME = float(OCTAVES[12])
 
@@ -84,15 +89,18 @@ class _LeftOfOrigin(NamedTuple):
 
 
 class InvertedLaw(BaseLaw):
-    """A law without atoms, each of whose values is an inversion. Its outline needs none."""
+    """A law without atoms, each of whose values is an inversion. Its outline needs none.
+
+    ``is_diffusive`` says that the transform is singular only on the negative axis.
+    """
 
     is_consistent = True
 
     traits = CONTINUOUS
 
-    def __init__(self, log_transform: LogTransform) -> None:
+    def __init__(self, log_transform: LogTransform, *, is_diffusive: bool = False) -> None:
         self.log_transform = self._transform = log_transform
-        self._early = Inverse(self._cdf_transform, self._early_saddle)
+        self._early = Inverse(self._cdf_transform, self._early_saddle, is_diffusive=is_diffusive)
         self._late = Inverse(self._survival_transform, self._late_saddle)
         self._early_density = Inverse(self._density_transform, self._early_saddle)
         self._late_density = Inverse(self._late_density_transform, self._late_saddle)
@@ -120,8 +128,8 @@ class InvertedLaw(BaseLaw):
     @np.errstate(all="ignore")
     def on_axis(self) -> tuple[Floats, Floats]:
         """Log F at every power of two, or -inf from where it underflows; and its error."""
-        values, error = self._transform(OCTAVES.astype(complex))
-        logs, known = values.real, np.isfinite(values.real)
+        logs, error = at_octaves(self._transform)
+        known = np.isfinite(logs)
         if known.any():
             logs[: np.argmax(known)] = logs[np.argmax(known)]
         logs = np.minimum.accumulate(np.where(np.isfinite(logs), np.minimum(logs, 0), -np.inf))
@@ -246,6 +254,31 @@ class InvertedLaw(BaseLaw):
             logs[rest], errors[rest] = super()._log_sf(t[rest])
         return logs, errors
 
+    @np.errstate(all="ignore")
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """The mean of min(T, time) is the integral of the survival, and so has the transform (1 - F) / s**2."""
+        if not FIRST_TIME <= time <= FOREVER:
+            return None
+
+        known = lru_cache(maxsize=None)(lambda key: self._transform(np.frombuffer(key, dtype=complex)))
+
+        def transform(s: Complexes, *, of_mean: bool) -> tuple[Complexes | Floats, Complexes, Floats]:
+            logs, error = (part.reshape(s.shape) for part in known(s.tobytes()))
+            if not of_mean:
+                return logs, 1 / s, error
+            rest = -special.expm1(logs)
+            return np.full(s.shape, 2 * math.log(time)), rest / (s * time) ** 2, error * np.abs((1 - rest) / rest)
+
+        # Both share a line beside the origin. Only a small cdf needs its saddle, which is costly to find.
+        times = np.array([time])
+        inverses = (Inverse(partial(transform, of_mean=of_mean), np.zeros_like)(times) for of_mean in (False, True))
+        cdf, mean = (Estimate(*np.exp([log[0], log_error[0]]).tolist()) for log, log_error in inverses)
+        if not cdf.relative < CUT_TOLERANCE:
+            values = self.at(times)
+            cdf = Estimate(float(values.cdf[0]), float(values.error[0]))
+        cdf = Estimate(min(cdf.value, 1.0), cdf.error)
+        return (cdf, mean) if cdf.value > 0 and max(cdf.relative, mean.relative) < CUT_TOLERANCE else None
+
     def finite_median(self) -> float:
         """The time scale, which is near the median and needs no inversion."""
         return self.time_scale
@@ -272,15 +305,24 @@ class TransformLaw(TabulatedLaw):
     is_consistent = True
 
     def __init__(
-        self, log_transform: LogTransform, identity: tuple[object, ...] | None = None, *, is_costly: bool = False
+        self,
+        log_transform: LogTransform,
+        identity: tuple[object, ...] | None = None,
+        *,
+        is_costly: bool = False,
+        is_diffusive: bool = False,
     ) -> None:
-        self.inverted, self._is_costly = InvertedLaw(log_transform), is_costly
+        self.inverted, self._is_costly = InvertedLaw(log_transform, is_diffusive=is_diffusive), is_costly
         super().__init__(self.inverted)
         self.log_transform, self.identity = log_transform, identity
 
     def for_few_times(self) -> BaseLaw:
         """Without the table, if the transform is costly."""
         return self.inverted if self._is_costly else self
+
+    def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
+        """Two inversions, without the table."""
+        return self.inverted.cut_at(time)
 
     def log_density(self, t: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the density and its error, by inversion at these times alone."""
@@ -289,6 +331,14 @@ class TransformLaw(TabulatedLaw):
     def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the survival and its error, likewise."""
         return self.inverted.log_sf(t)
+
+    def _is_sound(self, log_t: float) -> bool:
+        """Chernoff's bound shows an early time at which the cdf underflows, where an inversion would be costliest."""
+        logs, error = self.inverted.on_axis
+        usable = np.isfinite(logs) & (error < 1)
+        with np.errstate(over="ignore"):
+            bound = (math.exp(log_t) * OCTAVES[usable] + logs[usable]).min(initial=0)
+        return bool(bound > -UNDERFLOW) and super()._is_sound(log_t)
 
     def _beyond(self, t: Floats, odds_at_end: Floats, *, early: Bools) -> Floats:
         """The transform's own bounds may be far tighter."""

@@ -13,6 +13,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from resetsearch.accuracy import Estimate
 from resetsearch.arrays import FOREVER, OCTAVES, TINY, Floats
 from resetsearch.laws import BaseLaw, integrals
 from resetsearch.laws.checked_transform import NotAnalyticError
@@ -152,6 +153,12 @@ class Repeating(SingleSearcher):
         return self.attempt.law if self.reset.period == math.inf else Earlier(self.attempt.law, self.reset)
 
     @cached_property
+    def cut(self) -> tuple[Estimate, Estimate] | None:
+        """Under sharp restart, the probability that an attempt ends in time, and its mean duration, if cheap."""
+        period = self.reset.period
+        return self.attempt.law.cut_at(period) if period and period < math.inf else None
+
+    @cached_property
     def rate(self) -> float | None:
         """The rate r for which an attempt of length t is interrupted with probability 1 - exp(-r t), or None.
 
@@ -179,7 +186,9 @@ class Repeating(SingleSearcher):
     def attempts(self) -> float:
         """The mean of the geometric number of attempts: one over the probability that an attempt is the last."""
         hit = self.attempt.hit
-        if self.reset.period is not None:
+        if hit is self.attempt.law and self.cut:
+            probability = self.cut[0].value
+        elif self.reset.period is not None:
             probability = float(hit.at(np.array([self.reset.period])).cdf[0])
         elif self.rate and hit.log_transform:
             probability = math.exp(min(hit.log_transform(np.array([self.rate + 0j]))[0][0].real, 0))

@@ -16,7 +16,7 @@ from resetsearch.arrays import EPSILON, LOG_UNDERFLOW, Bools, Complexes, Floats,
 from resetsearch.motions.observables import Observables, ObservablesTransform
 from resetsearch.numerics import laplace
 from resetsearch.numerics.contour import contour_sum
-from resetsearch.numerics.laplace import DAMPING, FIRST_TERMS, SLOW_CONVERGENCE
+from resetsearch.numerics.laplace import DAMPING, FIRST_TERMS, PARABOLA_STEP, PARABOLA_TERMS, SLOW_CONVERGENCE
 
 #: The candidate abscissas, as s times the octave's end. Away from its saddle s*, a Gaussian loses the factor
 #: exp((sqrt(s t) - sqrt(s* t))**2) to cancellation, so the positive ones are spaced as squares. Beside a pole the
@@ -44,12 +44,6 @@ MAX_TERMS = FIRST_TERMS * 2**5
 
 #: A parabola crosses the real axis this far right of its abscissa, and so at the distance 2 in z from a singularity.
 CLEARANCE = 4
-
-#: With this step, the rule with twice the step errs by exp(-2 pi 2 / 0.4), about 1e-14.
-PARABOLA_STEP = 0.2
-
-#: After this many terms they have fallen by exp(-37) at the octave's start.
-PARABOLA_TERMS = 44
 
 #: Where a term is more than this many times the first, as under a strong drift, the straight line cancels less.
 LARGEST_TERM = 100

@@ -189,7 +189,9 @@ class ExitLaw(BaseLaw):
             error[is_inner & (t < onset)] = bound
             is_inner &= t >= onset
         if is_inner.any():
-            cdf[is_inner], survival[is_inner], error[is_inner] = self._inside(t[is_inner], precisely=self._is_precise(t))
+            cdf[is_inner], survival[is_inner], error[is_inner] = self._inside(
+                t[is_inner], precisely=self._is_precise(t)
+            )
         if (is_end := t >= FOREVER).any():
             never = self._exits.never if self._is_whole else Estimate(0.0)
             ever = self._exits.total(self._rows) if never.value > 0.5 else Estimate(1 - never.value, never.error)

@@ -149,7 +149,7 @@ class TiltedTransforms:
 
     @np.errstate(all="ignore")
     def __call__(self, tilts: Complexes) -> dict[Hashable, tuple[Complexes, Floats]]:
-        """Solve for each lambda. The process is stopped at a tiny rate s, and what that removes is part of the error."""
+        """Solve for each lambda. The process is stopped at a tiny rate s, and what that removes counts as error."""
         outcomes, start = self._generator.outcomes, self._generator.start
         found = np.zeros((2, 1 + len(outcomes), len(tilts)), dtype=complex)
         for column in np.flatnonzero(tilts.real >= 0):

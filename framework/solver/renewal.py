@@ -75,6 +75,9 @@ class Renewal(SingleProcess):
         """The probability q that an attempt is followed by another."""
         if probabilities := self._split_by_transform(self.attempt.hit):
             return probabilities[1]
+        cut = None if self.attempt.restarts else self.searcher.cut
+        if cut and (rest := Estimate(1 - cut[0].value, cut[0].error + EPSILON)).relative < TIGHT_RTOL / 10:
+            return rest
         failure = self.attempt.failure
         is_never = self.reset.period == math.inf
         reset = Estimate(0.0) if is_never else integrals.chance_first(self.reset, self.attempt.law, wins_ties=False)
@@ -98,6 +101,8 @@ class Renewal(SingleProcess):
             probabilities := self._split_by_transform(self.attempt.law)
         ):
             return probabilities[1].times((1 - probability) / probability)
+        if self.searcher.cut:
+            return self.searcher.cut[1]
         limit = integrals.mean_by_transform(self.attempt.law) if self.reset.period == math.inf else None
         # The values of a blurred law share the error of its transform, so their integral would be no better.
         if limit and (limit.relative <= integrals.NOISY_MEAN or self.attempt.law.traits.is_blurred):
@@ -111,6 +116,8 @@ class Renewal(SingleProcess):
             return probabilities[0]
         if self.reset.period == math.inf and isinstance(channel, Blend):
             return finite_part(channel)[1]  # A blend knows its total without evaluating the law.
+        if channel is self.attempt.law and self.searcher.cut:
+            return self.searcher.cut[0]
         if self.reset.period is not None:
             values = channel.at(np.array([self.reset.period]))
             found = Estimate(float(values.cdf[0]), float(values.error[0]))

@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", choices=METHODS, default=METHODS[0], help="paths follows positions, as the paper does"
     )
+    parser.add_argument("--step", type=float, metavar="DT", help="the longest time step of paths, which it implies")
     parser.add_argument("--max-attempts", type=float, default=1e13, help="refuse a longer run (default: 1e13)")
     parser.add_argument("--until", type=float, metavar="T", help="stop each sampled search at this time")
     parser.add_argument("--plot", metavar="FILE", help="draw the distribution, with the simulation laid over it")
@@ -106,7 +107,10 @@ def _exact(experiment: Model, options: argparse.Namespace) -> tuple[Solution | N
 
 
 def _has_outcomes(experiment: Model) -> bool:
-    return any(searcher.attempt.has_several_outcomes for searcher in experiment.reduced().searchers)
+    layer = experiment.reduced()
+    if not layer.searchers:  # it has no laws, and is followed along paths
+        return len(layer.outcomes) > 1
+    return any(searcher.attempt.has_several_outcomes for searcher in layer.searchers)
 
 
 def _simulate(
@@ -119,6 +123,7 @@ def _simulate(
         method=options.method,
         max_attempts=options.max_attempts,
         keep_times=keep,
+        step=options.step,
         until=math.inf if options.until is None else options.until,
     )
 
