@@ -10,13 +10,17 @@ from resetsearch.geometries.measured import Measured
 from resetsearch.geometries.network import Network
 from resetsearch.geometries.radial import RadialGeometry
 from resetsearch.geometries.redrawn import Redrawn
+from resetsearch.geometries.region import Region
 from resetsearch.geometries.sde import SDE
 from resetsearch.geometries.simulated import Simulated
 from resetsearch.geometries.sphere import Sphere
 from resetsearch.geometries.trajectories import Trajectories
+from resetsearch.regions.shapes import Ball, Box, Polygon, Window
 
 __all__ = [
     "SDE",
+    "Ball",
+    "Box",
     "Disk",
     "FreeSpace",
     "HitDistribution",
@@ -25,9 +29,12 @@ __all__ = [
     "Line",
     "Measured",
     "Network",
+    "Polygon",
     "RadialGeometry",
     "Redrawn",
+    "Region",
     "Simulated",
     "Sphere",
     "Trajectories",
+    "Window",
 ]

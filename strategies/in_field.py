@@ -5,12 +5,14 @@ from typing import Any
 
 import attrs
 
-from resetsearch.calling import function_of_x, name_of
+from resetsearch.calling import UserFunction, function_of_x, name_of
 from resetsearch.diffusion.field import Field, number_or_function
 from resetsearch.diffusion.flow import Flow
 from resetsearch.diffusion.motion import Diffusion
-from resetsearch.motions.motion import Motion
+from resetsearch.motions.motion import Motion, motion_in_potential
 from resetsearch.plugins import Geometry, Searcher
+from resetsearch.plugins.adapter.geometry import domain_of
+from resetsearch.plugins.defaults import require_no_own_motion
 from resetsearch.strategies.domains import axis_of
 
 
@@ -30,12 +32,8 @@ def _diffusivity_or_zero(given: Any) -> Any:
     return 0.0 if isinstance(given, numbers.Real) and given == 0 and given is not False else _diffusivity(given)
 
 
-def _diffusion(searcher: Any, geometry: Geometry, force: str) -> Diffusion:
-    """The motion of a searcher whose attribute ``force``, "potential" or "drift", gives the field."""
-    axis, name = axis_of(geometry, searcher), type(searcher).__name__
-    function = function_of_x(getattr(searcher, force), f"{name}'s {force}")
-    diffusivity = function_of_x(searcher.diffusivity, f"{name}'s diffusivity")
-    return Diffusion(axis, Field(function, diffusivity, is_drift=force == "drift", dimension=axis.dimension))
+def _function(searcher: Any, attribute: str) -> UserFunction:
+    return function_of_x(getattr(searcher, attribute), f"{type(searcher).__name__}'s {attribute}")
 
 
 @attrs.frozen(slots=False)
@@ -49,7 +47,7 @@ class InPotential(Searcher):
     potential
         :math:`U(x)` in units of kT, as a numpy function of the distance from the target's centre; on an `Interval`,
         from its left end. It may be singular at a target, and have kinks and jumps. Where it is ``inf``, there is a
-        wall.
+        wall. In a `Region` it gets an array with a position in each row, and should be continuous.
     diffusivity
         A number, or a function of x.
 
@@ -65,7 +63,14 @@ class InPotential(Searcher):
 
     def motion(self, geometry: Geometry) -> Motion:
         """The solution of the diffusion equation in this potential."""
-        return _diffusion(self, geometry, "potential")
+        require_no_own_motion(geometry, self)
+        motion = motion_in_potential(domain_of(geometry), _function(self, "potential"), _function(self, "diffusivity"))
+        if motion is None:
+            raise ValueError(
+                f"{type(self).__name__} needs a radial geometry or an Interval to move in, or a Region, or any other "
+                f"whose domain() is an Axis, got {geometry!r}"
+            )
+        return motion
 
 
 @attrs.frozen(slots=False)
@@ -94,4 +99,5 @@ class Langevin(Searcher):
         """The solution of the diffusion equation with this drift."""
         if not callable(self.diffusivity) and self.diffusivity == 0:
             return Flow(axis_of(geometry, self), function_of_x(self.drift, f"{type(self).__name__}'s drift"))
-        return _diffusion(self, geometry, "drift")
+        axis, functions = axis_of(geometry, self), (_function(self, "drift"), _function(self, "diffusivity"))
+        return Diffusion(axis, Field(*functions, is_drift=True, dimension=axis.dimension))

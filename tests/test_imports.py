@@ -16,7 +16,7 @@ PACKAGES = {
     "framework": "resetsearch",
     **{name: f"resetsearch.{name}" for name in ("geometries", "strategies", "experiments")},
 }
-HEAVY = {"numba", "matplotlib", "distributed", "dask", "scipy.stats", "openpyxl", "pandas", "networkx"}
+HEAVY = {"numba", "matplotlib", "distributed", "dask", "scipy.stats", "openpyxl", "pandas", "networkx", "ngsolve", "netgen"}
 
 #: Documented names of the standard library that only look private.
 OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe", "_exit"}
@@ -83,6 +83,7 @@ ORDER = [
     {"motions"},
     {"diffusion", "chains"},
     {"operators"},
+    {"regions"},
     {"plugins"},
     {"solver", "engine"},
     {"positions", "paths"},

@@ -11,7 +11,7 @@ from scipy import special
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats
-from resetsearch.calling import function_of_x
+from resetsearch.calling import UserFunction, function_of_x
 from resetsearch.diffusion import feller
 from resetsearch.diffusion.conditional_propagation import LineWalk, SphereWalk, image_density
 from resetsearch.diffusion.exact_walks import GaussianWalk
@@ -26,7 +26,7 @@ from resetsearch.diffusion.walk_on_circles import CircleWalk
 from resetsearch.laws import certain
 from resetsearch.layers.attempt import Attempt, plain_attempt
 from resetsearch.motions.domain import Axis
-from resetsearch.motions.motion import Motion, brownian_motion
+from resetsearch.motions.motion import Motion, brownian_motion, motion_in_potential
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.rate import as_rate
 from resetsearch.motions.tariff import Tilted, Weight
@@ -185,3 +185,8 @@ def _check_shell(distance: float, radius: float, shell: float) -> None:
 
 
 brownian_motion.register(Axis, Brownian)
+
+
+@motion_in_potential.register
+def _in_potential(axis: Axis, potential: UserFunction, diffusivity: UserFunction) -> Motion:
+    return Diffusion(axis, Field(potential, diffusivity, is_drift=False, dimension=axis.dimension))

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import attrs
 
 from resetsearch import checks
-from resetsearch.calling import SAME_VALUE, inside
+from resetsearch.calling import SAME_VALUE, UserFunction, inside
 from resetsearch.laws import BaseLaw, Exponential, as_law, certain
 from resetsearch.laws.blend import either
 from resetsearch.layers.attempt import HIT, Attempt, plain_attempt
@@ -278,6 +278,12 @@ class WalkOnly(Motion):
 def brownian_motion(domain: Domain) -> Motion:
     """Return Brownian motion of diffusivity 1 in a domain, or a network's random walk. Each domain type registers."""
     raise TypeError(f"no diffusion is known in a {type(domain).__name__}: give the geometry default_motion() too")
+
+
+@singledispatch
+def motion_in_potential(domain: Domain | None, potential: UserFunction, diffusivity: UserFunction) -> Motion | None:
+    """Return diffusion in a potential, or None if the domain has no such motion. Each domain type registers."""
+    return None
 
 
 def as_attempt(given: object, source: str) -> Attempt:

@@ -1,0 +1,236 @@
+"""A mesh of triangles or tetrahedra from Netgen, and the curved and graded meshes that NGSolve makes of it.
+
+A mesh is kept as the bytes of its file, since a refined mesh does not survive copying. Open space is continued by
+rings: copies of the mesh's outer boundary that grow geometrically, with quadrilaterals or prisms between them.
+"""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import netgen.meshing
+import ngsolve
+import numpy as np
+
+from resetsearch.arrays import Floats, Integers
+from resetsearch.layers.errors import NotSolvedError
+from resetsearch.regions import netgen_server
+from resetsearch.regions.mesher import MeshingError, meshed
+from resetsearch.regions.outline import FAR, REFLECTING, Part
+from resetsearch.regions.plane_geometry import GRADING, plane_geometry
+from resetsearch.regions.shapes import Ball, Shape
+from resetsearch.regions.view import View
+
+#: Netgen's options by the dimension. If it fails, or leaves an element inside out, the next are tried.
+OPTIONS = {
+    2: [{"grading": grading, "curvaturesafety": 0.5, "segmentsperedge": 0.5} for grading in (0.7, 0.5, 0.3, 0.2)],
+    3: [{"grading": 0.8, "curvaturesafety": safety, "segmentsperedge": 0.5} for safety in (1.0, 1.5, 2.5)],
+}
+
+#: The greatest element in a bounded region, as a share of its size.
+MAX_SIZE = 0.35
+
+#: The element at the base is at most this share of the distance to a target or a corner, so that its value is accurate.
+BASE_SHARE = 0.4
+
+#: A curved element is distorted if its Jacobian falls below this share of its greatest value.
+LEAST_JACOBIAN = {2: 0.2, 3: 0.02}
+
+#: The times that distorted elements are made smaller before other options are tried.
+REPAIRS = 3
+
+#: The degree of the curves and of the quadrature rule with which a mesh is surveyed, by the dimension.
+SURVEY_DEGREES = {2: (5, 16), 3: (3, 6)}
+
+#: A plane mesh must have the area of its outline to this relative tolerance, at the degree of the survey.
+AREA_TOLERANCE = 1e-4
+
+#: A bound (x, y, z, h) on the size of the elements at a point.
+Size = tuple[float, float, float, float]
+
+
+def coordinates(points: Any, dimension: int) -> Floats:
+    """Return a row of coordinates for each of NGSolve's mapped points."""
+    return np.asarray(ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[:dimension])(points))
+
+
+def jacobians(points: Any, dimension: int) -> Floats:
+    """Return the Jacobian matrix of the element's map at each of NGSolve's mapped points."""
+    return np.asarray(ngsolve.specialcf.JacobianMatrix(dimension)(points).reshape(-1, dimension, dimension))
+
+
+class Survey(NamedTuple):
+    """A mesh in plain arrays."""
+
+    vertices: Floats
+    #: The vertices of each element, and those of each facet of the boundary.
+    elements: Integers
+    facets: Integers
+    #: The label of each facet.
+    labels: Integers
+    #: The points of a quadrature rule in the reference element, and their images in each curved element.
+    reference: Floats
+    samples: Floats
+    #: The least Jacobian of each element, as a share of its greatest.
+    quality: Floats
+    volume: float
+
+    @property
+    def sizes(self) -> Floats:
+        """The longest edge of each element."""
+        corners = self.vertices[self.elements]
+        return np.asarray(np.linalg.norm(corners[:, :, None] - corners[:, None], axis=-1).max(axis=(1, 2)))
+
+    def smaller(self, which: Any, sizes: Floats) -> tuple[Size, ...]:
+        """Return the bounds that give these elements such sizes, at their centres and halfway to their vertices."""
+        corners = self.vertices[self.elements[which]]
+        centres = corners.mean(axis=1, keepdims=True)
+        points = np.concatenate([centres, (corners + centres) / 2], axis=1)
+        rows = np.zeros((*points.shape[:2], 4))
+        rows[..., : points.shape[2]], rows[..., 3] = points, sizes[:, None]
+        return tuple(map(tuple, rows.reshape(-1, 4).tolist()))
+
+
+class Mesh:
+    """One mesh of a view, with further ``sizes`` that bound its elements."""
+
+    def __init__(self, view: View, options: dict[str, float], sizes: Sequence[Size]) -> None:
+        self.view, (self._arguments, own) = view, _geometry(view)
+        greatest = MAX_SIZE if view.layout.wall is not None else 2 * view.far_radius
+        self._file = meshed(view.dimension, self._arguments, options | {"maxh": greatest}, [*own, *sizes])
+
+    def _loaded(self) -> Any:
+        mesh = netgen.meshing.Mesh()
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "mesh.vol").write_bytes(self._file)
+            mesh.Load(str(Path(folder, "mesh.vol")))
+        if self.view.dimension == 2:
+            mesh.SetGeometry(netgen_server.plane_geometry(*self._arguments))
+        return mesh
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The mesh without grading or rings. It raises `MeshingError` if Netgen has left a hole."""
+        loaded, dimension = self._loaded(), self.view.dimension
+        cells = (loaded.Elements2D() if dimension == 2 else loaded.Elements3D()).NumPy()
+        if not len(cells):
+            raise MeshingError("it made no elements")
+        elements = np.array(cells["nodes"][:, : dimension + 1], dtype=np.int64) - 1
+        mesh, (degree, rule_degree) = ngsolve.Mesh(loaded), SURVEY_DEGREES[dimension]
+        boundary = list(mesh.Elements(ngsolve.BND))
+        facets = np.array([[vertex.nr for vertex in facet.vertices] for facet in boundary])
+        _require_closed(elements, facets)
+        mesh.Curve(degree)
+        rule = ngsolve.IntegrationRule(ngsolve.TRIG if dimension == 2 else ngsolve.TET, rule_degree)
+        points = mesh.MapToAllElements(rule, ngsolve.VOL)
+        determinants = np.linalg.det(jacobians(points, dimension)).reshape(len(elements), -1)
+        determinants *= np.sign(determinants.sum(axis=1, keepdims=True))
+        return Survey(
+            np.array(loaded.Coordinates()),
+            elements,
+            facets,
+            self.labels_of(mesh) if dimension == 2 else _face_labels(self.view, mesh),
+            np.array(rule.points),
+            coordinates(points, dimension).reshape(len(elements), -1, dimension),
+            determinants.min(axis=1) / determinants.max(axis=1),
+            float((determinants @ np.array(rule.weights)).sum()),
+        )
+
+    def curved(self, degree: int, layers: int, rings: Sequence[float]) -> Any:
+        """Return NGSolve's mesh, with these layers at the strongest corners, and rings at these scales."""
+        loaded, survey, is_plane = self._loaded(), self.survey, self.view.dimension == 2
+        outer, facets = np.unique(survey.facets[survey.labels == FAR], return_inverse=True)
+        inner = [netgen.meshing.PointId(int(vertex) + 1) for vertex in outer]
+        for scale in rings:
+            places = np.pad(scale * survey.vertices[outer], [(0, 0), (0, is_plane * 1)]).tolist()
+            ring = [loaded.Add(netgen.meshing.MeshPoint(netgen.meshing.Pnt(*place))) for place in places]
+            for facet in facets.reshape(-1, self.view.dimension).tolist():
+                near, far = [inner[i] for i in facet], [ring[i] for i in facet]
+                element = netgen.meshing.Element2D(1, far + near[::-1]) if is_plane else None
+                loaded.Add(element or netgen.meshing.Element3D(1, far + near))
+            inner = ring
+        mesh = ngsolve.Mesh(loaded)
+        if is_plane and any(grading for *_, grading in self._arguments[0]):
+            mesh.RefineHP(layers, GRADING)
+        mesh.Curve(degree)
+        return mesh
+
+    def labels_of(self, mesh: Any) -> Integers:
+        """Return the label of each facet of a `curved` mesh. In the plane, a boundary is named by its label."""
+        if self.view.dimension == 3:
+            return self.survey.labels
+        return np.array([int(facet.mat) for facet in mesh.Elements(ngsolve.BND)])
+
+
+def _require_closed(elements: Integers, facets: Integers) -> None:
+    """Refuse a mesh in which a face that only one element has is no facet of the boundary."""
+    faces = np.vstack([np.delete(elements, corner, axis=1) for corner in range(elements.shape[1])] + [facets])
+    if np.unique(np.sort(faces, axis=1), axis=0, return_counts=True)[1].min() < 2:
+        raise MeshingError("it left a hole")
+
+
+@lru_cache(maxsize=8)
+def _geometry(view: View) -> tuple[tuple[Any, ...], list[Size]]:
+    """Return the arguments of the server's geometry, and the bounds on sizes that the shapes and the base need."""
+    layout, distance = view.layout, view.layout.length / view.layout.size
+    if view.dimension == 2:
+        points, splines, sizes = plane_geometry(view.loops, [target.reactivity for target in layout.absorbing])
+        arguments: tuple[Any, ...] = points, splines
+        singular = [complex(x, y) for x, y, *_ in sizes]
+        singular += [curve.centre for loop in view.loops for curve in loop if curve.sweep < 0]
+        nearest = min((abs(place - complex(*view.base)) for place in singular), default=math.inf)
+        distance = min(distance, max(nearest, 1e-3 * distance))
+    else:
+        *solids, wall = (_plain(part.shape) for part in view.parts)
+        windows = [_plain(ball) for ball, _ in view.windows if ball is not None]
+        arguments, sizes = (wall, solids, windows, view.base.tolist()), []
+    x, y, z = [*view.base.tolist(), 0.0][:3]
+    return arguments, [*sizes, (x, y, z, BASE_SHARE * distance)]
+
+
+def _plain(shape: Shape) -> tuple[Any, Any]:
+    return (shape.centre, shape.radius) if isinstance(shape, Ball) else (*map(tuple, shape.bounds.tolist()),)  # type: ignore[return-value]
+
+
+def _face_labels(view: View, mesh: Any) -> Integers:
+    """Label each face of a solid by the first surface that it lies on. A window's ball also makes faces inside it."""
+    centre = ngsolve.IntegrationRule([(1 / 3, 1 / 3)], [0.5])
+    middles = coordinates(mesh.MapToAllElements(centre, ngsolve.BND), 3)
+    parts = [*view.parts, *(Part(ball, REFLECTING) for ball, _ in view.windows if ball is not None)]
+    numbers = np.array([facet.index for facet in mesh.Elements(ngsolve.BND)])
+    labels = np.empty(len(numbers), dtype=np.int64)
+    for number in np.unique(numbers):
+        places = middles[numbers == number]
+        gaps = np.array([np.abs(part.shape.signed_distance(places)).mean() for part in parts])
+        part = parts[int(np.argmax(gaps <= gaps.min() + 1e-9))]
+        windows = [label for ball, label in view.windows if ball is None or ball.signed_distance(places).mean() < 0]
+        labels[numbers == number] = windows[0] if part.is_wall and windows else part.label
+    return labels
+
+
+@lru_cache(maxsize=32)
+def valid_mesh(view: View, sizes: tuple[Size, ...] = ()) -> Mesh:
+    """Return a mesh that covers the region, and none of whose elements is inside out."""
+    fault = ""
+    for options in OPTIONS[view.dimension]:
+        repairs: tuple[Size, ...] = ()
+        try:
+            for _ in range(REPAIRS + 1):
+                mesh = Mesh(view, options, sizes + repairs)
+                survey = mesh.survey
+                if not (is_distorted := ~(survey.quality > LEAST_JACOBIAN[view.dimension])).any():
+                    area = sum(c.area for loop in view.loops for c in loop) if view.dimension == 2 else survey.volume
+                    if not math.isclose(survey.volume, area, rel_tol=AREA_TOLERANCE):
+                        raise MeshingError("its elements overlap")
+                    return mesh
+                repairs += survey.smaller(is_distorted, survey.sizes[is_distorted] / 2.5)
+            fault = "some curved elements are inside out"
+        except MeshingError as error:
+            fault = str(error)
+    raise NotSolvedError(
+        f"Netgen could not mesh this region ({fault}). Shapes that touch or almost touch are the usual cause: let "
+        "them overlap or part them, or use simulate(), which needs no mesh"
+    )
