@@ -1,6 +1,6 @@
 """The `Discretisation` of a region: which view, mesh, rings and degrees serve each demand.
 
-The two levels share a mesh. The coarse one has a lower degree, fewer layers at corners, and one ring less.
+The two levels share a mesh. The coarse one has a lower degree, and one ring less.
 """
 
 import math
@@ -22,18 +22,14 @@ from resetsearch.regions.layout import ON_SURFACE, Layout
 from resetsearch.regions.medium import Medium
 from resetsearch.regions.meshes import Mesh, valid_mesh
 from resetsearch.regions.outline import FAR
-from resetsearch.regions.plane_geometry import MAX_LAYERS
 from resetsearch.regions.refinement import UNVISITED, Needs, energies, refined_mesh
 from resetsearch.regions.view import View, views_of
 
 #: By the dimension of the mesh: the most elements for each pair of degrees. Each keeps a solve within 2 GB.
 DEGREES = {
-    2: ((3000, (6, 8)), (8000, (4, 6)), (40_000, (2, 4))),
+    2: ((1500, (8, 10)), (3000, (7, 9)), (6000, (6, 8)), (15_000, (4, 6)), (60_000, (2, 4))),
     3: ((1500, (3, 4)), (6000, (2, 3)), (30_000, (1, 2))),
 }
-
-#: The coarse level has this many fewer layers at the strongest corners.
-FEWER_LAYERS = 2
 
 #: Open space is cut off this number of decay lengths beyond the free mesh.
 CUT_OFF = 14.0
@@ -138,8 +134,8 @@ class RegionDiscretisation(Discretisation):
         if (mesh, rings) not in self._levels:
             coarse, fine = _degrees(mesh)
             self._levels[mesh, rings] = Levels(
-                operators_on(Space(mesh, coarse, MAX_LAYERS - FEWER_LAYERS, rings[:-1]), self._modes),
-                operators_on(Space(mesh, fine, MAX_LAYERS, rings), self._modes),
+                operators_on(Space(mesh, coarse, rings[:-1]), self._modes),
+                operators_on(Space(mesh, fine, rings), self._modes),
             )
         return self._levels[mesh, rings]
 

@@ -49,8 +49,8 @@ SIMPLEX_COORDINATES = {(2, 3): 2, (2, 4): 1, (3, 4): 3, (3, 6): 2}
 class Space:
     """The finite elements of one degree on one mesh."""
 
-    def __init__(self, mesh: Mesh, degree: int, layers: int, rings: Sequence[float]) -> None:
-        self.view, self._degree, self._mesh = mesh.view, degree, mesh.curved(degree, layers, rings)
+    def __init__(self, mesh: Mesh, degree: int, rings: Sequence[float]) -> None:
+        self.view, self._degree, self._mesh = mesh.view, degree, mesh.curved(degree, rings)
         self._space = ngsolve.H1(self._mesh, order=degree)
         self._labels = mesh.labels_of(self._mesh)
         self._measure = ngsolve.CF(1.0) if self.view.axis is None else 2 * math.pi * ngsolve.y

@@ -26,15 +26,15 @@ from resetsearch.regions.view import View
 
 #: Netgen's options by the dimension. If it fails, or leaves an element inside out, the next are tried.
 OPTIONS = {
-    2: [{"grading": grading, "curvaturesafety": 0.5, "segmentsperedge": 0.5} for grading in (0.7, 0.5, 0.3, 0.2)],
+    2: [{"grading": grading, "curvaturesafety": 0.5, "segmentsperedge": 0.5} for grading in (0.42, 0.3, 0.2)],
     3: [{"grading": 0.8, "curvaturesafety": safety, "segmentsperedge": 0.5} for safety in (1.0, 1.5, 2.5)],
 }
 
 #: The greatest element in a bounded region, as a share of its size.
-MAX_SIZE = 0.35
+MAX_SIZE = 0.25
 
 #: The element at the base is at most this share of the distance to a target or a corner, so that its value is accurate.
-BASE_SHARE = 0.4
+BASE_SHARE = 0.2
 
 #: A curved element is distorted if its Jacobian falls below this share of its greatest value.
 LEAST_JACOBIAN = {2: 0.2, 3: 0.02}
@@ -139,8 +139,8 @@ class Mesh:
             float((determinants @ np.array(rule.weights)).sum()),
         )
 
-    def curved(self, degree: int, layers: int, rings: Sequence[float]) -> Any:
-        """Return NGSolve's mesh, with these layers at the strongest corners, and rings at these scales."""
+    def curved(self, degree: int, rings: Sequence[float]) -> Any:
+        """Return NGSolve's mesh, with layers at the corners, and rings at these scales."""
         loaded, survey, is_plane = self._loaded(), self.survey, self.view.dimension == 2
         outer, facets = np.unique(survey.facets[survey.labels == FAR], return_inverse=True)
         inner = [netgen.meshing.PointId(int(vertex) + 1) for vertex in outer]
@@ -153,8 +153,8 @@ class Mesh:
                 loaded.Add(element or netgen.meshing.Element3D(1, far + near))
             inner = ring
         mesh = ngsolve.Mesh(loaded)
-        if is_plane and any(grading for *_, grading in self._arguments[0]):
-            mesh.RefineHP(layers, GRADING)
+        if is_plane and any(layers for *_, layers in self._arguments[0]):
+            mesh.RefineHP(1, GRADING)
         mesh.Curve(degree)
         return mesh
 

@@ -14,10 +14,10 @@ from netgen import geom2d, occ
 
 
 def plane_geometry(points: list[Any], splines: list[Any]) -> Any:
-    """Return the geometry with these points (x, y, share of the layers of grading), and splines (vertices, label)."""
+    """Return the geometry with these points (x, y, layers of grading), and splines (vertices, label)."""
     geometry = geom2d.SplineGeometry()
-    for x, y, grading in points:
-        geometry.AppendPoint(x, y, hpref=grading)
+    for x, y, layers in points:
+        geometry.AppendPoint(x, y, hpref=layers)
     for vertices, label in splines:
         geometry.Append(["line" if len(vertices) == 2 else "spline3", *vertices], bc=str(label))
     return geometry

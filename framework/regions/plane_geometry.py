@@ -18,13 +18,10 @@ from resetsearch.regions.curves import Curve
 from resetsearch.regions.outline import AXIS, FAR, Loop, interior_angle
 
 #: The ratio of the sizes of successive layers at a corner.
-GRADING = 0.25
+GRADING = 0.28
 
-#: The layers at the strongest singularity, that of a window's end, on the fine level.
-MAX_LAYERS = 12
-
-#: The error that a corner may leave on the fine level, and the degree for which that is reckoned.
-CORNER_ERROR = 2e-9
+#: The error that a corner may leave on the coarse level, and the degree for which that is reckoned.
+CORNER_ERROR = 1e-8
 TYPICAL_DEGREE = 8
 
 #: The greatest angle of one element's arc.
@@ -57,22 +54,22 @@ def plane_geometry(loops: Sequence[Loop], reactivities: Sequence[float]) -> Plan
         first, chain = len(points), []
         for position, curve in enumerate(loop):
             before = loop[position - 1]
-            share = min(_layers(before, curve, reactivities) / MAX_LAYERS, 1)
-            if share:
+            layers = _layers(before, curve, reactivities)
+            if layers:
                 distances[[index, index + (position - 1) % len(loop) - position], index] = math.inf
                 size = min(distances[:, index].min(), before.length / 2, curve.length / 2)
                 sizes.append((curve.start.real, curve.start.imag, 0.0, float(size)))
             for piece in pieces[index]:
-                points.append((piece.start.real, piece.start.imag, share))
+                points.append((piece.start.real, piece.start.imag, layers))
                 chain.append(piece)
-                share = 0.0
+                layers = 0
             index += 1
         for position, piece in enumerate(chain):
             vertices = [first + position, first + (position + 1) % len(chain)]
             if piece.sweep:  # a rational quadratic spline is an exact arc, if its middle point is where the tangents meet
                 control = piece.centre + (piece.at(0.5) - piece.centre) / math.cos(piece.sweep / 2)
                 vertices.insert(1, len(points))
-                points.append((control.real, control.imag, 0.0))
+                points.append((control.real, control.imag, 0))
             splines.append((vertices, piece.label))
     return PlaneGeometry(points, splines, sizes)
 
