@@ -163,6 +163,10 @@ class Dynamics:
         """An s at which the transforms of a confined process that ends have reached their limits."""
         return max(AS_GOOD_AS_ZERO * self._scale, TINY)
 
+    def within_far_wall(self, readout: Readout) -> tuple[NDArray[Any], Floats]:
+        """Return the transforms at s = 0 and their errors, where open space ends at each level's reflecting wall."""
+        return self._direct(readout, [self.zero])
+
     @cached_property
     @np.errstate(all="ignore")
     def is_confined(self) -> bool:

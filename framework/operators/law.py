@@ -46,6 +46,12 @@ HOPELESS = 1e-10
 #: Values at up to this number of times are improved one by one, where a window leaves them without enough digits.
 FEW_TIMES = 400
 
+#: If the survival at the latest resolved time exceeds this, splitting probabilities are found within a far wall.
+SLOW_APPROACH = 1e-9
+
+#: A density at up to this number of times is inverted where its window leaves it without enough digits.
+FEW_TIMES = 8
+
 #: Quantiles are looked for in this number of windows on either side of the typical time, before in all of them.
 NEARBY = 4
 
@@ -94,7 +100,13 @@ class Exits:
             return Estimate(max(float(values[rows].real.sum()), 0.0), float(errors[rows].sum()))
         values, errors = (part[rows].sum(axis=0) for part in self._near_zero)
         pending = 0.0 if self.never.value else float(self._near_zero[0][SURVIVAL, 2])
-        return Estimate(float(values[2]), float(errors[2] + abs(values[2] - values[0])) + pending)
+        found = Estimate(float(values[2]), float(errors[2] + abs(values[2] - values[0])) + pending)
+        if pending < SLOW_APPROACH or RESETS in rows:
+            return found
+        # A process that is sure to end has the same splitting probabilities within a far wall, up to a power of its
+        # distance. In the plane that is far better than the transforms, which reach their limits as 1 / log s.
+        values, errors = (part[rows].sum() for part in self.dynamics.within_far_wall(System.exits))
+        return Estimate(max(float(values.real), 0.0), float(errors)) if errors < found.error else found
 
     @cached_property
     def tail(self) -> Tail | None:

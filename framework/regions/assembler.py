@@ -5,7 +5,6 @@ The two levels share a mesh. The coarse one has a lower degree, and one ring les
 
 import math
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -102,12 +101,6 @@ class RegionDiscretisation(Discretisation):
         x = np.ascontiguousarray(places).view(float).reshape(len(places), -1)
         farthest = 1.0 if self.is_bounded else self._layout.distance_to_base(x).max(initial=0) / self._layout.size
         return 16.0 ** math.ceil(math.log(min(max(farthest, 2.0), 1e12), 16))
-
-    @cached_property
-    def reachable(self) -> set[Hashable]:
-        """The targets that border on the base's part of the region."""
-        labels = valid_mesh(self._view((), has_densities=False)).survey.labels
-        return {self.outcomes[label] for label in np.unique(labels[labels >= 0])}
 
     def levels(self, demands: Demands) -> Levels:
         """Return the operators on the mesh and the rings that these demands need."""

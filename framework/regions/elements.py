@@ -31,6 +31,9 @@ PERFECT = 1e32
 #: Within one element, a potential is cut off this many kT above its least value, or its matrices would be singular.
 MAX_ENERGY_RANGE = 25.0
 
+#: By the dimension, the number by which the degree is lower in the far rings.
+FAR_DEGREES = {2: 3, 3: 1}
+
 #: A point is looked for in the elements of this number of the nearest samples.
 CANDIDATES = 48
 
@@ -52,8 +55,22 @@ class Space:
     def __init__(self, mesh: Mesh, degree: int, rings: Sequence[float]) -> None:
         self.view, self._degree, self._mesh = mesh.view, degree, mesh.curved(degree, rings)
         self._space = ngsolve.H1(self._mesh, order=degree)
+        if len(rings) > 2:
+            self._lower_degree(max(degree - FAR_DEGREES[self.view.dimension], min(degree, 2)), rings[1])
         self._labels = mesh.labels_of(self._mesh)
         self._measure = ngsolve.CF(1.0) if self.view.axis is None else 2 * math.pi * ngsolve.y
+
+    def _lower_degree(self, degree: int, scale: float) -> None:
+        """Give this degree to the rings beyond the one at this scale, where a solution varies slowly."""
+        points = np.array(self._mesh.ngmesh.Coordinates())
+        norms = np.linalg.norm(points, ord=2 if self.view.dimension == 2 else np.inf, axis=1)
+        is_far = norms > 1.01 * scale * self.view.far_radius
+        for cell in self._mesh.Elements(ngsolve.VOL):
+            if any(is_far[vertex.nr] for vertex in cell.vertices):
+                inside = () if self.view.dimension == 2 else (ngsolve.NodeId(ngsolve.CELL, cell.nr),)
+                for node in (*cell.edges, *cell.faces, *inside):
+                    self._space.SetOrder(node, degree)
+        self._space.UpdateDofTables()
 
     @cached_property
     def _quadrature(self) -> dict[Any, Any]:

@@ -4,6 +4,7 @@ A mesh is kept as the bytes of its file, since a refined mesh does not survive c
 rings: copies of the mesh's outer boundary that grow geometrically, with quadrilaterals or prisms between them.
 """
 
+import itertools
 import math
 import tempfile
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ from resetsearch.regions.mesher import MeshingError, meshed
 from resetsearch.regions.outline import FAR, REFLECTING, Part
 from resetsearch.regions.plane_geometry import GRADING, plane_geometry
 from resetsearch.regions.shapes import Ball, Shape
-from resetsearch.regions.view import View
+from resetsearch.regions.view import FAR_SIDES, View
 
 #: Netgen's options by the dimension. If it fails, or leaves an element inside out, the next are tried.
 OPTIONS = {
@@ -141,19 +142,11 @@ class Mesh:
 
     def curved(self, degree: int, rings: Sequence[float]) -> Any:
         """Return NGSolve's mesh, with layers at the corners, and rings at these scales."""
-        loaded, survey, is_plane = self._loaded(), self.survey, self.view.dimension == 2
-        outer, facets = np.unique(survey.facets[survey.labels == FAR], return_inverse=True)
-        inner = [netgen.meshing.PointId(int(vertex) + 1) for vertex in outer]
-        for scale in rings:
-            places = np.pad(scale * survey.vertices[outer], [(0, 0), (0, is_plane * 1)]).tolist()
-            ring = [loaded.Add(netgen.meshing.MeshPoint(netgen.meshing.Pnt(*place))) for place in places]
-            for facet in facets.reshape(-1, self.view.dimension).tolist():
-                near, far = [inner[i] for i in facet], [ring[i] for i in facet]
-                element = netgen.meshing.Element2D(1, far + near[::-1]) if is_plane else None
-                loaded.Add(element or netgen.meshing.Element3D(1, far + near))
-            inner = ring
+        loaded = self._loaded()
+        if rings:
+            _add_rings(loaded, self.survey, rings)
         mesh = ngsolve.Mesh(loaded)
-        if is_plane and any(layers for *_, layers in self._arguments[0]):
+        if self.view.dimension == 2 and any(layers for *_, layers in self._arguments[0]):
             mesh.RefineHP(1, GRADING)
         mesh.Curve(degree)
         return mesh
@@ -163,6 +156,43 @@ class Mesh:
         if self.view.dimension == 3:
             return self.survey.labels
         return np.array([int(facet.mat) for facet in mesh.Elements(ngsolve.BND)])
+
+
+def _add_rings(mesh: Any, survey: Survey, scales: Sequence[float]) -> None:
+    """Continue Netgen's mesh beyond its far boundary. In the plane, rings have one element to a side of that polygon."""
+    facets, dimension = survey.facets[survey.labels == FAR], survey.vertices.shape[1]
+    element = netgen.meshing.Element2D if dimension == 2 else netgen.meshing.Element3D
+
+    def copied(vertices: Integers, scale: float) -> dict[int, Any]:
+        places = np.pad(scale * survey.vertices[vertices], [(0, 0), (0, 3 - dimension)]).tolist()
+        points = (mesh.Add(netgen.meshing.MeshPoint(netgen.meshing.Pnt(*place))) for place in places)
+        return dict(zip(vertices.tolist(), points, strict=True))
+
+    inner = {vertex: netgen.meshing.PointId(vertex + 1) for vertex in np.unique(facets).tolist()}
+    if dimension == 2:
+        sides = _sides(survey.vertices, facets)
+        facets = np.array([(side[0], side[-1]) for side in sides])
+        outer = copied(np.unique(facets), scales[0])
+        for side in sides:
+            middle, first, last = len(side) // 2, outer[side[0]], outer[side[-1]]
+            mesh.Add(element(1, [first, last, inner[side[middle]]]))
+            for index, (one, other) in enumerate(itertools.pairwise(side)):
+                mesh.Add(element(1, [inner[other], inner[one], first if index < middle else last]))
+        inner, scales = outer, scales[1:]
+    for scale in scales:
+        outer = copied(np.unique(facets), scale)
+        for facet in facets.tolist():
+            near = facet[::-1] if dimension == 2 else facet
+            mesh.Add(element(1, [*(outer[vertex] for vertex in facet), *(inner[vertex] for vertex in near)]))
+        inner = outer
+
+
+def _sides(vertices: Floats, facets: Integers) -> list[list[int]]:
+    """Return the vertices along each side of the far polygon, anticlockwise."""
+    points = vertices @ np.array([1, 1j])
+    numbers = np.floor(np.angle(points[facets].sum(axis=1)) / (2 * math.pi) * FAR_SIDES)
+    sides = [np.unique(facets[numbers == number]) for number in np.unique(numbers)]
+    return [side[np.argsort(np.angle(points[side] / points[side].sum()))].tolist() for side in sides]
 
 
 def _require_closed(elements: Integers, facets: Integers) -> None:

@@ -20,6 +20,7 @@ from resetsearch.operators.generator import Generator
 from resetsearch.operators.motion import OperatorMotion, generator_of
 from resetsearch.regions.layout import Layout
 from resetsearch.regions.medium import Medium
+from resetsearch.regions.view import may_reach_target
 
 #: The regions whose solutions for plain diffusion are kept, to serve further policies and searchers.
 KEPT_REGIONS = 2
@@ -37,7 +38,8 @@ class RegionMotion(Motion):
         return "diffusion in a Region"
 
     @cached_property
-    def _discretisation(self) -> Any:
+    def solved(self) -> OperatorMotion:
+        """The same motion, as the solver of matrices presents it."""
         if importlib.util.find_spec("ngsolve") is None:
             raise NotSolvedError(
                 'solving a Region needs the finite elements of NGSolve: pip install "resetsearch[regions]". '
@@ -45,16 +47,11 @@ class RegionMotion(Motion):
             )
         from resetsearch.regions.assembler import RegionDiscretisation  # NGSolve is optional
 
-        return RegionDiscretisation(self.domain, [self._medium])
-
-    @cached_property
-    def solved(self) -> OperatorMotion:
-        """The same motion, as the solver of matrices presents it."""
-        return OperatorMotion(Generator(self._discretisation), self.domain)
+        return OperatorMotion(Generator(RegionDiscretisation(self.domain, [self._medium])), self.domain)
 
     def first_passage(self) -> Attempt:
         """Return the laws of the outcomes. If no target can be reached, the time is infinite."""
-        if self.domain.outcomes and self._discretisation.reachable:
+        if may_reach_target(self.domain):
             return self.solved.attempt
         never = certain(math.inf)
         return Attempt(never, lambda: dict.fromkeys(self.domain.outcomes or [HIT], never))

@@ -4,6 +4,7 @@ A problem in space that is symmetric about an axis is solved in the half plane (
 base need not lie on the axis, since the solution of the backward equation does not depend on it.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -12,6 +13,7 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import Floats
+from resetsearch.layers.errors import NotSolvedError
 from resetsearch.regions.layout import ON_SURFACE, Layout
 from resetsearch.regions.outline import AXIS, FAR, REFLECTING, Loop, Opening, Part, outline
 from resetsearch.regions.shapes import Ball, Box, Polygon, Shape, Window, ball_of
@@ -136,3 +138,12 @@ def views_of(layout: Layout) -> Iterator[View]:
                 if np.abs(offsets - np.outer(offsets @ axis, axis)).max() <= slack:
                     yield View(layout, tuple(axis.tolist()))
     yield View(layout)
+
+
+def may_reach_target(layout: Layout) -> bool:
+    """Return False if there is no target, or if the outline in two dimensions shows that none can be reached."""
+    view = next(views_of(layout))
+    if layout.outcomes and view.dimension == 2:
+        with contextlib.suppress(NotSolvedError):
+            return any(curve.label >= 0 for loop in view.loops for curve in loop)
+    return bool(layout.outcomes)
