@@ -16,7 +16,18 @@ PACKAGES = {
     "framework": "resetsearch",
     **{name: f"resetsearch.{name}" for name in ("geometries", "strategies", "experiments")},
 }
-HEAVY = {"numba", "matplotlib", "distributed", "dask", "scipy.stats", "openpyxl", "pandas", "networkx", "ngsolve", "netgen"}
+HEAVY = {
+    "numba",
+    "matplotlib",
+    "distributed",
+    "dask",
+    "scipy.stats",
+    "openpyxl",
+    "pandas",
+    "networkx",
+    "ngsolve",
+    "netgen",
+}
 
 #: Documented names of the standard library that only look private.
 OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe", "_exit"}

@@ -76,7 +76,9 @@ class Weight:
         if self.seen is not None and len(positive := values[values > 0]):
             self.seen.append((float(np.median(positive[:: len(positive) // SEEN_SAMPLE + 1])), float(positive.max())))
         factor = (
-            self.strength if self.rate is None else self.strength * np.minimum(self.rate.at_each(places), self.greatest_rate)
+            self.strength
+            if self.rate is None
+            else self.strength * np.minimum(self.rate.at_each(places), self.greatest_rate)
         )
         with np.errstate(over="ignore"):
             return np.asarray(np.minimum(np.minimum(values, self.cap) * factor, GREATEST_RATE))

@@ -49,9 +49,6 @@ FEW_TIMES = 400
 #: If the survival at the latest resolved time exceeds this, splitting probabilities are found within a far wall.
 SLOW_APPROACH = 1e-9
 
-#: A density at up to this number of times is inverted where its window leaves it without enough digits.
-FEW_TIMES = 8
-
 #: Quantiles are looked for in this number of windows on either side of the typical time, before in all of them.
 NEARBY = 4
 

@@ -28,20 +28,20 @@ from resetsearch.regions.view import FAR_SIDES, View
 #: Netgen's options by the dimension. If it fails, or leaves an element inside out, the next are tried.
 OPTIONS = {
     2: [{"grading": grading, "curvaturesafety": 0.5, "segmentsperedge": 0.5} for grading in (0.42, 0.3, 0.2)],
-    3: [{"grading": 0.8, "curvaturesafety": safety, "segmentsperedge": 0.5} for safety in (1.0, 1.5, 2.5)],
+    3: [{"grading": 0.9, "curvaturesafety": safety, "segmentsperedge": 0.5, "optsteps3d": 1} for safety in (1.5, 2.2)],
 }
 
 #: The greatest element in a bounded region, as a share of its size.
 MAX_SIZE = 0.25
 
 #: The element at the base is at most this share of the distance to a target or a corner, so that its value is accurate.
-BASE_SHARE = 0.2
+BASE_SHARE = {2: 0.2, 3: 0.4}
 
 #: A curved element is distorted if its Jacobian falls below this share of its greatest value.
-LEAST_JACOBIAN = {2: 0.2, 3: 0.02}
+LEAST_JACOBIAN = {2: 0.2, 3: 0.0}
 
 #: The times that distorted elements are made smaller before other options are tried.
-REPAIRS = 3
+REPAIRS = {2: 3, 3: 1}
 
 #: The degree of the curves and of the quadrature rule with which a mesh is surveyed, by the dimension.
 SURVEY_DEGREES = {2: (5, 16), 3: (3, 6)}
@@ -218,7 +218,7 @@ def _geometry(view: View) -> tuple[tuple[Any, ...], list[Size]]:
         windows = [_plain(ball) for ball, _ in view.windows if ball is not None]
         arguments, sizes = (wall, solids, windows, view.base.tolist()), []
     x, y, z = [*view.base.tolist(), 0.0][:3]
-    return arguments, [*sizes, (x, y, z, BASE_SHARE * distance)]
+    return arguments, [*sizes, (x, y, z, BASE_SHARE[view.dimension] * distance)]
 
 
 def _plain(shape: Shape) -> tuple[Any, Any]:
@@ -248,7 +248,7 @@ def valid_mesh(view: View, sizes: tuple[Size, ...] = ()) -> Mesh:
     for options in OPTIONS[view.dimension]:
         repairs: tuple[Size, ...] = ()
         try:
-            for _ in range(REPAIRS + 1):
+            for _ in range(REPAIRS[view.dimension] + 1):
                 mesh = Mesh(view, options, sizes + repairs)
                 survey = mesh.survey
                 if not (is_distorted := ~(survey.quality > LEAST_JACOBIAN[view.dimension])).any():

@@ -66,7 +66,9 @@ def plane_geometry(loops: Sequence[Loop], reactivities: Sequence[float]) -> Plan
             index += 1
         for position, piece in enumerate(chain):
             vertices = [first + position, first + (position + 1) % len(chain)]
-            if piece.sweep:  # a rational quadratic spline is an exact arc, if its middle point is where the tangents meet
+            if (
+                piece.sweep
+            ):  # a rational quadratic spline is an exact arc, if its middle point is where the tangents meet
                 control = piece.centre + (piece.at(0.5) - piece.centre) / math.cos(piece.sweep / 2)
                 vertices.insert(1, len(points))
                 points.append((control.real, control.imag, 0))

@@ -38,7 +38,8 @@ UNVISITED = 22.0
 #: A potential is cut off at this distance from its value at the base, in kT, so that its weights stay floats.
 MAX_ENERGY = 250.0
 
-#: By the dimension, the degree of the polynomials that must follow a function on each element, and their relative error.
+#: By the dimension, the degree of the polynomials that must follow a function on each element, and their relative
+#: error.
 FITTED_DEGREE = {2: 6, 3: 2}
 FIT_TOLERANCE = {2: 1e-4, 3: 3e-2}
 
@@ -120,7 +121,10 @@ def _wanted_sizes(view: View, survey: Survey, needs: Needs) -> Floats:
         energy = energies(medium, view, x).reshape(len(sizes), -1)
         height = np.maximum(energy.min(axis=1) - _barrier(view, survey, energy.min(axis=1)), 0)
         allowed = sizes * (MAX_ENERGY_STEP + ENERGY_SLACK * height) / np.ptp(energy, axis=1)
-        wanted, is_visited = np.where(height < UNVISITED, np.minimum(wanted, allowed), wanted), is_visited | (height < 8)
+        wanted, is_visited = (
+            np.where(height < UNVISITED, np.minimum(wanted, allowed), wanted),
+            is_visited | (height < 8),
+        )
         tables += [(energy, 1.0), (np.log(sampled(medium.diffusivity_at)), 1.0)]
     values = [sampled(function) for function in needs.functions]
     tables += [(table, np.maximum(table.max(axis=1), np.median(table.max(axis=1)))) for table in values]

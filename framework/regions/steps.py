@@ -49,22 +49,22 @@ ESCAPED = (math.inf, math.inf, 1e110, 1e22)
 TIE = 1e-6
 
 
-@compiled(inline="always")
+@compiled()
 def _vector(table: Floats, row: int, column: int) -> Vector:
     return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
-@compiled(inline="always")
+@compiled()
 def _plus(a: Vector, factor: float, b: Vector) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@compiled(inline="always")
+@compiled()
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@compiled(inline="always")
+@compiled()
 def _height(faces: Floats, face: int, x: Vector) -> tuple[float, Vector]:
     """Return the signed distance from a face's sphere or whole plane, and the normal that points into the region."""
     offset, radius = _plus(x, -1.0, _vector(faces, face, CENTRE)), faces[face, RADIUS]
@@ -75,7 +75,7 @@ def _height(faces: Floats, face: int, x: Vector) -> tuple[float, Vector]:
     return length - radius, _plus((0.0, 0.0, 0.0), 1 / length, offset) if length else (1.0, 0.0, 0.0)
 
 
-@compiled(inline="always")
+@compiled()
 def _distance(faces: Floats, face: int, x: Vector) -> float:
     offset, radius = _plus(x, -1.0, _vector(faces, face, CENTRE)), faces[face, RADIUS]
     if radius != 0:
@@ -85,7 +85,7 @@ def _distance(faces: Floats, face: int, x: Vector) -> float:
     return math.sqrt(first**2 + second**2 + _dot(offset, _vector(faces, face, NORMAL)) ** 2)
 
 
-@compiled(inline="always")
+@compiled()
 def _surroundings(faces: Floats, windows: Floats, least: float, x: Vector) -> tuple[int, float, float, float]:
     """Return the nearest face, its distance and its reactivity there, and the distance to anything else."""
     nearest, distance, other = 0, math.inf, math.inf
@@ -108,7 +108,7 @@ def _surroundings(faces: Floats, windows: Floats, least: float, x: Vector) -> tu
     return nearest, distance, reactivity, other
 
 
-@compiled(inline="always")
+@compiled()
 def _deviation(faces: Floats, face: int, distance: float, other: float, least: float) -> float:
     """Return the greatest standard deviation of a Gaussian step."""
     radius = abs(faces[face, RADIUS])
@@ -132,7 +132,7 @@ def _enters(faces: Floats, skipped: int, start: Vector, end: Vector) -> bool:
     return False
 
 
-@compiled(inline="always")
+@compiled()
 def _landing(
     faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float
 ) -> tuple[Vector, float, float, float]:
@@ -155,8 +155,10 @@ def _landing(
     return end, max(before, 0.0), after, push
 
 
-@compiled(inline="always")
-def _absorption(rng: np.random.Generator, reactivity: float, before: float, after: float, push: float, variance: float) -> float:
+@compiled()
+def _absorption(
+    rng: np.random.Generator, reactivity: float, before: float, after: float, push: float, variance: float
+) -> float:
     """Return the share of a step at which the searcher is absorbed, or ``inf`` if it is not."""
     if push == 0 or reactivity == 0:
         return math.inf
@@ -166,21 +168,32 @@ def _absorption(rng: np.random.Generator, reactivity: float, before: float, afte
     return bridge_hit_fraction(rng, before + depth, after + depth, variance) if before + depth > 0 else 0.0
 
 
-@compiled(inline="always")
-def _on_face(faces: Floats, face: int, start: Vector, move: Vector, share: float, rng: np.random.Generator, variance: float, dimension: int) -> Vector:
+@compiled()
+def _on_face(
+    faces: Floats,
+    face: int,
+    start: Vector,
+    move: Vector,
+    share: float,
+    rng: np.random.Generator,
+    variance: float,
+    dimension: int,
+) -> Vector:
     """Return the place of a hit: the Brownian bridge at that share of the step, projected onto the face."""
     point = _plus(_plus(start, share, move), math.sqrt(variance * share * (1 - share)), _gaussian(rng, dimension))
     height, normal = _height(faces, face, point)
     return _plus(point, -height, normal)
 
 
-@compiled(inline="always")
+@compiled()
 def _gaussian(rng: np.random.Generator, dimension: int) -> Vector:
     return rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if dimension == 3 else 0.0
 
 
-@compiled(inline="always")
-def _in_sphere(rng: np.random.Generator, times: Floats, radii: Floats, limit: float, dimension: int) -> tuple[float, Vector]:
+@compiled()
+def _in_sphere(
+    rng: np.random.Generator, times: Floats, radii: Floats, limit: float, dimension: int
+) -> tuple[float, Vector]:
     """Return the duration and the end of a step in the unit ball, which lasts until the exit or the limit."""
     direction = _gaussian(rng, dimension)
     if limit < EARLIEST:
@@ -191,7 +204,10 @@ def _in_sphere(rng: np.random.Generator, times: Floats, radii: Floats, limit: fl
     if duration > limit:
         place = min(math.log(limit / EARLIEST) / math.log(LATEST / EARLIEST) * (AGES - 1), AGES - 1.000001)
         index, share = int(place), int(rng.random() * SHARES)
-        duration, radius = limit, radii[index, share] + (place - index) * (radii[index + 1, share] - radii[index, share])
+        duration, radius = (
+            limit,
+            radii[index, share] + (place - index) * (radii[index + 1, share] - radii[index, share]),
+        )
     return duration, _plus((0.0, 0.0, 0.0), radius / math.sqrt(_dot(direction, direction)), direction)
 
 

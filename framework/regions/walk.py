@@ -121,7 +121,10 @@ class MediumWalk(RegionWalk):
         span = self._scale * np.minimum(deviation, np.maximum(smooth, least)) ** 2 / 2
         is_last = span >= limit * diffusivity
         span = np.where(is_last, limit * diffusivity, span)
-        noise, exponentials = np.sqrt(2 * span)[:, None] * rng.standard_normal(start.shape), rng.standard_exponential(len(x))
+        noise, exponentials = (
+            np.sqrt(2 * span)[:, None] * rng.standard_normal(start.shape),
+            rng.standard_exponential(len(x)),
+        )
 
         def landed(gradient: Floats, *, absorbs: bool) -> tuple[Floats, Floats]:
             moves = _in_space(noise - span[:, None] * gradient)
