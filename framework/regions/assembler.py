@@ -27,7 +27,7 @@ from resetsearch.regions.view import View, views_of
 #: By the dimension of the mesh: the most elements for each pair of degrees. Each keeps a solve within 2 GB.
 DEGREES = {
     2: ((1500, (8, 10)), (3000, (7, 9)), (6000, (6, 8)), (15_000, (4, 6)), (60_000, (2, 4))),
-    3: ((1500, (3, 4)), (6000, (2, 3)), (30_000, (1, 2))),
+    3: ((2600, (3, 4)), (6000, (2, 3)), (25_000, (1, 2))),
 }
 
 #: Open space is cut off this number of decay lengths beyond the free mesh.

@@ -148,7 +148,7 @@ class Mesh:
         mesh = ngsolve.Mesh(loaded)
         if self.view.dimension == 2 and any(layers for *_, layers in self._arguments[0]):
             mesh.RefineHP(1, GRADING)
-        mesh.Curve(degree)
+        mesh.Curve(degree + (self.view.dimension == 3))  # at the low degrees of space, the surface's error would lead
         return mesh
 
     def labels_of(self, mesh: Any) -> Integers:

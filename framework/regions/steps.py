@@ -48,23 +48,26 @@ ESCAPED = (math.inf, math.inf, 1e110, 1e22)
 #: A later face is the nearest only if it is nearer by this share of the least step, so that targets win ties.
 TIE = 1e-6
 
+#: Compiles a function that allocates nothing. Counting references to its arrays would take half of a step's time.
+_helper = compiled(_nrt=False, fastmath={"contract", "arcp", "nsz"}, forceinline=True)
 
-@compiled()
+
+@_helper
 def _vector(table: Floats, row: int, column: int) -> Vector:
     return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
-@compiled()
+@_helper
 def _plus(a: Vector, factor: float, b: Vector) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@compiled()
+@_helper
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@compiled()
+@_helper
 def _height(faces: Floats, face: int, x: Vector) -> tuple[float, Vector]:
     """Return the signed distance from a face's sphere or whole plane, and the normal that points into the region."""
     offset, radius = _plus(x, -1.0, _vector(faces, face, CENTRE)), faces[face, RADIUS]
@@ -75,7 +78,7 @@ def _height(faces: Floats, face: int, x: Vector) -> tuple[float, Vector]:
     return length - radius, _plus((0.0, 0.0, 0.0), 1 / length, offset) if length else (1.0, 0.0, 0.0)
 
 
-@compiled()
+@_helper
 def _distance(faces: Floats, face: int, x: Vector) -> float:
     offset, radius = _plus(x, -1.0, _vector(faces, face, CENTRE)), faces[face, RADIUS]
     if radius != 0:
@@ -85,7 +88,7 @@ def _distance(faces: Floats, face: int, x: Vector) -> float:
     return math.sqrt(first**2 + second**2 + _dot(offset, _vector(faces, face, NORMAL)) ** 2)
 
 
-@compiled()
+@_helper
 def _surroundings(faces: Floats, windows: Floats, least: float, x: Vector) -> tuple[int, float, float, float]:
     """Return the nearest face, its distance and its reactivity there, and the distance to anything else."""
     nearest, distance, other = 0, math.inf, math.inf
@@ -108,15 +111,15 @@ def _surroundings(faces: Floats, windows: Floats, least: float, x: Vector) -> tu
     return nearest, distance, reactivity, other
 
 
-@compiled()
-def _deviation(faces: Floats, face: int, distance: float, other: float, least: float) -> float:
-    """Return the greatest standard deviation of a Gaussian step."""
+@_helper
+def _deviation(faces: Floats, face: int, distance: float, other: float, least: float, scale: float) -> float:
+    """Return the greatest standard deviation of a Gaussian step. ``scale`` multiplies the variance beside a sphere."""
     radius = abs(faces[face, RADIUS])
-    beside = min(other / CLEARANCE, CURVED_STEP * radius) if radius else other / CLEARANCE
+    beside = min(other / CLEARANCE, CURVED_STEP * math.sqrt(scale) * radius) if radius else other / CLEARANCE
     return max(beside, distance / CLEARANCE, least)
 
 
-@compiled()
+@_helper
 def _enters(faces: Floats, skipped: int, start: Vector, end: Vector) -> bool:
     """Return whether the straight way between two points leaves the region through a face of another plane."""
     for face in range(len(faces)):
@@ -132,20 +135,29 @@ def _enters(faces: Floats, skipped: int, start: Vector, end: Vector) -> bool:
     return False
 
 
-@compiled()
-def _landing(
-    faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float
-) -> tuple[Vector, float, float, float]:
+@_helper
+def _depth(before: float, after: float, spread: float) -> float:
+    """Return minus the minimum of a Brownian bridge. ``spread`` is its variance times an exponential number."""
+    return (math.sqrt((before - after) ** 2 + 2 * spread) - before - after) / 2
+
+
+@_helper
+def _landing(faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float, dimension: int) -> tuple[Vector, float, float, float]:
     """Return the end of a reflected step, the heights of its start and of its free end, and the push L.
 
     A step that would cross another face is rejected, as in Metropolis's method. Only the shortest steps often do.
     """
     end = _plus(x, 1.0, move)
     (before, first_normal), (after, normal) = _height(faces, face, x), _height(faces, face, end)
-    push = (math.sqrt((before - after) ** 2 + 2 * variance * exponential) - before - after) / 2
+    push = _depth(before, after, variance * exponential)
     if before < -1e-6 * math.sqrt(variance) or push <= 0:  # the former is behind a face's plane, beside its edge
         push = 0.0
-    else:  # the trapezoidal rule for the integral of the normal against dL
+    else:
+        radius = faces[face, RADIUS]
+        if radius != 0:  # the radial drift (d - 1) / r acts on the pushed path, not on the free one
+            after -= push * (dimension - 1) * variance / (4 * radius**2)
+            push = _depth(before, after, variance * exponential)
+        # The trapezoidal rule for the integral of the normal against dL.
         end = _plus(_plus(end, push / 2, first_normal), push / 2, normal)
         height, normal = _height(faces, face, end)
         end = _plus(end, after + push - height, normal)
@@ -155,7 +167,7 @@ def _landing(
     return end, max(before, 0.0), after, push
 
 
-@compiled()
+@_helper
 def _absorption(
     rng: np.random.Generator, reactivity: float, before: float, after: float, push: float, variance: float
 ) -> float:
@@ -168,7 +180,7 @@ def _absorption(
     return bridge_hit_fraction(rng, before + depth, after + depth, variance) if before + depth > 0 else 0.0
 
 
-@compiled()
+@_helper
 def _on_face(
     faces: Floats,
     face: int,
@@ -185,12 +197,12 @@ def _on_face(
     return _plus(point, -height, normal)
 
 
-@compiled()
+@_helper
 def _gaussian(rng: np.random.Generator, dimension: int) -> Vector:
     return rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if dimension == 3 else 0.0
 
 
-@compiled()
+@_helper
 def _in_sphere(
     rng: np.random.Generator, times: Floats, radii: Floats, limit: float, dimension: int
 ) -> tuple[float, Vector]:
@@ -225,7 +237,7 @@ def advance(
     steps: int,
     scale: float,
 ) -> tuple[Floats, Bools]:
-    """Move rows (x, y, z) in place, by up to this number of steps. ``scale`` multiplies the Gaussian steps' times."""
+    """Move rows (x, y, z) in place, by up to this number of steps. ``scale`` is as for `_deviation`."""
     durations, hits = np.zeros(len(positions)), np.zeros(len(positions), dtype=np.bool_)
     for row in range(len(positions)):
         x, spent = _vector(positions, row, 0), 0.0
@@ -235,7 +247,7 @@ def advance(
             if left <= 0 or distance > ESCAPED[dimension] * least:
                 spent = limits[row]
                 break
-            deviation = _deviation(faces, face, distance, other, least) * math.sqrt(scale)
+            deviation = _deviation(faces, face, distance, other, least, scale)
             is_mirror = faces[face, RADIUS] == 0 and reactivity == 0
             radius = other if is_mirror else distance
             if radius > SPHERE_GAIN * deviation:
@@ -247,7 +259,7 @@ def advance(
             else:
                 taken = min(deviation**2 / 2, left)
                 move = _plus((0.0, 0.0, 0.0), math.sqrt(2 * taken), _gaussian(rng, dimension))
-                end, before, after, push = _landing(faces, face, other, x, move, 2 * taken, rng.standard_exponential())
+                end, before, after, push = _landing(faces, face, other, x, move, 2 * taken, rng.standard_exponential(), dimension)
                 share = _absorption(rng, reactivity, before, after, push, 2 * taken)
                 if share <= 1:
                     x, hits[row] = _on_face(faces, face, x, move, share, rng, 2 * taken, dimension), True
@@ -260,12 +272,12 @@ def advance(
 
 
 @compiled()
-def deviations(faces: Floats, windows: Floats, least: float, positions: Floats) -> tuple[Floats, Floats]:
+def deviations(faces: Floats, windows: Floats, least: float, positions: Floats, scale: float) -> tuple[Floats, Floats]:
     """Return for each position the greatest standard deviation of a Gaussian step, and the distance to a face."""
     found, distances = np.empty(len(positions)), np.empty(len(positions))
     for row in range(len(positions)):
         face, distances[row], _, other = _surroundings(faces, windows, least, _vector(positions, row, 0))
-        found[row] = _deviation(faces, face, distances[row], other, least)
+        found[row] = _deviation(faces, face, distances[row], other, least, scale)
     return found, distances
 
 
@@ -287,7 +299,7 @@ def land(
     for row in range(len(positions)):
         x, move, variance = _vector(positions, row, 0), _vector(moves, row, 0), variances[row]
         face, _, reactivity, other = _surroundings(faces, windows, least, x)
-        end, before, after, push = _landing(faces, face, other, x, move, variance, exponentials[row])
+        end, before, after, push = _landing(faces, face, other, x, move, variance, exponentials[row], dimension)
         if absorbs:
             shares[row] = _absorption(rng, reactivity, before, after, push, variance)
             if shares[row] <= 1:

@@ -112,13 +112,13 @@ class MediumWalk(RegionWalk):
     def _step(self, rng: np.random.Generator, start: Floats, limit: Floats) -> Steps:
         faces, windows, least, dimension = self._surfaces
         x, layout = _in_space(start), self._layout
-        deviation, distance = steps.deviations(faces, windows, least, x)
-        deviation = np.minimum(deviation, SIZE_STEP * np.maximum(layout.size, distance))
+        deviation, distance = steps.deviations(faces, windows, least, x, self._scale)
+        deviation = np.minimum(deviation, SIZE_STEP * self._scale**0.5 * np.maximum(layout.size, distance))
         spacing = DIFFERENCE * deviation
         diffusivity, energy, slope, curvature = self._field(start, spacing)
         smooth = np.minimum(ENERGY_STEP / np.linalg.norm(slope, axis=1), np.sqrt(CURVATURE_STEP / curvature))
         # At a kink the second difference is as great as the slope over the spacing, and so the steps stay finite.
-        span = self._scale * np.minimum(deviation, np.maximum(smooth, least)) ** 2 / 2
+        span = np.minimum(deviation, np.maximum(self._scale**0.5 * smooth, least)) ** 2 / 2
         is_last = span >= limit * diffusivity
         span = np.where(is_last, limit * diffusivity, span)
         noise, exponentials = (
