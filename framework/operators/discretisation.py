@@ -122,6 +122,10 @@ class Discretisation(ABC):
     greatest_rate = 2.0**60
     #: The Arnoldi steps for a window of time at the two levels. They give about 11 and 13 digits.
     krylov_steps = (40, 48)
+    #: With more unknowns than this, a Laplace inversion would take minutes, so a value is left with its error.
+    max_inverted = 20_000
+    #: Whether every mode diffuses freely into the open plane or space, so that a survival outlasts every power of t.
+    has_flat_tail = False
 
     @abstractmethod
     def levels(self, demands: Demands) -> Levels:

@@ -61,6 +61,11 @@ class Generator:
         return self.discretisation.rate_scale * float(self.speeds.max())
 
     @property
+    def has_flat_tail(self) -> bool:
+        """Whether it is known without solving that the survival outlasts every power of t."""
+        return self.discretisation.has_flat_tail and self.killing is None and self.resets is None
+
+    @property
     def has_delay(self) -> bool:
         """Whether time passes at a reset, so that the matrices depend on s in more than the term s M."""
         return self.resets is not None and self.resets.delay.period != 0

@@ -77,22 +77,24 @@ class Reduction:
 
     def __init__(self, system: System, shift: float, start: Floats, steps: int) -> None:
         self.system, self._shift = system, shift
-        resolvent, transposed, inner = Resolvent(system, shift, start), system.mass.T.tocsr(), system.inner_product
+        resolvent, transposed, dual = Resolvent(system, shift, start), system.mass.T.tocsr(), system.inner_product.T
         basis, hessenberg = np.zeros((steps + 1, len(system.one))), np.zeros((steps + 1, steps))
         largest = float(np.abs(resolvent.forward).max())
         first = resolvent.forward / largest
-        norm = float(np.sqrt(first @ (inner @ first)))
-        basis[0] = first / norm
+        norm = float(np.sqrt(first @ (dual @ first)))
+        weighted = np.zeros_like(basis)  # the basis times the matrix of the inner product
+        basis[0], weighted[0] = first / norm, dual @ first / norm
         for step in range(steps):
             vector = resolvent.solve(shift * (transposed @ basis[step]))
             for _ in range(2):  # Gram-Schmidt keeps the basis orthogonal only if it is repeated
-                overlaps = basis[: step + 1] @ (inner @ vector)
+                overlaps = weighted[: step + 1] @ vector
                 vector -= overlaps @ basis[: step + 1]
                 hessenberg[: step + 1, step] += overlaps
-            rest = hessenberg[step + 1, step] = np.sqrt(abs(vector @ (inner @ vector)))
+            product = dual @ vector
+            rest = hessenberg[step + 1, step] = np.sqrt(abs(product @ vector))
             if rest <= BREAKDOWN * np.abs(hessenberg[: step + 1, step]).max():
                 break
-            basis[step + 1] = vector / rest
+            basis[step + 1], weighted[step + 1] = vector / rest, product / rest
         thetas, vectors = np.linalg.eig(hessenberg[: step + 1, : step + 1])
         thetas = np.where(thetas == 0, EPSILON**2, thetas).astype(complex)
         self._basis, self.rates = basis[: step + 1], shift * (1 / thetas - 1)

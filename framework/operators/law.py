@@ -109,6 +109,8 @@ class Exits:
     def tail(self) -> Tail | None:
         """The tail of the time to any outcome, or None if it must be read from the survival."""
         dynamics = self.dynamics
+        if dynamics.generator.has_flat_tail:
+            return FLAT
         if dynamics.mean_time < math.inf:
             resets = dynamics.generator.resets
             is_light = resets is None or resets.delay.tail == LIGHT
@@ -266,8 +268,12 @@ class ExitLaw(BaseLaw):
     @cached_property
     @np.errstate(all="ignore")
     def outline(self) -> Outline:
-        """The values at every power of two, plus their errors."""
-        cdf, survival, error = self.scan
+        """The values at every power of two, plus their errors. A flat tail is bounded by its early values."""
+        if self._dynamics.generator.has_flat_tail:
+            cdf, survival, error = self.at(np.minimum(OCTAVES, last := self._dynamics.end_of(1) / 2))
+            cdf = np.where(last < OCTAVES, 1, cdf)
+        else:
+            cdf, survival, error = self.scan
         least = np.minimum.accumulate(np.minimum(cdf + error, 1)[::-1])[::-1]
         return Outline(
             least, np.minimum.accumulate(np.minimum(Values(cdf - error, survival + error, error).log_survival, 0))

@@ -17,9 +17,6 @@ from resetsearch.operators.krylov import Exponentials
 #: A value with a greater relative error than this, half of the least promised one, is worth an inversion.
 ACCURATE = 5e-7
 
-#: With more unknowns than this, an inversion would take minutes, so a value is left with its error.
-MAX_INVERTED = 20_000
-
 
 @np.errstate(all="ignore")
 def logarithms(values: Complexes, errors: Floats) -> tuple[Complexes, Floats]:
@@ -57,7 +54,8 @@ class Signals:
         picks = which[:, None], columns.reshape(t.shape)
         values, errors = (part[picks] for part in self._dynamics.in_time(self._readout, kind, times))
         rows, columns = np.nonzero(errors > ACCURATE * values + TINY)
-        if precisely and len(rows) and len(self._dynamics.systems(1 / times[0])[1].one) <= MAX_INVERTED:
+        most = self._dynamics.generator.discretisation.max_inverted if precisely and len(rows) else 0
+        if most and len(self._dynamics.systems(1 / times[0])[1].one) <= most:
             inverted, error = (part[:, 0] for part in self._inverted.at(which[rows], t[rows, columns, None]))
             is_better = error < errors[rows, columns]
             better = rows[is_better], columns[is_better]

@@ -85,6 +85,9 @@ class System:
 
     def _assembled(self, terms: Iterable[tuple[int, Sparse, NDArray[Any]]]) -> Sparse:
         """Add up terms. Each is a mode, a matrix for its rows, and that matrix's factor in each block of columns."""
+        if self.modes == 1:  # sums of compressed matrices need no sorting, and the sparsest are added first
+            addends = sorted((factors[0] * matrix for _, matrix, factors in terms if factors[0]), key=lambda m: m.nnz)
+            return sum(addends[1:], addends[0]).tocsc() if addends else sparse.csc_matrix((self.size, self.size))
         parts = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
         for mode, matrix, factors in terms:
             entries = matrix.tocsr()

@@ -22,7 +22,7 @@ from resetsearch.regions.medium import Medium
 from resetsearch.regions.meshes import Mesh, valid_mesh
 from resetsearch.regions.outline import FAR
 from resetsearch.regions.refinement import UNVISITED, Needs, energies, refined_mesh
-from resetsearch.regions.view import View, views_of
+from resetsearch.regions.view import View, is_open, views_of
 
 #: By the dimension of the mesh: the most elements for each pair of degrees. Each keeps a solve within 2 GB.
 DEGREES = {
@@ -61,11 +61,13 @@ class RegionDiscretisation(Discretisation):
 
     greatest_rate = 2.0**40
     krylov_steps = (26, 32)
+    max_inverted = 0
 
     def __init__(self, layout: Layout, modes: Sequence[Medium | None]) -> None:
         self._layout, self._modes = layout, tuple(modes)
         self._media = tuple(dict.fromkeys(mode for mode in modes if mode is not None))
         self.outcomes, self.is_bounded = layout.outcomes, layout.wall is not None
+        self.has_flat_tail = not self._media and is_open(layout)
         base = np.array([layout.base])
         self._diffusivities = np.array([1.0 if mode is None else mode.diffusivity_at(base)[0] for mode in modes])
         self.rate_scale = float(self._diffusivities[0]) / layout.length**2

@@ -34,7 +34,7 @@ Vector = tuple[float, float, float]
 
 #: A Gaussian step has a standard deviation of at most this share of a sphere's radius. benchmarks/regions.py measures
 #: the bias that it leaves.
-CURVED_STEP = 0.1
+CURVED_STEP = 0.15
 
 #: A Gaussian step keeps this number of standard deviations away from every face but the nearest.
 CLEARANCE = 4.0
@@ -142,7 +142,9 @@ def _depth(before: float, after: float, spread: float) -> float:
 
 
 @_helper
-def _landing(faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float, dimension: int) -> tuple[Vector, float, float, float]:
+def _landing(
+    faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float, dimension: int
+) -> tuple[Vector, float, float, float]:
     """Return the end of a reflected step, the heights of its start and of its free end, and the push L.
 
     A step that would cross another face is rejected, as in Metropolis's method. Only the shortest steps often do.
@@ -259,7 +261,9 @@ def advance(
             else:
                 taken = min(deviation**2 / 2, left)
                 move = _plus((0.0, 0.0, 0.0), math.sqrt(2 * taken), _gaussian(rng, dimension))
-                end, before, after, push = _landing(faces, face, other, x, move, 2 * taken, rng.standard_exponential(), dimension)
+                end, before, after, push = _landing(
+                    faces, face, other, x, move, 2 * taken, rng.standard_exponential(), dimension
+                )
                 share = _absorption(rng, reactivity, before, after, push, 2 * taken)
                 if share <= 1:
                     x, hits[row] = _on_face(faces, face, x, move, share, rng, 2 * taken, dimension), True

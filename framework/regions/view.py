@@ -7,7 +7,7 @@ base need not lie on the axis, since the solution of the backward equation does 
 import contextlib
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import attrs
 import numpy as np
@@ -23,6 +23,9 @@ FAR_SIDES = 8
 
 #: That polygon, or in space a cube, reaches this multiple of the distance to the farthest shape.
 FAR_MARGIN = 2.0
+
+#: Fewer convex shapes than this cannot enclose a part of space.
+LEAST_ENCLOSING = 4
 
 
 @attrs.frozen(slots=False)
@@ -113,11 +116,16 @@ class View:
                 found.append((moved, label))
         return found
 
-    @cached_property
+    @property
     def loops(self) -> list[Loop]:
         """The boundary of a mesh in two dimensions."""
-        perfect = {label for label, target in enumerate(self.layout.absorbing) if target.reactivity == math.inf}
-        return outline(self.parts, self.windows, complex(*self.base), perfect)
+        return _loops(self)
+
+
+@lru_cache(maxsize=8)
+def _loops(view: View) -> list[Loop]:
+    perfect = {label for label, target in enumerate(view.layout.absorbing) if target.reactivity == math.inf}
+    return outline(view.parts, view.windows, complex(*view.base), perfect)
 
 
 def _centres(layout: Layout) -> Floats:
@@ -140,10 +148,22 @@ def views_of(layout: Layout) -> Iterator[View]:
     yield View(layout)
 
 
+def _labels(layout: Layout) -> set[int] | None:
+    """Return the labels of the boundaries around the base, if an outline in two dimensions shows them."""
+    with contextlib.suppress(NotSolvedError):
+        if (view := next(views_of(layout))).dimension == 2:
+            return {curve.label for loop in view.loops for curve in loop}
+    return None
+
+
 def may_reach_target(layout: Layout) -> bool:
-    """Return False if there is no target, or if the outline in two dimensions shows that none can be reached."""
-    view = next(views_of(layout))
-    if layout.outcomes and view.dimension == 2:
-        with contextlib.suppress(NotSolvedError):
-            return any(curve.label >= 0 for loop in view.loops for curve in loop)
-    return bool(layout.outcomes)
+    """Return False if there is no target, or if obstacles are known to cut the base off from all."""
+    return bool(layout.outcomes) and ((labels := _labels(layout)) is None or max(labels) >= 0)
+
+
+def is_open(layout: Layout) -> bool:
+    """Return whether the base is known to be connected to infinity."""
+    if layout.wall is not None:
+        return False
+    labels = _labels(layout)
+    return len(layout.solids) < LEAST_ENCLOSING if labels is None else FAR in labels
