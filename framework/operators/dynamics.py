@@ -171,8 +171,8 @@ class Dynamics:
     @np.errstate(all="ignore")
     def is_confined(self) -> bool:
         """Whether the process stays within a finite distance, so that one mesh serves every small s."""
-        if self.generator.discretisation.is_bounded:
-            return True
+        if self.generator.discretisation.is_bounded or self.generator.has_flat_tail:
+            return self.generator.discretisation.is_bounded
         shapes = [(system, y / (y @ system.occupancy)) for system, y in self._solved(self.zero)]
         coarse, fine = (y @ (system.inner_product @ y) for system, y in shapes)
         return bool(abs(fine - coarse) <= SAME_SIZE * fine)
@@ -279,7 +279,7 @@ class Dynamics:
         """Return the last window that is needed up to the window ``latest``, and whether the process is over then."""
         for window in range(latest + 1):
             end = np.array([self.end_of(window)])
-            if self.generator.outcomes:
+            if self.generator.outcomes and not self.generator.has_flat_tail:
                 survival, error = self._in_windows(System.exits, Exponentials.values, end, np.array([window]))
                 if abs(survival[0, 0]) < max(DECAYED, min(error[0, 0], math.sqrt(DECAYED))):
                     return window, True

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from resetsearch import checks
 from resetsearch.accuracy import warn
 from resetsearch.arrays import Floats, like
+from resetsearch.calling import shown_place
 from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.motions.propagator import Propagator
 from resetsearch.positions.ages import FROM_GRIDS
@@ -49,7 +50,7 @@ def occupation(searcher: SingleSearcher, propagator: Propagator, x: Any) -> Any:
         errors = np.where(is_exact, errors, errors * number.value + values * number.error)
         values = np.where(values == 0, 0, values * number.value)
     promises = np.full(len(values), FROM_GRIDS)
-    warn_of_lost_digits("occupation", values, errors, promises, lambda i: f"x = {distinct[i]:.6g}")
+    warn_of_lost_digits("occupation", values, errors, promises, lambda i: f"x = {shown_place(distinct[i])}")
     return like(values[index], places)
 
 
@@ -71,7 +72,11 @@ def position_density(searcher: SingleSearcher, propagator: Propagator, x: Any, t
             values[some], errors[some] = found.values[index[some] - first], found.errors[index[some] - first]
             promises[some] = found.promise
     warn_of_lost_digits(
-        "position density", values, errors, promises, lambda i: f"x = {places.flat[i]:.6g} and t = {flat[i]:.6g}"
+        "position density",
+        values,
+        errors,
+        promises,
+        lambda i: f"x = {shown_place(places.flat[i])} and t = {flat[i]:.6g}",
     )
     if (flat == math.inf).any() and not (values + errors)[flat == math.inf].any():
         warn(

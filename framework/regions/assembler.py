@@ -30,6 +30,13 @@ DEGREES = {
     3: ((2600, (3, 4)), (6000, (2, 3)), (25_000, (1, 2))),
 }
 
+#: The degrees in the far rings, where a solution varies slowly.
+FAR_DEGREES = {2: (5, 7), 3: (2, 3)}
+
+#: A window of time that needs this number of rings is so late that the shapes are mere details, with lower degrees.
+LATE_RINGS = 8
+LATE_DEGREES = (6, 8)
+
 #: Open space is cut off this number of decay lengths beyond the free mesh.
 CUT_OFF = 14.0
 
@@ -126,13 +133,14 @@ class RegionDiscretisation(Discretisation):
         mesh = self._meshes[view, needs]
         reach = CUT_OFF * math.sqrt(float(diffusivities.max()) / rate)
         rings = self._rings(mesh, reach, demands.extent if isinstance(demands.extent, float) else 0.0)
-        if (mesh, rings) not in self._levels:
-            coarse, fine = _degrees(mesh)
-            self._levels[mesh, rings] = Levels(
-                operators_on(Space(mesh, coarse, rings[:-1]), self._modes),
-                operators_on(Space(mesh, fine, rings), self._modes),
-            )
-        return self._levels[mesh, rings]
+        degrees = _degrees(mesh)
+        if demands.s.imag and len(rings) >= LATE_RINGS and not has_densities:
+            degrees = min(degrees, LATE_DEGREES)
+        if (mesh, rings, degrees) not in self._levels:
+            far = min(FAR_DEGREES[view.dimension], degrees)
+            coarse, fine = Space(mesh, degrees[0], rings[:-1], far[0]), Space(mesh, degrees[1], rings, far[1])
+            self._levels[mesh, rings, degrees] = Levels(*(operators_on(space, self._modes) for space in (coarse, fine)))
+        return self._levels[mesh, rings, degrees]
 
     def _view(self, functions: tuple[Profile, ...], *, has_densities: bool) -> View:
         """Return the first view in which all functions are symmetric. A density also needs a base on the axis."""

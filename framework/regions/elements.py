@@ -31,9 +31,6 @@ PERFECT = 1e32
 #: Within one element, a potential is cut off this many kT above its least value, or its matrices would be singular.
 MAX_ENERGY_RANGE = 25.0
 
-#: By the dimension, the number by which the degree is lower in the far rings.
-FAR_DEGREES = {2: 3, 3: 1}
-
 #: A point is looked for in the elements of this number of the nearest samples.
 CANDIDATES = 48
 
@@ -50,13 +47,13 @@ SIMPLEX_COORDINATES = {(2, 3): 2, (2, 4): 1, (3, 4): 3, (3, 6): 2}
 
 
 class Space:
-    """The finite elements of one degree on one mesh."""
+    """The finite elements of one degree on one mesh. Its far rings have at most ``far_degree``."""
 
-    def __init__(self, mesh: Mesh, degree: int, rings: Sequence[float]) -> None:
+    def __init__(self, mesh: Mesh, degree: int, rings: Sequence[float], far_degree: int) -> None:
         self.view, self._degree, self._mesh = mesh.view, degree, mesh.curved(degree, rings)
         self._space = ngsolve.H1(self._mesh, order=degree)
         if len(rings) > 2:
-            self._lower_degree(max(degree - FAR_DEGREES[self.view.dimension], min(degree, 2)), rings[1])
+            self._lower_degree(min(degree, far_degree), rings[1])
         self._labels = mesh.labels_of(self._mesh)
         self._measure = ngsolve.CF(1.0) if self.view.axis is None else 2 * math.pi * ngsolve.y
 

@@ -159,7 +159,7 @@ class Mesh:
 
 
 def _add_rings(mesh: Any, survey: Survey, scales: Sequence[float]) -> None:
-    """Continue Netgen's mesh beyond its far boundary. In the plane, rings have one element to a side of that polygon."""
+    """Continue Netgen's mesh beyond its far boundary. In the plane, a ring has one element to a side."""
     facets, dimension = survey.facets[survey.labels == FAR], survey.vertices.shape[1]
     element = netgen.meshing.Element2D if dimension == 2 else netgen.meshing.Element3D
 
