@@ -126,7 +126,8 @@ class SDE(StoppableWalk):
 
     def outcome(self, end: Floats) -> Integers:
         """The index of the target that is nearest to each end."""
-        return np.argmin([np.abs(self._stepper.gap_at(gap, end)) for gap in self._stepper.gaps], axis=0)
+        distances = [np.abs(self._stepper.gap_at(gap, end)) for gap in self._stepper.gaps]
+        return np.asarray(np.argmin(distances, axis=0))
 
     def step(self, rng: np.random.Generator, start: Floats) -> tuple[Floats, Floats, Bools]:
         """One time step from each start: its duration, which is shorter if it hits, its end, and whether it hits.

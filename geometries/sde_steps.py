@@ -97,9 +97,10 @@ class Stepper:
 
     def is_inside(self, places: Floats) -> Bools:
         """Return whether each place lies on or within any target."""
-        return np.any(
-            [np.zeros(len(places), dtype=bool), *(self.gap_at(gap, places) <= 0 for gap in self.gaps)], axis=0
-        )
+        is_inside = np.zeros(len(places), dtype=bool)
+        for gap in self.gaps:
+            is_inside |= self.gap_at(gap, places) <= 0
+        return is_inside
 
     def moved(
         self, rng: np.random.Generator, start: Floats, normals: Floats, time: Any, diffusivities: Floats
@@ -134,7 +135,7 @@ class Stepper:
         """Return what the change of the noise's width along a step adds to it, from its values at nearby places."""
 
         def width_at(places: Floats) -> Floats:
-            return np.sqrt(2 * time * np.fmax(self._diffusivities(places), 0))
+            return np.asarray(np.sqrt(2 * time * np.fmax(self._diffusivities(places), 0)))
 
         count, size = start.shape
         signs = np.triu(rng.choice([-1.0, 1.0], (count, size, size)), 1) if size > 1 else np.zeros((count, 1, 1))

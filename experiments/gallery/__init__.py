@@ -24,6 +24,17 @@ NAMES = (
     "ring",
     "luby",
     "kth_arrival",
+    "threshold_resetting",
+    "gated_target",
+    "switching_diffusivity",
+    "flashing_potential",
+    "partial_resetting",
+    "active_steady_state",
+    "local_time",
+    "reset_cost",
+    "narrow_escape",
+    "two_targets",
+    "rule_from_trajectories",
 )
 
 

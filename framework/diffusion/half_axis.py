@@ -176,7 +176,7 @@ class HalfAxis:
         )
         roots = transfer.add_roots(trees, first, panels.error)
         if self._may_merge:
-            roots = roots[: transfer.merge_neighbours(trees.elements, trees.series, trees.count, roots)]
+            roots = roots[: transfer.merge_neighbours(trees.elements, trees.series, trees.used, roots)]
         self._roots = np.append(self._roots, roots)
         self._edges = np.append(self._edges, self.mesh.direction * panels.far)
         self.kills_far_out = bool(panels.profiles[-1, 0].any())
@@ -184,7 +184,7 @@ class HalfAxis:
 
     def _reserve(self, more: int) -> None:
         """Make sure that there is storage for ``more`` elements. It at least doubles whenever it grows."""
-        trees, used = self._trees, self._trees.count[0]
+        trees, used = self._trees, self._trees.used[0]
         if used + more <= len(trees.elements):
             return
 

@@ -108,7 +108,7 @@ def tabulated(panels: Panels, field: Field, unit: float) -> Pieces:
 
     z = 2 * shares - 1
     if np.ptp(panels.log_diffusivity, axis=1).any():
-        slope = (lengths / widths / 2)[:, None] / root @ rule.to_chebyshev
+        slope = np.asarray((lengths / widths / 2)[:, None] / root @ rule.to_chebyshev, dtype=float)
         share_at = chebyshev.chebint(slope, lbnd=-1, axis=1)
         for _ in range(NEWTON_STEPS):
             z = np.clip(z - (at(share_at, z) - shares) / at(slope, z), -1, 1)
@@ -153,14 +153,14 @@ def trimmed(pieces: Pieces, mesh: Mesh, log_diffusivity: float, unit: float) -> 
     robin += float(np.sum(pieces.widths[first_cut:] * np.exp(-levels[:-1]) * special.exprel(-np.diff(levels))))
     jumps = np.diff(np.cumsum(np.where(is_kept, 0, pieces.rises))[is_kept], prepend=0)
     nodes = np.repeat(is_kept, pieces.cells + 1)
-    kept = Pieces(*(part[is_kept] for part in pieces[:3]), *(part[nodes] for part in pieces[3:]))
+    kept = Pieces._make([*(part[is_kept] for part in pieces[:3]), *(part[nodes] for part in pieces[3:])])
     return Side(kept, jumps, robin if mesh.is_complete else math.inf)
 
 
 @np.errstate(all="ignore")
 def assembled(left: Side, right: Side, is_open: tuple[bool, bool], unit: float, scale: float) -> Tables:
     """Return the tables of both sides. ``is_open`` says where the axis goes on, and ``scale`` multiplies the steps."""
-    mirrored = Pieces(*(part[::-1] for part in left.pieces))
+    mirrored = Pieces._make(part[::-1] for part in left.pieces)
     whole = joined([mirrored._replace(drift=-mirrored.drift), right.pieces])
     edges = np.concatenate([-np.cumsum(left.pieces.widths)[::-1], [0], np.cumsum(right.pieces.widths)])
     jumps = np.concatenate([[0], -left.jumps[::-1], np.zeros(len(right.jumps))])

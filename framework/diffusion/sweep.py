@@ -160,7 +160,7 @@ def _outward(
                 is_too_long = tilted.is_too_long(element, modulus, tilts[i])
             if is_too_long and depth < MAX_DEPTH:
                 if element["far_part"] == 0:
-                    if trees.count[0] + 2 > len(elements):
+                    if trees.used[0] + 2 > len(elements):
                         return NEEDS_STORAGE, count, influence
                     panel, low, high, error = element["panel"], element["low"], element["high"], element["error"] / 2
                     element["near_part"] = new_element(trees, panel, low, (low + high) / 2, error)

@@ -86,14 +86,14 @@ ELEMENT = np.dtype(
 
 
 class Trees(NamedTuple):
-    """The panels, and the elements on them. The arrays of elements have spare rows, and ``count[0]`` rows in use."""
+    """The panels, and the elements on them. The arrays of elements have spare rows, and ``used[0]`` rows in use."""
 
     chebyshev: Floats  # by panel, function and degree
     widths: Floats  # by panel
     elements: NDArray[np.void]
     series: Floats  # by element, power of z and entry
     at_nodes: Floats  # by element, row and node; it has no rows unless the field has costs
-    count: Integers
+    used: Integers
     nodes: Floats  # this and the next three are the `gauss_rule`
     integrals: Floats
     last_legendre: Floats
@@ -198,8 +198,8 @@ def _keep_costs(element: Any, values: Floats, at_nodes: Floats, kept: Floats) ->
 @compiled(fastmath=True)
 def new_element(trees: Trees, panel: int, low: float, high: float, error: float) -> int:
     """Add the element on part of a panel, and return its index. It has no series if it must be halved for every s."""
-    index, size, functions = trees.count[0], len(trees.nodes), trees.chebyshev[panel]
-    trees.count[0] += 1
+    index, size, functions = trees.used[0], len(trees.nodes), trees.chebyshev[panel]
+    trees.used[0] += 1
     values, at_nodes = np.empty((len(functions), size)), np.empty((TERMINAL + 1, size))
     for row in range(len(functions)):
         for i in range(size):

@@ -263,7 +263,8 @@ class InvertedLaw(BaseLaw):
         known = lru_cache(maxsize=None)(lambda key: self._transform(np.frombuffer(key, dtype=complex)))
 
         def transform(s: Complexes, *, of_mean: bool) -> tuple[Complexes | Floats, Complexes, Floats]:
-            logs, error = (part.reshape(s.shape) for part in known(s.tobytes()))
+            flat_logs, flat_error = known(s.tobytes())
+            logs, error = flat_logs.reshape(s.shape), flat_error.reshape(s.shape)
             if not of_mean:
                 return logs, 1 / s, error
             rest = -special.expm1(logs)

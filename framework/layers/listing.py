@@ -202,7 +202,8 @@ class Listing:
 
         def of_row(row: Row) -> tuple[Floats, float]:
             places = np.searchsorted(self.cutoffs, row.cutoffs)
-            return np.bincount(places, reach_probabilities(row), len(self.cutoffs)), row.size.log_failure
+            reached = np.bincount(places, reach_probabilities(row), len(self.cutoffs))
+            return reached.astype(float), row.size.log_failure
 
         def then(first: tuple[Floats, float], second: tuple[Floats, float]) -> tuple[Floats, float]:
             return first[0] + math.exp(first[1]) * second[0], first[1] + second[1]

@@ -256,9 +256,12 @@ class Reduction:
         try:
             return walk_of(self.motion, shell), spatial or adaptive
         except NoPositionsError:
-            if not may_lack_positions or self.moving(policy).attempt.memory is not None:
+            if not may_lack_positions:
                 raise
-            return LawWalk(self.moving(policy).attempt if spatial else self.motion.attempt), adaptive
+            attempt = (self.moving(policy) if spatial else self.motion).attempt
+            if attempt.memory is not None:
+                raise
+            return LawWalk(attempt), adaptive
 
 
 def team_layer(reductions: Sequence[Reduction], change: Change) -> Layer:

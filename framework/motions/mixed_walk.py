@@ -35,7 +35,8 @@ class MixedWalk(StoppableWalk):
     """
 
     def __init__(self, member: Callable[[int], Walk], probabilities: Floats) -> None:
-        self._make, self._probabilities, self._members, self._lock = member, probabilities, {}, threading.Lock()
+        self._make, self._probabilities, self._lock = member, probabilities, threading.Lock()
+        self._members: dict[int, Walk] = {}
         commonest = int(np.argmax(probabilities))
         likely = [
             self._member(index) for index in sorted({commonest, *np.flatnonzero(probabilities >= LIKELY).tolist()})

@@ -36,4 +36,4 @@ def contour_sum(
     terms = np.exp(np.outer(t, s) - log_scale)
     if factors is not None:
         terms *= factors
-    return ContourSum(terms @ weights, np.abs(terms))
+    return ContourSum(np.asarray(terms @ weights), np.abs(terms))

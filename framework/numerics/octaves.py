@@ -27,7 +27,7 @@ def at_octaves(transform: LogTransform) -> tuple[Floats, Floats]:
     """Return the real part of log F at each of `OCTAVES`, and its error."""
     every = np.arange(len(OCTAVES))
     first, gap = every[::STRIDE], np.minimum(every // STRIDE, len(OCTAVES) // STRIDE - 1)
-    values, first_errors = transform(OCTAVES[first] + 0j)
+    values, first_errors = transform(OCTAVES[first].astype(complex))
     known, share = values.real, (every - first[gap]) / STRIDE
 
     def between(ends: Floats) -> Floats:
@@ -42,6 +42,6 @@ def at_octaves(transform: LogTransform) -> tuple[Floats, Floats]:
     errors = np.where(is_positive[gap], np.exp(between(np.log(first_errors))), between(first_errors))
     logs[first], errors[first] = known, first_errors
     if len(rest := np.flatnonzero(~(is_log_a_power | is_a_power | is_lost)[gap] & (every % STRIDE > 0))):
-        values, errors[rest] = transform(OCTAVES[rest] + 0j)
+        values, errors[rest] = transform(OCTAVES[rest].astype(complex))
         logs[rest] = values.real
     return logs, errors

@@ -37,7 +37,8 @@ class _Observed(Group):
         out[:, times == 0] = self._walk.shown(self._start)[:, None]
 
     def _limits(self, who: Integers, now: Floats) -> Floats:
-        return np.maximum(self._times[self._next[who]] - self._origin[who // self.size] - now, 0)
+        next_times: Floats = self._times[self._next[who]] - self._origin[who // self.size]
+        return np.maximum(next_times - now, 0)
 
     def _due(self, who: Integers, times: Floats) -> Integers:
         """Return the places in ``who`` of the searchers whose next time has come by these ``times``."""

@@ -36,7 +36,7 @@ class Searches:
     @property
     def resets(self) -> Floats:
         """Each search's number of resets per searcher."""
-        return np.asarray(sum(group.resets for group in self._groups)) / self._plan.n_searchers
+        return np.asarray(sum(group.resets for group in self._groups) / self._plan.n_searchers)
 
     @property
     def values(self) -> Floats:

@@ -181,7 +181,8 @@ class Accumulation:
 
     @np.errstate(all="ignore")
     def _without_atom(self, name: Hashable, s: Complexes) -> tuple[Complexes, Floats]:
-        logs, errors = (part.reshape(s.shape) for part in self._cached(s.astype(complex).tobytes())[name])
+        flat_logs, flat_errors = self._cached(s.astype(complex).tobytes())[name]
+        logs, errors = flat_logs.reshape(s.shape), flat_errors.reshape(s.shape)
         if not (atom := self._shape[2][name]):
             return logs.copy(), errors.copy()
         rest = np.exp(logs) - atom
@@ -199,7 +200,8 @@ class Accumulation:
             parts = [finite_part(found.by_outcome[name])] if found and name in spread else []
             parts = [(_CostlyLaw(law), probability) for law, probability in parts]
             parts += [(certain(0.0), Estimate(atom, EPSILON * atom))] if atom else []
-            laws[name] = Blend(*zip(*parts, strict=True)) if parts else certain(math.inf)
+            members, probabilities = [part[0] for part in parts], [part[1] for part in parts]
+            laws[name] = Blend(members, probabilities) if parts else certain(math.inf)
         is_plain = found is not None and not any(atoms.values()) and abs(sum(at_zero.values()) - 1) < LEAST_ATOM
         return Attempt(_CostlyLaw(found.either) if found and is_plain else either(laws.values()), lambda: laws)
 

@@ -55,7 +55,10 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
+COSTLY = {"threshold", "threshold for all", "rate for all", "redrawn continuously", "base on the wall"}
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in COSTLY)) for name in MODELS])
 def test_paths_have_the_solvers_distribution(name):
     sample, solution = MODELS[name].simulate(COUNT, seed=1, method="paths", keep_times=True), MODELS[name].solve()
     assert_same_mean(sample, solution.mean)
@@ -92,6 +95,7 @@ def test_subdiffusion_goes_on_rightly_from_each_time_at_which_it_was_read():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_trap_about_the_centre_has_boltzmanns_distribution(dimension):
     trap = Experiment(FreeSpace(dimension), NoReset(), InPotential(lambda x: x**2 / 2))
@@ -106,14 +110,16 @@ def test_the_angle_around_a_disk_diffuses_too():
     assert_same_distribution(points[:, 1], stats.norm(scale=2).cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hazard",
     [lambda t: 5 * t, lambda t: 0.7 / np.sqrt(t), lambda t: 6.0 * (t > 0.4)],
     ids=["rising", "singular", "jump"],
 )
 def test_a_rate_of_the_age_is_a_hazard_rate(hazard):
-    search = Experiment(Line(wall=3), AdaptiveRate(lambda x, age, time: hazard(age)))
-    assert_same_mean(search.simulate(4000, seed=1), Experiment(Line(wall=3), HazardRate(hazard)).solve().mean)
+    runs = Measured([0.2, 0.5, 3.0])
+    search = Experiment(runs, AdaptiveRate(lambda x, age, time: hazard(age)))
+    assert_same_mean(search.simulate(4000, seed=1), Experiment(runs, HazardRate(hazard)).solve().mean)
 
 
 def test_a_rate_in_absolute_time_needs_no_positions():
@@ -130,6 +136,7 @@ def test_a_member_without_positions_joins_a_team_that_needs_paths():
     assert_same_mean(sample, 0.75)
 
 
+@pytest.mark.slow
 def test_a_rate_that_paths_cannot_resolve_is_warned_of():
     search = Experiment(Line(), SpatialRate(lambda x: np.where(x > 1.5, np.inf, 0)), ScaledBrownian(2))
     with pytest.warns(AccuracyWarning, match="resets come late"):
@@ -140,7 +147,7 @@ def test_a_rate_that_paths_cannot_resolve_is_warned_of():
     ("policy", "message"),
     [
         (AdaptiveRate(lambda x, age, time: 1 - time), r"is -[\d.e-]+ at x = .*, age = .* and time = "),
-        (SpatialRate(lambda x: np.log(x)), r"rates >= 0, but is -[\d.e-]+ at x = 0\."),
+        (SpatialRate(lambda x: np.where(x < 0.5, -2.0, 1.0)), r"rates >= 0, but is -2 at x = 0\.[0-5]"),
     ],
 )
 def test_a_negative_rate_is_located(policy, message):
