@@ -14,13 +14,14 @@ from sphinx.errors import ExtensionError
 
 import resetsearch
 from resetsearch import experiments, geometries, strategies, testing
-from resetsearch.experiments.gallery import NAMES, script_of
+from resetsearch.experiments.gallery import script_of
 
 project = "resetsearch"
 release = resetsearch.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
@@ -40,6 +41,7 @@ myst_heading_anchors = 3
 default_role = "py:obj"
 add_module_names = False
 toc_object_entries_show_parents = "hide"
+autosummary_generate = False
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -103,8 +105,8 @@ def add_the_entries(app: Sphinx, page: str, source: list[str]) -> None:
     with (folder / "report.csv").open(encoding="utf-8", newline="") as file:
         rows = {row["entry"]: row for row in csv.DictReader(file)}
     opening, heading, rest = source[0].partition("\n## ")
-    for name in NAMES:
-        text = {key: re.sub(r"([\\`*_\[\]<>|$])", r"\\\1", value) for key, value in rows[name].items()}
+    for name, row in rows.items():
+        text = {key: re.sub(r"([\\`*_\[\]<>|$])", r"\\\1", value) for key, value in row.items()}
         image = Path(os.path.relpath(folder / f"{name}.png", app.srcdir)).as_posix()
         opening += f"""
 ## {text["title"]}
@@ -129,20 +131,50 @@ def add_the_entries(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = opening + heading + rest
 
 
-def order_the_pages(app: Sphinx, page: str, source: list[str]) -> None:
-    """The contents follow the README's table of pages. Any other page comes last."""
-    if page == "index":
-        readme = Path(app.srcdir).with_name("README.md").read_text(encoding="utf-8")
-        listed = re.findall(r"^\| \[.*?\]\(docs/([\w-]+)\.md\)", readme, re.MULTILINE)
-        others = sorted({path.stem for path in Path(app.srcdir).glob("*.md")} - {*listed, page})
-        source[0] = source[0].replace(":glob:\n\n*\n", "\n" + "".join(f"{name}\n" for name in listed + others))
+def group_the_pages(app: Sphinx, page: str, source: list[str]) -> None:
+    """The contents follow the groups and the order of the README's table of pages."""
+    if page != "index":
+        return
+    readme = Path(app.srcdir).with_name("README.md").read_text(encoding="utf-8")
+    groups: list[str] = []
+    for group, name in re.findall(r"^\| ([\w ]*)\| \[.*?\]\(docs/([\w-]+)\.md\)", readme, re.MULTILINE):
+        if group:
+            groups.append(f":::{{toctree}}\n:hidden:\n:caption: {group.strip()}\n\n")
+        groups[-1] += f"{name}\n"
+    source[0] = re.sub(r"^% conf.py.*", ":::\n\n".join([*groups, ""]), source[0], flags=re.MULTILINE)
+
+
+def show_the_figures(app: Sphinx, page: str, source: list[str]) -> None:
+    """Run a page's code up to the last block that saves a PNG file, and show each such file under its block."""
+    blocks = list(re.finditer(r"^```python\n(.*?)^```$", source[0], re.MULTILINE | re.DOTALL))
+    drawing = [(block, name[1]) for block in blocks if (name := re.search(r'savefig\("([\w-]+\.png)"', block[1]))]
+    if not drawing:
+        return
+    folder = Path(app.doctreedir) / "figures" / page
+    folder.mkdir(parents=True, exist_ok=True)
+    code = "".join(block[1] for block in blocks if block.end() <= drawing[-1][0].end())
+    subprocess.run([sys.executable, "-c", code], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    for block, name in reversed(drawing):
+        image = Path(os.path.relpath(folder / name, app.srcdir)).as_posix()
+        before, after = source[0][: block.end()], source[0][block.end() :]
+        source[0] = f"{before}\n\n![The figure that the code above saves as {name}](<{image}>){after}"
+
+
+def tabulate_the_names(_app: Sphinx, page: str, source: list[str]) -> None:
+    """A page of classes and functions opens with a table of their names and the first sentence of each."""
+    if page.startswith("api/") and (directive := re.search(r"^\.\. automodule:: (\S+)", source[0], re.MULTILINE)):
+        names = [name for name, home in HOMES.items() if home.__name__ == directive[1]]
+        rows = "".join(f"   ~{directive[1]}.{name}\n" for name in names)
+        source[0] = source[0].replace(directive[0], f".. autosummary::\n   :nosignatures:\n\n{rows}\n{directive[0]}")
 
 
 def setup(app: Sphinx) -> None:
     """Connect the functions above."""
     app.add_config_value("gallery", "", "env")
     app.connect("source-read", add_the_entries)
-    app.connect("source-read", order_the_pages)
+    app.connect("source-read", show_the_figures, priority=400)  # before the gallery's scripts are added
+    app.connect("source-read", group_the_pages)
+    app.connect("source-read", tabulate_the_names)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", name_the_parent, priority=600)  # after numpy's style is read
     app.connect("missing-reference", link_across_modules)

@@ -11,9 +11,9 @@ from scipy import special
 from resetsearch import checks
 from resetsearch.accuracy import collecting_warnings, warn
 from resetsearch.arrays import Floats
-from resetsearch.engine.progress import progress_bar
 from resetsearch.geometries import Measured
 from resetsearch.models.model import seed_or_new
+from resetsearch.progress import progress_bar
 
 #: The chance that the truth lies beyond one end of the interval.
 TAIL = 0.025

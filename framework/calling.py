@@ -169,7 +169,12 @@ class UserFunction:
         return np.asarray(result)
 
     def _converted(self, result: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
-        if result.shape != self._shape_of_values(x):
+        shape = self._shape_of_values(x)
+        if result.shape == x.shape == (*shape, 1):  # a formula of x, where each position is a row of one coordinate
+            result = result[:, 0]
+        if result.shape == x.shape != shape:
+            raise TypeError(f"{self.name} gets a position in each row, and must give one value for each: use x[:, 0]")
+        if result.shape != shape:
             raise TypeError(
                 f"{self.name} is not vectorised: it {_VECTORISE}. For shape {x.shape} it gave {result.shape}"
             )

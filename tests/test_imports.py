@@ -30,7 +30,7 @@ HEAVY = {
 }
 
 #: Documented names of the standard library that only look private.
-OTHERS_PRIVATE = {"_replace", "_fields", "_asdict", "_getframe", "_exit"}
+OTHERS_PRIVATE = {"_replace", "_make", "_fields", "_asdict", "_getframe", "_exit"}
 
 FILES = {
     ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts]).removesuffix(".__init__"): path
@@ -86,7 +86,7 @@ def test_an_import_inside_a_function_puts_off_a_heavy_library():
 
 #: A folder may import only those in earlier rows. The modules at the top of framework/ count as folders of their own.
 ORDER = [
-    {"arrays", "accuracy", "notebook"},
+    {"arrays", "accuracy", "notebook", "progress"},
     {"checks", "calling"},
     {"numerics"},
     {"laws"},

@@ -5,6 +5,7 @@ The first line of a script's docstring is its title, and the rest its caption. `
 text if it is known only to so many digits. Where the number is a mean, a `Simulation` of it may come third.
 """
 
+import importlib.util
 from pathlib import Path
 
 #: The entries, in the order of the page.
@@ -36,6 +37,15 @@ NAMES = (
     "two_targets",
     "rule_from_trajectories",
 )
+
+#: The entries that solve a `Region`, and so need the extra ``resetsearch[regions]``.
+WITH_REGIONS = ("narrow_escape", "two_targets")
+
+
+def drawable() -> list[str]:
+    """Return the entries that this installation can draw."""
+    has_regions = importlib.util.find_spec("ngsolve") is not None
+    return [name for name in NAMES if has_regions or name not in WITH_REGIONS]
 
 
 def script_of(entry: str) -> Path:

@@ -1,6 +1,6 @@
 """The one progress bar of a study."""
 
-from resetsearch.engine.progress import progress_bar
+from resetsearch.progress import progress_bar
 
 
 class Progress:

@@ -15,9 +15,9 @@ import attrs
 import numpy as np
 
 from resetsearch.arrays import Floats, Integers
-from resetsearch.engine.progress import progress_bar
 from resetsearch.engine.sample_moments import mean_and_spread
 from resetsearch.engine.sampler import Sampler
+from resetsearch.progress import progress_bar
 from resetsearch.simulation import Moments, Simulation
 
 #: The seconds between two checks for Ctrl-C.

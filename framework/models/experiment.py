@@ -29,6 +29,7 @@ from resetsearch.plugins.adapter.overrides import snapshot
 from resetsearch.plugins.adapter.searcher import motion_in
 from resetsearch.plugins.defaults import Diffusive, Return, WalkGeometry
 from resetsearch.positions import queries, returning
+from resetsearch.progress import announced
 
 
 def _searchers(n: float) -> int:
@@ -221,6 +222,7 @@ class Experiment(Model):
         layer, domain = self._on_paths(stepping_of(step)), Reduction(self).domain
         return record(layer, domain, seed_or_new(seed), until, points, checks.number("shell", shell))
 
+    @announced("solving")
     def occupation(self, x: Any) -> Any:
         r"""The mean time that one searcher spends at x before its hit, per unit of length: its mean local time.
 
@@ -239,6 +241,7 @@ class Experiment(Model):
         """
         return queries.occupation(*Reduction(self).one_searcher(), x)
 
+    @announced("solving")
     def position_density(self, x: Any, t: ArrayLike) -> Any:
         r"""The probability density of one searcher's position, whatever the others do.
 
@@ -264,6 +267,7 @@ class Experiment(Model):
             return returning.steady_state(reduction.priced_returns(self.policy), self.reset_delay.speed, x, t)
         return queries.position_density(*reduction.one_searcher(), x, t)
 
+    @announced("solving")
     def mean_square_displacement(self, t: ArrayLike) -> Any:
         r"""The mean square of one searcher's distance from its base, in `FreeSpace`. In a delay it is at the base.
 

@@ -26,6 +26,7 @@ from resetsearch.paths.step_bias import COARSENING, StepBias, step_bias_of
 from resetsearch.plugins import ResetPolicy, Schedule, require
 from resetsearch.plugins.adapter.policy import reset_law_of, stretch
 from resetsearch.plugins.defaults import NoReset
+from resetsearch.progress import announced
 from resetsearch.simulation import Simulation
 from resetsearch.solver.choice import process_of
 from resetsearch.solver.process import ROUGH_RTOL
@@ -265,6 +266,7 @@ class Model(ABC):
         fine, coarse = (self._path_sampler(Stepping(scale=scale), SHELL**2, until) for scale in (1.0, COARSENING))
         return step_bias_of(fine, coarse, checks.whole("count", count, least=2), seed_or_new(seed))
 
+    @announced("optimising")
     def optimize(
         self,
         objective: Objective | None = None,

@@ -22,6 +22,7 @@ from resetsearch.models.line_search import LineSearch, Objective, score
 from resetsearch.models.model import Model, Optimum, common_policy, ratio
 from resetsearch.numerics.minima import FLAT, FOLLOWED, PRECISION, SHALLOW
 from resetsearch.plugins.defaults import NoReset
+from resetsearch.progress import announced
 from resetsearch.solver.solution import Solution
 
 #: The most combinations of choices. Each is a search of its own, so more are refused before any work is done.
@@ -54,6 +55,7 @@ class _Candidate(NamedTuple):
     on_edge: tuple[str, ...]
 
 
+@announced("optimising")
 def minimize(function: Callable[..., Model], bounds: Mapping[str, Any], objective: Objective | None = None) -> Optimum:
     """The keywords for which a model has the least objective, as an `Optimum`. It warns if they lie on a range's edge.
 

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from resetsearch.progress import COMPILING, announced
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -24,6 +26,7 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
             made = numba.njit(nogil=True, error_model="numpy", **options)(function)
         if made is function:  # NUMBA_DISABLE_JIT is set. Compiled code wraps around and overflows in silence.
             return _in_silence(function)
+        made.compile = announced(COMPILING)(made.compile)  # numba calls this for each new signature
         if hasattr(made, "_cache"):
             made._cache = _ForgivingCache(made._cache)
         return cast(Function, made)

@@ -16,6 +16,7 @@ from resetsearch.laws import BaseLaw, as_law, integrals
 from resetsearch.laws.logarithms import allowed_error
 from resetsearch.layers.base import Layer, data_warning
 from resetsearch.notebook import html_record
+from resetsearch.progress import announced
 from resetsearch.solver import pointwise
 from resetsearch.solver.choice import process_of
 from resetsearch.solver.pointwise import Pointwise, Promise, five_digits
@@ -347,6 +348,7 @@ class Solution:
             return relative_error <= TIGHT_RTOL
         return relative_error <= self._process.promised_error()
 
+    @announced("solving")
     def _settle(
         self,
         name: str,
@@ -399,6 +401,7 @@ class Solution:
         self._note_times(name, bound, times)
         return like(values, t)
 
+    @announced("solving")
     def _pointwise(
         self, name: str, x: Floats, function: Pointwise, promise: Promise = five_digits, argument: str = "t"
     ) -> Floats:

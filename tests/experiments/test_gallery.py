@@ -9,7 +9,7 @@ import pytest
 from public_names import public
 
 from resetsearch.experiments.cli import main
-from resetsearch.experiments.gallery import NAMES, redraw, script_of
+from resetsearch.experiments.gallery import NAMES, drawable, redraw, script_of
 
 SCRIPT = '''"""A <b>title</b>.
 
@@ -119,7 +119,7 @@ def test_a_folder_of_other_files_is_left_alone(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", drawable())
 def test_a_known_result_comes_out(name):
     """The figures take most of the time, and are drawn with the site. A false alarm has the chance 7e-6."""
     assert redraw.claim_of(redraw.load(script_of(name)), 1).verdict == "agrees"

@@ -7,8 +7,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from resetsearch import Experiment
-from resetsearch.engine import progress
+from resetsearch import Experiment, progress
 from resetsearch.experiments.studies import Study
 from resetsearch.geometries import Line
 from resetsearch.strategies import Poisson

@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from resetsearch.experiments.cli.commands.paper import DISAGREEMENT
-from resetsearch.experiments.gallery import NAMES, script_of
+from resetsearch.experiments.gallery import NAMES, drawable, script_of
 from resetsearch.experiments.paper import report
 from resetsearch.experiments.paper.verdicts import Verdict
 
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
     from resetsearch.experiments.gallery import redraw  # matplotlib takes a while to load
     from resetsearch.experiments.paper.reproduce import claim_folder
 
-    entries = [redraw.load(script_of(entry)) for entry in options.entries or NAMES]
+    entries = [redraw.load(script_of(entry)) for entry in options.entries or drawable()]
     names = [entry.name.lower() for entry in entries]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two entries are named {twice[0]!r}, and would write the same figure: rename a script")
@@ -37,5 +37,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"{entry.title}: {sections[-1].claims[0].verdict}", flush=True)
     page = redraw.write_report(entries, sections, options.out, "selection" if options.entries else "report")
     print(report.tally(sections))
+    if not options.entries and (missing := sorted(set(NAMES) - set(names))):
+        print(f'Left out: {", ".join(missing)}. They need pip install "resetsearch[regions]".')
     print(page)
     return 0 if all(section.claims[0].verdict is Verdict.AGREES for section in sections) else DISAGREEMENT

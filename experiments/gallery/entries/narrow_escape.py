@@ -1,7 +1,7 @@
 """Narrow escape from a disk.
 
-A particle leaves the unit disk through an arc of half-angle ε. From the centre its mean time grows only as the logarithm
-of 1 / ε. Resets slow it down from there, but help it from a base beside the window.
+A particle leaves the unit disk through an arc of half-angle ε. From the centre its mean time grows only as the
+logarithm of 1 / ε. Resets slow it down from there, but help it from a base beside the window.
 """
 
 import numpy as np

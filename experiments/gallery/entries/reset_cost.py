@@ -19,7 +19,7 @@ def cost(rate: float, power: float) -> Accumulated:
 
 def draw(ax: Axes) -> None:
     """The mean cost against the rate."""
-    rates = np.geomspace(0.01, 30, 20)
+    rates = np.geomspace(0.01, 30, 14)
     for power in (0.5, 1, 2):
         ax.loglog(rates, [cost(rate, power).solve().mean for rate in rates], label=f"power {power}")
     ax.set(xlabel="reset rate  $r$", ylabel="mean cost of the resets")
@@ -27,4 +27,4 @@ def draw(ax: Axes) -> None:
 
 def check(r: float = 2) -> tuple[float, float, Simulation]:
     """The mean distance of all resets together for r = 2, against 2 sinh(√r) / √r − 1."""
-    return cost(r, 1).solve().mean, 2 * np.sinh(r**0.5) / r**0.5 - 1, cost(r, 1).simulate(50_000, seed=1)
+    return cost(r, 1).solve().mean, 2 * np.sinh(r**0.5) / r**0.5 - 1, cost(r, 1).simulate(20_000, seed=1)

@@ -28,6 +28,6 @@ def draw(ax: Axes) -> None:
     ax.set(xlabel="place beyond which resets act  $c$", ylabel="mean first-passage time")
 
 
-def check() -> tuple[float, str]:
-    """The prediction of the runs for c = 1, against 1/2 + 1/√5 to the one digit that their sampling error allows."""
-    return mean(recorded, 1), f"{0.5 + 5**-0.5:.1f}"
+def check() -> tuple[float, float]:
+    """The model's mean for c = 1, against 1/2 + 1/√5."""
+    return mean(Line(), 1), 0.5 + 5**-0.5

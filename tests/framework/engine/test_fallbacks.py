@@ -11,8 +11,8 @@ import types
 
 import pytest
 
-from resetsearch import Experiment
-from resetsearch.engine import guards, intrinsics, progress
+from resetsearch import Experiment, progress
+from resetsearch.engine import guards, intrinsics
 from resetsearch.geometries import Line
 from resetsearch.strategies import Poisson
 
