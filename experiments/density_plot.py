@@ -18,7 +18,8 @@ from resetsearch.plugins.adapter.geometry import domain_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The default places: so many, out to where the latest density has fallen to this share of a typical one.
+#: The default places: their number, and they go out to where the latest density has fallen to this share of a typical
+#: one.
 POINTS, FAINT = 121, 1e-2
 
 #: That reach is looked for at these distances from the base, which span any sensible unit.

@@ -10,10 +10,11 @@ from resetsearch.layers.attempt import Attempt
 from resetsearch.layers.timetable import Block
 from resetsearch.models.accumulated import Accumulated
 from resetsearch.models.experiment import Experiment
-from resetsearch.models.model import Model, Optimum
+from resetsearch.models.model import Model
 from resetsearch.models.moving_target import MovingTarget
 from resetsearch.models.onset import critical_searchers, initial_slope
 from resetsearch.models.optimization import minimize
+from resetsearch.models.optimum import Optimum
 from resetsearch.models.team import Team
 from resetsearch.models.uncertain import Uncertain
 from resetsearch.motions.domain import Axis, Boundary, Domain

@@ -111,6 +111,17 @@ class Drawer(random.Random):
     def base(self):
         return self.number(0.8, 1.2, 1)
 
+    def with_memory(self):
+        """One searcher whose resets keep its mode or a part of its position, under a policy that is solved whole."""
+        n, base, (geometry, _, _) = self.number, self.base(), self.geometry()
+        policy = self.choice([f"Poisson({n(0.5, 2.5, 0, -1)})", f"SpatialRate({self.of_x('y ** 2', -1)})"])
+        first, second = (f"Drifting({n(0.1, 1.5, 1, -1)}, {n(0.5, 2, 2, -1)})" for _ in range(2))
+        rates = f"[[0, {n(0.3, 3, 0, -1)}], [{n(1, 3, 0, -1)}, 0]]"
+        modes = f"Switching([{first}, {second}], {rates}, blind={self.choice([[], [1]])}, keep={self.random() < 0.7})"
+        partial = f"reset_to=lambda x: {base} + {n(0.1, 0.7)} * (x - {base})"
+        rest = self.choice([modes, f"{first}, {partial}", f"{modes}, {partial}"])
+        return f"Experiment({geometry.replace('@', base)}, {policy}, {rest})"
+
     def model(self):
         """An experiment, or a wrapper about some."""
         text, spread = self.experiment(), f"{{{self.base()}: 0.4, {self.number(1.25, 1.4, 1)}: 0.6}}"

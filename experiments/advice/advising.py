@@ -125,7 +125,7 @@ def advise(
     measured
         A `Measured`; or a list, an array or a pandas Series of times or timedeltas, of runs that all finished.
     n_searchers
-        So many runs go in parallel, and the first to finish ends the search.
+        The number of runs that go in parallel. The first to finish ends the search.
     reset_delay
         The time lost at each restart, in the times' unit or as a text such as ``"2s"``.
     objective

@@ -18,13 +18,13 @@ from resetsearch.geometries import Measured
 #: The chance to miss on either side.
 MISS = 0.025
 
-#: Laws drawn. The 2.5% point of so many is off by 0.06 standard deviations.
+#: Laws drawn. The 2.5% point of this many is off by 0.06 standard deviations.
 DRAWS = 2000
 
 #: The draws are a way to do an integral, so they are the same each time.
 SEED = 0
 
-#: Rounding to so many places gives whole counts back, which matters since numpy draws in another way just below 1.
+#: Rounding to this many places gives whole counts back, which matters since numpy draws in another way just below 1.
 WHOLE = 6
 
 #: A limit that is nearer to the measured value than this, in the log, differs from it by rounding alone.
@@ -67,7 +67,7 @@ class Band:
 
 
 def drawn_laws(curve: Curve, knots: Integers, draws: int = DRAWS, seed: int = SEED) -> Drawn:
-    """The measured law and so many drawn ones, at the times with these indices. The last is the last time's."""
+    """The measured law and the drawn ones, at the times with these indices. The last is the last time's."""
     random, starts = np.random.default_rng(seed), np.append(0, knots[:-1] + 1)
     stretch = np.repeat(np.arange(len(knots)), knots + 1 - starts)
     steps = np.add.reduceat(curve.steps, starts)

@@ -14,7 +14,7 @@ import numpy as np
 from resetsearch.arrays import Floats, Integers
 from resetsearch.geometries import Measured
 
-#: Up to twice this many distinct times are all tried as cut-offs. Of more, about so many from each end.
+#: Up to twice this many distinct times are all tried as cut-offs. Of more, about this many from each end.
 CUTOFFS_PER_END = 100
 
 

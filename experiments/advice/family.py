@@ -25,12 +25,16 @@ from resetsearch.experiments.advice.rule import cutoff_in_force, cutoffs_of
 from resetsearch.experiments.advice.sentences import family_sentences
 from resetsearch.experiments.data.durations import in_unit
 from resetsearch.models.experiment import Experiment
-from resetsearch.models.model import Policy, ratio
+from resetsearch.models.model import Policy
+from resetsearch.models.optimum import ratio
 from resetsearch.solver.solution import Solution
 from resetsearch.strategies import Deterministic, Growing, Luby, NoReset
 
-#: The ladder has so many rungs to an octave, and spans at most so many octaves below the longest run.
-RUNGS, OCTAVES = 2, 48
+#: The cut-offs that are tried in each octave. The mean is flat near its best, so a factor of 1.4 loses little.
+RUNGS = 2
+
+#: The most octaves below the longest run that the cut-offs span, which is near a float's precision.
+OCTAVES = 48
 
 #: The laws that are drawn for each group. They need only give the size of its luck.
 DRAWS = 40
@@ -41,7 +45,7 @@ GROWING = ((1, 1), (2, 1), (4, 1), (2, 4), (2, 16))
 #: Standard errors that are taken off: for the best of some twenty independent candidates, luck then wins 1 time in 20.
 LUCK = 2.8
 
-#: So many groups are taken for a sample of the problems to come, whose spread then counts as luck too.
+#: This many groups or more are taken for a sample of the problems to come, whose spread then counts as luck too.
 A_SAMPLE = 10
 
 

@@ -14,7 +14,7 @@ from resetsearch.experiments.advice.poisson import BestPoisson, best_poisson
 from resetsearch.experiments.advice.tails import TailBand
 from resetsearch.geometries import Measured
 from resetsearch.models.experiment import Experiment
-from resetsearch.models.model import ratio
+from resetsearch.models.optimum import ratio
 from resetsearch.solver.solution import Solution
 from resetsearch.strategies import Deterministic, Growing, NoReset
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from resetsearch.experiments.advice.objectives import Objective
 from resetsearch.models.experiment import Experiment
-from resetsearch.models.model import ratio
+from resetsearch.models.optimum import ratio
 from resetsearch.models.team import Team
 from resetsearch.solver.solution import Solution
 

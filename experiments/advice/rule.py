@@ -30,7 +30,7 @@ LEAST_GAIN = 1.001
 #: A gain is worth more runs if it is of this size, and would pass an ordinary test, had its cut-off been fixed first.
 PROMISING_GAIN, ORDINARY_LUCK = 1.1, 0.025
 
-#: A cut-off that works as measured fails so many times its expected number of attempts once in ten million searches.
+#: A cut-off that works as measured fails this many times its expected number of attempts once in ten million searches.
 PATIENCE = 16
 
 #: Fewer runs than this cannot show what lies past a cut-off, if each of them has to stand for at least this many.

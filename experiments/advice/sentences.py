@@ -16,7 +16,7 @@ KEPT = (
 
 
 def figure(value: float, digits: int = 3, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
-    """A number to so many digits, with an exponent only if it is very large or small."""
+    """A number to the given number of digits, with an exponent only if it is very large or small."""
     rounded = decimal.Context(digits, rounding).create_decimal(f"{value:.15g}")
     return f"{rounded.normalize():,f}" if 1e-4 <= value < 1e12 else f"{float(rounded):.{digits}g}"
 

@@ -2,7 +2,7 @@
 
 The first line of a script's docstring is its title, and the rest its caption. ``draw(ax)`` draws its figure.
 ``check()``, whose docstring says what is compared, gives the solver's number and the known one. That is a float, or a
-text if it is known only to so many digits. Where the number is a mean, a `Simulation` of it may come third.
+text if it is known only to the digits shown. Where the number is a mean, a `Simulation` of it may come third.
 """
 
 import importlib.util

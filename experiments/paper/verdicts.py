@@ -129,7 +129,7 @@ def resets(row: Row) -> list[Sample]:
 
 
 def listed(values: ArrayLike, figures: int = 10) -> str:
-    """One number or several, each to so many significant figures."""
+    """One number or several, each to the given number of significant figures."""
     return ", ".join(f"{value:#.{figures}g}".replace("inf", "∞").replace("-", "−") for value in np.ravel(values))
 
 

@@ -29,7 +29,7 @@ DASHES = ("-", "--", ":", "-.")
 #: A cost grows exponentially with the rate. The axis ends at this multiple of the highest minimum, so that minima show.
 HEADROOM = 1e3
 
-#: More curves than this get a colour bar if they can, and otherwise a legend of the first so many.
+#: More curves than this get a colour bar if they can, and otherwise a legend that lists only this many.
 MOST_ENTRIES = 14
 
 #: A curve of at most this many points shows them, so that its straight pieces are not taken for results.

@@ -248,7 +248,7 @@ def _ratio(scale: _Trend, time: _Trend) -> float | None:
     ratio = _Trend(scale.early / time.early, scale.late / time.late)
     if ratio.is_steep:
         return math.inf
-    doubt = STILL_TO_COME * abs(ratio.late - ratio.early)
-    if doubt < LEVEL:
+    uncertainty = STILL_TO_COME * abs(ratio.late - ratio.early)
+    if uncertainty < LEVEL:
         return round(ratio.late, 12)
-    return ratio.late if doubt < min(SLOW, abs(ratio.late - round(ratio.late))) else None
+    return ratio.late if uncertainty < min(SLOW, abs(ratio.late - round(ratio.late))) else None

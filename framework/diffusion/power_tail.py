@@ -43,8 +43,8 @@ class PowerTail(NamedTuple):
         is_seen = np.isfinite(heights).all(axis=0)
         share = np.where(is_seen, -np.exp(heights[-1] - logs) / gamma, 0)
         rounding = 4 * EPSILON * np.abs(heights[-1]) / (1 - SHARES[2])
-        doubt = np.where(is_seen, (np.abs(gamma - earlier) + rounding) * np.abs(share / gamma), 0)
-        errors = (errors * (1 + np.abs(share)) + doubt * (1 + np.abs(1 / np.nan_to_num(gamma, nan=1)))) / np.abs(
+        uncertainty = np.where(is_seen, (np.abs(gamma - earlier) + rounding) * np.abs(share / gamma), 0)
+        errors = (errors * (1 + np.abs(share)) + uncertainty * (1 + np.abs(1 / np.nan_to_num(gamma, nan=1)))) / np.abs(
             1 + share
         )
         # A gamma that is still falling may yet turn negative, so that nothing is known.

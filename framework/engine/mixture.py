@@ -24,7 +24,7 @@ from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
 from resetsearch.layers.searcher import Repeating, SingleSearcher
 from resetsearch.layers.team import TeamLayer
-from resetsearch.numerics.averaging import Average
+from resetsearch.numerics.spread import Average
 
 #: The target for the rule's interpolation error. The error of its integrals is about a hundred times smaller, which
 #: a billion searches cannot detect.

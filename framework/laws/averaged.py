@@ -18,8 +18,8 @@ from resetsearch.laws.discrete import certain
 from resetsearch.laws.precision import QUANTILE_TOLERANCE
 from resetsearch.laws.tabulated import TabulatedLaw
 from resetsearch.laws.values import Values
-from resetsearch.numerics.averaging import Spread
 from resetsearch.numerics.roots import first_crossing
+from resetsearch.numerics.spread import Spread
 
 #: The laws that stand for all, where only their kind or their scale matters.
 TYPICAL = 3

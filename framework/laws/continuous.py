@@ -71,10 +71,10 @@ def continuous_law(distribution: Any, start: float, end: float, name: str, quiet
     if not ((bulk > start) & (bulk < end)).any():
         raise ValueError(f"scipy gives no sound cdf or density for {name}: give a Law with a formula of your own")
     integrated = DensityLaw(pdf, start, end, bulk, DENSITY_FLOORS.get(name.partition("(")[0], 0.0))
-    integrated.doubt = abs(integrated.mass - 1) if abs(integrated.mass - 1) > ROUNDING else 0.0
-    if formulas and formulas.mismatch <= SAME_VALUE and not integrated.doubt <= max(formulas.mismatch, AGREEMENT):
+    integrated.uncertainty = abs(integrated.mass - 1) if abs(integrated.mass - 1) > ROUNDING else 0.0
+    if formulas and formulas.mismatch <= SAME_VALUE and not integrated.uncertainty <= max(formulas.mismatch, AGREEMENT):
         return formulas
-    if not integrated.doubt <= SAME_VALUE:
+    if not integrated.uncertainty <= SAME_VALUE:
         raise ValueError(
             f"the density of {name} integrates to {integrated.mass:.9g}, and its cdf cannot be relied on: "
             "give a Law with a cdf or a survival of your own"

@@ -31,19 +31,19 @@ MAX_PANELS = 6000
 
 
 class _PowerEnd(NamedTuple):
-    """The mass past ``time``, toward 0 or toward infinity, taken to go as t**``exponent``, give or take ``doubt``."""
+    """The mass past ``time``, toward 0 or toward infinity, taken to go as t**``exponent``, give or take ``uncertainty``."""
 
     time: float
     mass: float = 0.0
     exponent: float = 0.0
-    doubt: float = 0.0
+    uncertainty: float = 0.0
 
     def __call__(self, t: Floats) -> tuple[Floats, Floats]:
         if not self.mass:
             return np.zeros_like(t), np.zeros_like(t)
         octaves = np.log(np.maximum(t, TINY) / self.time)
         mass = np.where(t > 0, self.mass * np.exp(np.minimum(self.exponent * octaves, 0)), 0)
-        spread = self.doubt * (np.abs(octaves) + 1 / abs(self.exponent))
+        spread = self.uncertainty * (np.abs(octaves) + 1 / abs(self.exponent))
         return mass, np.minimum(mass * np.expm1(np.minimum(spread, -LOG_UNDERFLOW / 2)), self.mass)
 
 
@@ -68,7 +68,7 @@ class DensityLaw(BaseLaw):
         self._body = RunningIntegral(self._with_error, None, edges, max_panels=MAX_PANELS)
         self.mass = self._head.mass + self._body.total + self._tail.mass
         #: The relative error that is known from elsewhere.
-        self.doubt = 0.0
+        self.uncertainty = 0.0
         ends = np.array([start, end])
         self.traits = Traits(ends[(ends > 0) & (ends < math.inf)], is_continuous=True, earliest=start)
 
@@ -120,11 +120,15 @@ class DensityLaw(BaseLaw):
         survival = (tail + above + (self._head.mass - head)) / self.mass
         early = cdf < survival
         smaller = np.where(early, cdf, survival)
-        error = np.where(early, head_error + below_error, tail_error + above_error) / self.mass + self.doubt * smaller
+        error = (
+            np.where(early, head_error + below_error, tail_error + above_error) / self.mass + self.uncertainty * smaller
+        )
         return Values(np.where(early, cdf, 1 - survival), np.where(early, 1 - cdf, survival), error)
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """The density and its error."""
         with np.errstate(all="ignore"):
             value = np.where((t >= self._start) & (t < self._end), np.nan_to_num(self._pdf(t), posinf=np.inf), 0)
-            return value / self.mass, np.where(value < np.inf, (np.interp(t, *self._noise) + self.doubt) * value, 0)
+            return value / self.mass, np.where(
+                value < np.inf, (np.interp(t, *self._noise) + self.uncertainty) * value, 0
+            )

@@ -27,9 +27,12 @@ SUMMING = 8 * EPSILON
 #: A moment's weight t**order may grow by this many powers of two past its peak, short of a float's 1023.
 MAX_GROWTH = 900
 
-#: A law is smooth if no panel within this many octaves of its time scale must be narrower than this share of its time.
-#: Closing in on a kink takes far narrower ones.
-SMOOTH_OCTAVES, FINEST_SMOOTH = 40, 2.0**-11
+#: Smoothness is judged within this many octaves of a law's time scale, a factor of 1e12.
+SMOOTH_OCTAVES = 40
+
+#: A law is smooth if no panel there must be narrower than this fraction of its time. Closing in on a kink takes far
+#: narrower ones.
+FINEST_SMOOTH = 2.0**-11
 
 #: Two s that are as good as 0 in any sensible unit. A slope that is the same at both has nothing left to gain.
 NEAR_ZERO = np.array([1e-160, 1e-120])
@@ -261,10 +264,10 @@ def _remainder(law: BaseLaw, order: float, last: int, scale: float) -> Estimate:
     earlier, final = values.survival
     if final <= 0:
         return Estimate(0.0)
-    doubt = abs(np.log2(earlier / final) - tail.exponent) + tail.doubt
+    uncertainty = abs(np.log2(earlier / final) - tail.exponent) + tail.uncertainty
     excess = tail.exponent - order
     value = final * (OCTAVES[last] / scale) ** order * order / excess
-    return Estimate(float(value), float(value * (doubt / excess + values.error[1] / final)))
+    return Estimate(float(value), float(value * (uncertainty / excess + values.error[1] / final)))
 
 
 def variance(law: BaseLaw, mean: float) -> Estimate:

@@ -12,7 +12,8 @@ from resetsearch.arrays import TINY, Floats
 from resetsearch.calling import SAME_VALUE
 from resetsearch.laws.distributions import describe, is_discrete, is_distribution, quietly, support_of, without_shift
 from resetsearch.laws.precision import SLACK
-from resetsearch.numerics.averaging import FORGIVEN, Continuous, Listed, Spread
+from resetsearch.numerics.averaging import Continuous
+from resetsearch.numerics.spread import FORGIVEN, Listed, Spread
 
 #: The most values of a discrete distribution, on either side of its median. Each is a model to solve.
 MAX_VALUES = 2048

@@ -19,9 +19,12 @@ from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.tabulated import TabulatedLaw
 from resetsearch.numerics.contour import contour_sum
 
-#: Each line lies at least 1/4 from a pole, so that the trapezoidal rule with this step errs by exp(-2 pi / 4 / STEP),
-#: below rounding. M falls as exp(-pi Im q / 2), and is lost in rounding well before the end.
-STEP, END = 0.04, 32
+#: Each line lies at least 1/4 from a pole, so the trapezoidal rule with this step errs by exp(-2 pi / 4 / STEP), which
+#: is below rounding.
+STEP = 0.04
+
+#: A line ends at this Im q. M falls as exp(-pi Im q / 2), and is lost in rounding well before.
+END = 32
 
 #: The roundings in each term of the sum.
 ROUNDINGS = 16

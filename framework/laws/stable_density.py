@@ -14,12 +14,15 @@ from scipy import special
 
 from resetsearch.arrays import EPSILON, Complexes, Floats
 
-#: With so many steps between a line and the nearest pole, the trapezoidal rule errs by exp(-2 pi STEPS), which is below
+#: With `STEPS` steps between a line and the nearest pole, the trapezoidal rule errs by exp(-2 pi STEPS), which is below
 #: rounding, times the ratio of that pole's term to the line's.
 STEPS = 8
 
-#: M falls as exp(-pi Im q / (2 a)) in the end. A line ends where it has fallen to this share, and before the second.
-FAINT, LONGEST = 1e-18, 80
+#: A line ends where M has fallen to this fraction of its peak, which is below rounding.
+FAINT = 1e-18
+
+#: A line ends before this Im q. M falls as exp(-pi Im q / (2 a)) in the end, and has reached `FAINT` by then.
+LONGEST = 80
 
 #: The roundings in each term.
 ROUNDINGS = 16

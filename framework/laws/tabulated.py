@@ -1,4 +1,8 @@
-"""A smooth law whose values are costly, kept as a table of its log odds against log t."""
+"""A smooth law whose values are costly, kept as a piecewise Chebyshev interpolant of its log odds against log t.
+
+The log odds log(cdf / survival) are nearly straight in a power tail, and an absolute error in them is a relative error
+of both the cdf and the survival. A value's error is that of the interpolation plus that of the source.
+"""
 
 import math
 from functools import cached_property
@@ -21,22 +25,32 @@ NOISE_LIMIT = 1e-4
 #: Log odds at which a probability is about to underflow.
 UNDERFLOW = 730
 
-#: The log odds at which the tails begin, and the error that stands for a value of which nothing is known.
-BULK, UNKNOWN = 9, 1e3
+#: The log odds at which the tails begin: a probability of about 1e-4.
+BULK = 9
+
+#: The error in the log odds that stands for a value of which nothing is known, since it exceeds their whole range.
+UNKNOWN = 1e3
 
 #: The first pieces end this far from the centre in log t: narrow in the bulk, and wide where the odds are straight.
 #: One that would be narrower than `SLIVER` is joined to its neighbour.
 EDGES = np.array([1.0, 2, 4, 7, 12, 24, 48, 96, 192, 384])
 SLIVER = 0.2
 
-#: How far the table may reach from its centre in log t, early and late. Their sum is within the range of a float.
-EARLY_REACH, LATE_REACH = 600, 680
+#: How far in log t the table may reach before its centre.
+EARLY_REACH = 600
+
+#: How far it may reach after its centre. Both reaches together are within the range of a float.
+LATE_REACH = 680
 
 #: The source's time scale is within this of its median, in log t.
-SCALE_DOUBT = 3
+SCALE_ERROR = 3
 
-#: An end is found to this share of its distance from the centre, in at most so many halvings.
-END_PRECISION, HALVINGS = 1 / 256, 40
+#: An end of the table is found to this fraction of its distance from the centre. It only decides where extrapolation
+#: begins.
+END_PRECISION = 1 / 256
+
+#: The most bisections for that, in case an end lies at the centre itself.
+HALVINGS = 40
 
 #: An end that has a hole beside it retreats by this share of the way to the centre.
 RETREAT = 1 / 32
@@ -123,7 +137,7 @@ class TabulatedLaw(BaseLaw):
 
     def _centre(self) -> float | None:
         """A log time at which the source is sound. A narrow law may fit between its time scale and its median."""
-        low, high = math.log(self._source.time_scale) + np.array([-SCALE_DOUBT, SCALE_DOUBT])
+        low, high = math.log(self._source.time_scale) + np.array([-SCALE_ERROR, SCALE_ERROR])
         for _ in range(HALVINGS):
             middle = float(low + high) / 2
             if self._is_sound(middle):

@@ -19,12 +19,15 @@ TRUSTED = 1e-6
 #: An exponent this close to a moment's order, relatively, is that order: reading a slope leaves no more.
 SAME_EXPONENT = 1e-9
 
-#: With more doubt than this share of the order, an exponent that may equal it is not taken to do so.
+#: With more uncertainty than this share of the order, an exponent that may equal it is not taken to do so.
 CLEAR = 1e-3
 
-#: A tail whose slope still grows by this factor from one window to the next is lighter than any power, and one whose
-#: slope still shrinks by that one is as slow as a logarithm. For 1 / log t the ratio is 0.7; for a power it is 1.
-STEEPENING, FLATTENING = 1.05, 0.98
+#: A tail whose slope still grows by this factor from one window to the next is lighter than any power.
+STEEPENING = 1.05
+
+#: A tail whose slope still shrinks by this factor is as slow as a logarithm. For 1 / log t the ratio is 0.7, and for a
+#: power it is 1.
+FLATTENING = 0.98
 
 #: A power law has ended if the survival falls below this share of what the power foretells.
 COLLAPSE = 1e-2
@@ -35,35 +38,37 @@ CONFIRMED = 40
 
 
 class Tail(NamedTuple):
-    """Past ``horizon`` the survival is taken to fall as t**-exponent, give or take ``doubt`` in the exponent.
+    """Past ``horizon`` the survival is taken to fall as t**-exponent, give or take ``uncertainty`` in the exponent.
 
     The exponent is ``inf`` for a tail lighter than any power, and 0 for one that is heavier or never falls to 0.
     A tail ``is_tentative`` if it is a power law that was seen too briefly to rule out a later change of regime.
     """
 
     exponent: float
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     horizon: float = FOREVER
     is_tentative: bool = False
 
     def power(self, n: float) -> "Tail":
         """The tail of this survival raised to the power n."""
-        return Tail(self.exponent * n, self.doubt * n, self.horizon, self.is_tentative)
+        return Tail(self.exponent * n, self.uncertainty * n, self.horizon, self.is_tentative)
 
     def times(self, other: "Tail") -> "Tail":
         """The tail of the product of two survivals."""
         if math.inf in (self.exponent, other.exponent):
             return LIGHT
         horizon, is_tentative = min(self.horizon, other.horizon), self.is_tentative or other.is_tentative
-        return Tail(self.exponent + other.exponent, self.doubt + other.doubt, horizon, is_tentative)
+        return Tail(self.exponent + other.exponent, self.uncertainty + other.uncertainty, horizon, is_tentative)
 
     def diverges(self, order: float) -> bool:
-        """Whether the moment of this order is infinite. A tie, within the doubt, diverges."""
-        return self.exponent - self.doubt <= order * (1 + SAME_EXPONENT)
+        """Whether the moment of this order is infinite. A tie, within the uncertainty, diverges."""
+        return self.exponent - self.uncertainty <= order * (1 + SAME_EXPONENT)
 
     def is_unsure(self, order: float) -> bool:
         """Whether the tail is known too poorly to tell if that moment is finite."""
-        return self.is_tentative or (self.doubt > CLEAR * order and abs(self.exponent - order) <= self.doubt)
+        return self.is_tentative or (
+            self.uncertainty > CLEAR * order and abs(self.exponent - order) <= self.uncertainty
+        )
 
 
 LIGHT = Tail(math.inf)

@@ -23,24 +23,36 @@ from resetsearch.numerics.octaves import at_octaves
 #: Left of the origin F may overflow. From exp(this) on, 1 - F is -F, and the logarithm is carried apart.
 HUGE_LOG = 300
 
-#: A saddle is tabulated from where s t reaches the first, below which it hardly differs from 0, to where log F has
-#: fallen by the second, at which the cdf has long underflowed.
-LEAST_TILT, DEEPEST_LOG = 1e-2, 2000
+#: Saddle points are tabulated from this value of s t on. Below it, a saddle hardly differs from 0.
+LEAST_TILT = 1e-2
+
+#: Saddle points are tabulated until log F has fallen by this much, at which the cdf has long underflowed.
+DEEPEST_LOG = 2000
 
 #: For log F = -s**a, the slope over an octave is the slope at this multiple of its start, within 3% for any a.
 MID_OCTAVE = 1.46
 
 #: Rates at which F(-x) is tried, over the time scale: sparsely from 1e-123 up, and then in quarter octaves to 1e8.
-#: The stretch in which it fails is then looked at more closely, twice, at these shares of it.
 RATES = np.concatenate([2.0 ** np.arange(-410.0, -10, 2), 2 ** np.arange(-10, 26, 0.25)])
-ZOOMS, ZOOMED = 2, np.arange(1, 42) / 41
+
+#: The interval of `RATES` in which F(-x) ceases to exist is refined this many times, to a thousandth of its width.
+ZOOMS = 2
+
+#: The points of one such refinement, as fractions of the interval.
+ZOOMED = np.arange(1, 42) / 41
 
 #: Log F(-x) is used only where it is this many times its error, so that its slopes have five digits.
-CLEAR, CONVEXITY_SLACK = 1e6, 1e-5
+CLEAR = 1e6
 
-#: An imaginary part of log F(-x) below the first share of the real part is rounding. One that first shows below the
-#: second has crept up from 0, as on the branch cut of a power tail; a pole or a cut further out sets in at once.
-REAL, CREEPING = 1e-9, 1e-5
+#: Log F(-x) is convex. Slopes with five digits may seem to fall by this fraction.
+CONVEXITY_SLACK = 1e-5
+
+#: An imaginary part of log F(-x) below this fraction of the real part is rounding.
+REAL = 1e-9
+
+#: An imaginary part that first shows below this fraction has crept up from 0, as on the branch cut of a power tail. A
+#: pole or a cut further out sets in at once.
+CREEPING = 1e-5
 
 #: A rate may lie just past such a cut by chance. Then the next has at least this share, while a power tail creeps on.
 SET_IN = 1e-2
@@ -48,8 +60,11 @@ SET_IN = 1e-2
 #: Below this share of the greatest sound rate, the differences that give a saddle are rounding.
 LEAST_RATE = 1e-4
 
-#: Chernoff's bound on the cdf is tried at s t = 2**k for these k, and that on the survival at every twelfth rate.
-EARLY_BOUNDS, LATE_STRIDE = (0, 2, 4, 6, 8, 10), 12
+#: Chernoff's bound on the cdf is tried at s t = 2**k for these k. Every s gives a valid bound, so a few are enough.
+EARLY_BOUNDS = (0, 2, 4, 6, 8, 10)
+
+#: For the same reason, Chernoff's bound on the survival is tried at only one in this many rates.
+LATE_STRIDE = 12
 
 #: Log odds beyond which the side that was inverted has proved to be the larger by far.
 WRONG_SIDE = 2

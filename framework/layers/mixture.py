@@ -9,7 +9,8 @@ import attrs
 from resetsearch.laws.averaged import TYPICAL
 from resetsearch.layers.base import Layer
 from resetsearch.layers.searcher import SingleSearcher
-from resetsearch.numerics.averaging import Continuous, Listed, Spread
+from resetsearch.numerics.averaging import Continuous
+from resetsearch.numerics.spread import Listed, Spread
 
 #: A fingerprint evaluates a continuous mixture at this many quantiles, about one for each 2% of probability.
 PROBED = 48

@@ -13,7 +13,8 @@ from resetsearch.engine.sampler import Sampler
 from resetsearch.layers.team import Search
 from resetsearch.models.experiment import Experiment
 from resetsearch.models.line_search import Objective
-from resetsearch.models.model import Change, Model, Optimum, Policy, seed_or_new
+from resetsearch.models.model import Change, Model, Policy, seed_or_new
+from resetsearch.models.optimum import Optimum
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.walk import SHELL, NoPositionsError
 from resetsearch.moving.layer import MovingLayer, Scene

@@ -19,7 +19,8 @@ from resetsearch.arrays import Floats
 from resetsearch.calling import called_with
 from resetsearch.layers.base import Layer
 from resetsearch.models.line_search import LineSearch, Objective, score
-from resetsearch.models.model import Model, Optimum, common_policy, ratio
+from resetsearch.models.model import Model, common_policy
+from resetsearch.models.optimum import Optimum, ratio
 from resetsearch.numerics.minima import FLAT, FOLLOWED, PRECISION, SHALLOW
 from resetsearch.plugins.defaults import NoReset
 from resetsearch.progress import announced

@@ -25,7 +25,7 @@ from resetsearch.motions.observables import Functional, Observables
 from resetsearch.motions.propagator import Propagator
 from resetsearch.motions.tariff import Weight
 from resetsearch.motions.walk import Walk
-from resetsearch.numerics.averaging import Listed, Spread
+from resetsearch.numerics.spread import Listed, Spread
 
 #: The tolerance of an averaged law. It is a tenth of the tightest accuracy that is promised for a mean.
 TOLERANCE = 1e-10

@@ -32,8 +32,11 @@ DIVERGENT_START = 1e-6
 NEGLIGIBLE_START = 1e-40
 
 #: One value of f for each octave may overstate the integral by a spike, so the panels go on until that rough sum is
-#: this many times the ceiling, and this many octaves further.
-OVERSHOOT, SPARE_OCTAVES = 1e6, 64
+#: this many times the ceiling.
+OVERSHOOT = 1e6
+
+#: They then go on for this many octaves more, in case the spike was higher still.
+SPARE_OCTAVES = 64
 
 #: From this integral on, exp(-integral) is below rounding, so that a fault in f does no harm.
 OVER = -math.log(EPSILON)

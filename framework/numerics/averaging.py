@@ -1,15 +1,15 @@
-"""The average of a costly, non-negative function over a distribution, with an honest verdict on divergence.
+"""The average of a costly, non-negative function over a distribution, and whether it diverges.
 
 A value's *depth* y is minus the log of the chance to lie further out than it, on its own side. In that variable the
 average over each side is the integral of g(y) exp(-y) from log 2 on. It is finite if log g grows more slowly than y,
-so g is probed at depths that double, far beyond any that the integral itself needs.
+so g is probed at depths that double, far beyond any that the integral itself needs. The integral is taken on adaptive
+Gauss-Lobatto panels, whose last Chebyshev coefficients give its error, and the rest is extrapolated from the probes.
 """
 
 import contextlib
 import copy
 import itertools
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,9 +21,7 @@ from resetsearch.arrays import EPSILON, TINY, Floats
 from resetsearch.numerics import poles
 from resetsearch.numerics.extrapolation import exponential_remainder
 from resetsearch.numerics.panels import POINTS, lobatto
-
-#: Maps one value to some numbers and their errors. ``inf`` with the error 0 is a true divergence.
-Integrand = Callable[[Any], tuple[Floats, Floats]]
+from resetsearch.numerics.spread import FORGIVEN, MAX_PANELS, NEGLIGIBLE, Average, Integrand, Spread
 
 #: The depths of the probes. At 28 a value near a finite end still differs from it; 690 is a chance of 1e-300.
 DEPTHS = (math.log(2), 2.0, 4.0, 8.0, 16.0, 28.0, 56.0, 112.0, 224.0, 448.0, 690.0)
@@ -34,25 +32,17 @@ BRACKETS = np.geomspace(DEPTHS[0], DEPTHS[-1], 73).tolist()
 #: The first panels on each side are always integrated, since the probes may miss a peak between them.
 ALWAYS = 3
 
-#: A function may refuse a value that is less likely than this, such as a negative distance twenty deviations out.
-FORGIVEN = 1e-12
+#: A probe lies within this factor of the bulk's distance from the end, lest its results leave the range of a float.
+FURTHEST = 2.0**100
 
-#: A probe lies within this factor of the bulk's distance from the end, lest its results leave the range of a float;
-#: and at least this share of a finite end away from it, so that the distance has three digits.
-FURTHEST, NEAREST = 2.0**100, 1e-13
+#: A probe keeps at least this fraction of a finite end away from it, so that the distance has three digits.
+NEAREST = 1e-13
 
-#: Where g overflows between two probes, so many halvings look for a depth just short of that.
+#: Where g overflows between two probes, this many bisections find a depth within 3% of the gap short of that.
 OVERFLOW_HALVINGS = 5
-
-#: Panels of `POINTS` values each. Closing in on a jump takes some sixty.
-MAX_PANELS = 160
 
 #: The further panels for each break, which resolve a peak there that is a thousandth of a panel wide.
 PANELS_PER_BREAK = 20
-
-#: Listed values that are less likely than `FORGIVEN` are passed over if probes among them show less than this share
-#: of the tolerance.
-NEGLIGIBLE = 1e-3
 
 
 #: The probabilities, in each tail, at which the panels of a fixed rule end. Under one search in 1e9 lies in the first.
@@ -60,88 +50,6 @@ RULE_EDGES = np.array([0, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.06, 0.25, 0.5])
 
 #: The nodes of each of those panels. They integrate a logarithm or a root over a decade to about 1e-4.
 RULE_POINTS = 5
-
-
-class Average(NamedTuple):
-    """The averages and their errors; and the values and weights of a rule that gives them."""
-
-    values: Floats
-    errors: Floats
-    nodes: list[Any]
-    weights: Floats
-
-
-class Spread(ABC):
-    """A distribution of values."""
-
-    @abstractmethod
-    def average(
-        self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
-    ) -> Average:
-        """The average, to a relative ``tolerance`` if that can be had. ``at_most_one`` spares the far probes."""
-
-    @abstractmethod
-    def typical(self, count: int) -> list[Any]:
-        """About so many values that cover the distribution."""
-
-    @abstractmethod
-    def rule(self) -> tuple[list[Any], Floats]:
-        """Values and probabilities that stand in for the distribution where nothing is known of the integrand."""
-
-    def split_where(self, function: Callable[[Any], float], levels: Floats) -> "Spread":
-        """The same distribution, for integrands that have a kink or a peak where ``function`` passes these levels."""
-        return self
-
-
-class Listed(Spread):
-    """Values with their chances. ``is_endless`` where the list was cut off in a tail."""
-
-    def __init__(self, values: list[Any], chances: Floats, *, is_endless: bool = False) -> None:
-        order = [index for index in np.argsort(-chances, kind="stable").tolist() if chances[index] > 0]
-        self.values, self.chances, self._is_endless = [values[i] for i in order], chances[order], is_endless
-
-    def typical(self, count: int) -> list[Any]:
-        """All that matter, up to twenty times so many."""
-        return self.values[: min(self._likely, 20 * count)] if self._is_endless else self.values
-
-    def rule(self) -> tuple[list[Any], Floats]:
-        """The likely values themselves."""
-        values, chances = self.likely()
-        return values, chances / chances.sum()
-
-    def likely(self) -> tuple[list[Any], Floats]:
-        """The values and their chances, without those of an endless list that are below rounding."""
-        count = int((self.chances > EPSILON**2).sum()) if self._is_endless else len(self.values)
-        return self.values[:count], self.chances[:count] / self.chances[:count].sum()
-
-    @property
-    def _likely(self) -> int:
-        return int((self.chances > FORGIVEN).sum()) if self._is_endless else len(self.values)
-
-    @np.errstate(invalid="ignore")
-    def average(
-        self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
-    ) -> Average:
-        """The weighted sum."""
-
-        def terms(indices: Any) -> Floats:
-            return np.array([self.chances[i] * np.array(integrand(self.values[i])) for i in indices])
-
-        used, size = self._likely, len(self.values)
-        found = terms(range(used))
-        probes = np.unique(np.geomspace(used, size - 1, 12).astype(int)) if used < size else np.empty(0, dtype=int)
-        if len(probes):
-            far = terms(probes)[:, 0]
-            if not (far * size <= NEGLIGIBLE * tolerance * found[:, 0].sum(axis=0)).all():
-                finite = far[np.isfinite(far).all(axis=1)]
-                if not at_most_one and len(finite) > 1 and (finite[-1] >= finite[-2]).any():
-                    return Average(np.full(far.shape[1], np.inf), np.zeros(far.shape[1]), self.values, self.chances)
-                found, used = np.concatenate([found, terms(range(used, size))]), size
-                found[-1, 1] += size * found[-1, 0]
-        values, errors = found.sum(axis=0)
-        is_divergent = ((found[:, 0] == np.inf) & (found[:, 1] == 0)).any(axis=0)
-        errors = np.where(is_divergent, 0, errors + 2 * EPSILON * values)
-        return Average(values, errors, self.values[:used], self.chances[:used])
 
 
 class _Probe(NamedTuple):

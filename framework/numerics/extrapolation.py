@@ -6,8 +6,11 @@ import numpy as np
 
 from resetsearch.arrays import Floats
 
-#: A slope of log g this close to 1 is 1. One that grows by this factor from probe to probe, twice, will pass 1.
-CRITICAL, ACCELERATING = 1e-7, 1.2
+#: A slope of log g this close to 1 counts as 1, since the values of g have no more digits.
+CRITICAL = 1e-7
+
+#: A slope that grows by this factor from probe to probe, twice in a row, is taken to pass 1 in the end.
+ACCELERATING = 1.2
 
 #: A slope that falls as y**-0.5 or faster has at most 2.4 times its last fall still to come.
 STILL_TO_FALL = 4

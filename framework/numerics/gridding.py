@@ -51,7 +51,7 @@ def spread(times: Floats, masses: Floats, resolution: int) -> Floats:
 
 
 def spread_smooth(first: int, densities: Floats, steps: int, resolution: int) -> Floats:
-    """The grid of a density over panels of so many ``steps`` each, from the step ``first`` on.
+    """The grid of a density over panels that are ``steps`` grid steps wide, from the step ``first`` on.
 
     Each row holds the density at one panel's Lobatto nodes, times the panel's width.
     """

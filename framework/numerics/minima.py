@@ -1,4 +1,8 @@
-"""The local minima of a costly function of one number, from a scan and then a local search."""
+"""The local minima of a costly function of one number.
+
+A scan brackets the dips. Each is refined by Brent's method: successive parabolic interpolation, safeguarded by golden
+sections. A function that jumps at known candidates is evaluated at those instead.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -28,10 +32,10 @@ SHALLOW = 1e-6
 FOLLOWED = 4
 AT_ONCE = 256
 
-#: Of candidates that were tried sparsely, so many on either side of the best are looked between.
+#: Where candidates were tried sparsely, the search goes on within this many tried ones on either side of the best.
 NEIGHBOURS = 4
 
-#: Among whole numbers, so many in a row are tried together.
+#: This many consecutive whole numbers are tried together, since the function may alternate between odd and even.
 RUN = 6
 
 Function = Callable[[float], float]

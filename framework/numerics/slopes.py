@@ -38,7 +38,7 @@ def slope(f: Noisy, x: Floats) -> tuple[Floats, Floats]:
         values = values - values[:, :1]
         weights = rule.to_slopes[:, node]
         found = values @ weights / span
-        doubt = (rule.roughness(values) * np.abs(weights).sum() + noise @ np.abs(weights)) / span
-        better = doubt * (LEFT_HANDICAP if node == LEFTWARD else 1) < error[open_]
-        best[open_[better]], error[open_[better]] = found[better], doubt[better]
+        uncertainty = (rule.roughness(values) * np.abs(weights).sum() + noise @ np.abs(weights)) / span
+        better = uncertainty * (LEFT_HANDICAP if node == LEFTWARD else 1) < error[open_]
+        best[open_[better]], error[open_[better]] = found[better], uncertainty[better]
     return best, error

@@ -82,10 +82,10 @@ def continued(values: Floats, errors: Floats, ratios: NDArray[Any]) -> tuple[NDA
     noise = (errors / np.abs(values)).sum(axis=1)
     is_clear, whole = noise < 0.1, np.rint(2 * power) / 2
     is_whole = np.abs(power - whole) <= noise  # as the power of every limit and every diffusive tail is
-    doubt = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
+    uncertainty = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
     power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
     found = values[:, -1:] * np.exp(power * np.log(ratios))
-    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(doubt * reach * (1 + reach)), np.inf)
+    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
     bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(power > 0, np.inf, 0))
     return found, np.fmin(np.abs(found) * shares, bound)
 

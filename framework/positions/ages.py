@@ -27,18 +27,29 @@ from resetsearch.positions import starts
 from resetsearch.positions.starts import FAINTEST
 from resetsearch.solver.choice import process_of
 
-#: The relative error promised: where the ages have a formula, and where they come from a grid.
-EXACT, FROM_GRIDS = 1e-8, 1e-6
+#: The relative error that the manual promises where the ages have a formula.
+EXACT = 1e-8
 
-#: Ages are followed for so many octaves on either side of the resets' time scale.
+#: The relative error that it promises where they come from a grid.
+FROM_GRIDS = 1e-6
+
+#: Ages are followed for this many octaves on either side of the resets' time scale. A power law closes the rest.
 SPAN = 160
 
-#: A panel's polynomial follows the density of the age to this share. A jump is closed in on to the second.
-FOLLOWED, NARROWEST = 1e-11, 1e-14
+#: A panel's polynomial follows the density of the age to this relative error, well below `EXACT`.
+FOLLOWED = 1e-11
 
-#: The terms and the points of a recursion over a lattice of times, a second or two of work; and the largest denominator
-#: in the ratio of two of those times.
-MAX_RECURSION, MAX_POINTS, MAX_DENOMINATOR = 4e9, 10**6, 10_000
+#: Panels close in on a jump down to this relative width, some fifty roundings.
+NARROWEST = 1e-14
+
+#: The most products in the renewal recursion over a lattice of times, which take a second or two.
+MAX_RECURSION = 4e9
+
+#: The most points of that lattice. Each costs a call to numpy, and all about a second.
+MAX_POINTS = 10**6
+
+#: The largest denominator in the ratio of two times on one lattice. A finer lattice would have too many points.
+MAX_DENOMINATOR = 10_000
 
 #: The most attempts of a schedule that are written out, which takes about a second.
 MAX_FOLLOWED = 2 * MAX_LISTED
@@ -66,7 +77,7 @@ class Ages:
 
 
 def ages_at(searcher: SingleSearcher, t: float) -> Iterator[Ages]:
-    """Ever better measures. At the very moment of a reset they are those just before it."""
+    """Yield the distribution of the age at t with rising accuracy. At the moment of a reset, it is that just before."""
     if (exact := _exact(searcher, t)) is not None:
         yield exact
         return
@@ -85,7 +96,7 @@ def in_the_long_run(reset: BaseLaw) -> Ages:
 
 
 def at_the_reset(reset: BaseLaw) -> Ages:
-    """The reset law itself."""
+    """Return the distribution of the age at which an attempt is reset, which is the reset law."""
     times, chances = reset.atoms
     spread = (
         Ages() if reset.is_discrete else _over_all_ages(reset, lambda u: _density_of(reset, u), reset.chance_of_never)
@@ -98,7 +109,7 @@ def _density_of(law: BaseLaw, u: Floats) -> Floats:
 
 
 def _over_all_ages(reset: BaseLaw, density: Density, never: float) -> Ages:
-    """For as long as R is above the chance of ``never``."""
+    """Return the ``density`` on all ages at which the survival R still exceeds its limit ``never``."""
     scale = starts.scale_of(reset)
     oldest = min(starts.oldest_age(reset, never * (1 + FOLLOWED) + FAINTEST), scale * 2.0**SPAN)
     if reset.fades_out or reset.chance_of_never > never:
@@ -109,6 +120,7 @@ def _over_all_ages(reset: BaseLaw, density: Density, never: float) -> Ages:
 
 
 def _exact(searcher: SingleSearcher, t: float) -> Ages | None:
+    """Return the distribution of the age at t from a formula, or None if a grid is needed."""
     attempt, delay = searcher.attempt, searcher.delay.period
     if attempt.restarts:
         return None
@@ -127,13 +139,13 @@ def _exact(searcher: SingleSearcher, t: float) -> Ages | None:
     return _on_lattice(attempt.law, reset, delay, t) if reset.is_discrete else None
 
 
-def _one_age(age: float, log_chance: float, log_error: float, t: float) -> Ages:
-    chance = np.exp([log_chance])
+def _one_age(age: float, log_probability: float, log_error: float, t: float) -> Ages:
+    chance = np.exp([log_probability])
     return Ages(np.array([age]), chance, chance * log_error if chance[0] else np.zeros(1), EPSILON * t)
 
 
 def _periodic(end: BaseLaw, period: float, delay: float, t: float) -> Ages:
-    """One age, with the chance that all earlier attempts came to their reset."""
+    """Return the one possible age, weighted with the probability that all earlier attempts lasted to their reset."""
     failed, age = divmod(t, period + delay)
     # A time such as 3 * 0.1 is meant to be a multiple of the period, whichever way it was rounded.
     slack = 2 * EPSILON * t if EPSILON * failed < EXACT else 0.0
@@ -199,12 +211,14 @@ def _on_lattice(end: BaseLaw, reset: BaseLaw, delay: float, t: float) -> Ages | 
     # A reset at this very moment is yet to come. So is the attempt after it, unless a delay lay between.
     weights = begun * reset.at(before(ages * (1 - SAME_TIME))).survival * ((ages > 0) | (delay > 0))
     cycles = t / max(float(lengths @ chances), unit)
-    doubt = (1 + cycles) * (float(chances @ alive.error) / through.sum() + 4 * EPSILON) if through.sum() else 0.0
-    return Ages(ages[weights > 0], weights[weights > 0], doubt * weights[weights > 0])
+    relative_error = (
+        (1 + cycles) * (float(chances @ alive.error) / through.sum() + 4 * EPSILON) if through.sum() else 0.0
+    )
+    return Ages(ages[weights > 0], weights[weights > 0], relative_error * weights[weights > 0])
 
 
 def _common_unit(lengths: Floats) -> float:
-    """The largest time of which all are multiples, or 0."""
+    """Return the largest time of which all ``lengths`` are multiples, or 0 if there is none."""
     unit = float(lengths.min(initial=math.inf))
     for _ in range(len(lengths).bit_length() + 16):
         ratios = lengths / unit
@@ -239,7 +253,7 @@ def _octaves(scale: float, oldest: float) -> Floats:
 
 
 def _following(density: Density, edges: Floats, breaks: Floats) -> Floats:
-    """More edges, between which polynomials follow the density, however small it is."""
+    """Return the edges, refined until polynomials follow the density between them, however small it is."""
     edges = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
     rule = lobatto(POINTS)
 

@@ -1,7 +1,9 @@
-"""The average of a propagator G over the ages, at many places at once.
+"""The integral of a propagator G(x, u) against the distribution of the age u, at many places x at once.
 
-G is followed by polynomials, on panels that are halved for each place as it needs. Each polynomial is integrated
-against the density of the age on that density's own mesh, so that neither's roughness costs values of the other.
+The method is product integration. G is interpolated on Gauss-Lobatto panels, which are bisected for each place as it
+needs. Each polynomial is integrated against the density of the age on that density's own mesh, so that roughness in
+one factor costs no values of the other. The error is the sum of the interpolation errors, which the last Chebyshev
+coefficients estimate, and of the errors that both factors state. Octaves beyond the last form a geometric series.
 """
 
 import math
@@ -17,20 +19,32 @@ from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.quadrature import JITTER
 from resetsearch.positions.ages import Ages
 
-#: The share of the average that one panel may err by, and that the octaves left out may hold.
-TOLERANCE, NEGLIGIBLE = 2e-11, 1e-13
+#: The error allowed in one panel, relative to the average. Some hundreds of panels then keep the promised 1e-8.
+TOLERANCE = 2e-11
 
-#: The octaves that are taken at once, if values are cheap. The first ends so many above the resets' time scale.
-BLOCK, ABOVE = 8, 2
+#: An octave that holds less than this fraction of the average ends the sum.
+NEGLIGIBLE = 1e-13
 
-#: Halving ends after so many rounds, which reach a float's precision; or at so many panels for each place.
-ROUNDS, MAX_PANELS = 52, 400
+#: The octaves that are evaluated in one call where values are cheap, to spread numpy's overhead.
+BLOCK = 8
+
+#: The sum starts this many octaves above the resets' time scale, where the largest terms usually lie.
+ABOVE = 2
+
+#: The most bisections of one panel, which reach a float's precision.
+ROUNDS = 52
+
+#: The most panels for one place in one round. A propagator that needs more is noisy, and its error is reported.
+MAX_PANELS = 400
 
 #: Octaves whose shares fall more slowly than by this ratio add up to infinity.
 CONVERGENT = 1 - 1e-9
 
-#: The values that are held at once; and the whole steps that are summed, beyond which the rest counts as error.
-BATCH, MAX_STEPS = 2**18, 2**18
+#: The values that are held at once, which take 2 MB.
+BATCH = 2**18
+
+#: The most steps that are summed in discrete time. The weight of any later ones counts as error.
+MAX_STEPS = 2**18
 
 
 @np.errstate(all="ignore")
@@ -51,7 +65,7 @@ def average(sites: Observables, ages: Ages) -> tuple[Floats, Floats]:
 
 
 class _Sum:
-    """Rows as in `ages.Density`, with a column for each place."""
+    """The running sum. It has the rows of an `ages.Density`, and a column for each place."""
 
     def __init__(self, sites: Observables, ages: Ages) -> None:
         self._sites, self._ages = sites, ages
@@ -80,7 +94,7 @@ class _Sum:
             self._rows += rows * np.where(fronts.times < edges[-1], fronts.weights, 0)
 
     def add_octaves(self, edges: Floats) -> None:
-        """Blocks of them in the order given, for each place until the rest is negligible."""
+        """Add the octaves between the ``edges`` in their order, for each place until the rest is negligible."""
         if len(edges) < 2:
             return
         is_open, size = edges[-1] < edges[0] or self._ages.is_endless, 1 if self._sites.prefers_transform else BLOCK
@@ -178,7 +192,7 @@ def _weights(ages: Ages, left: Floats, right: Floats) -> Floats:
 
 
 def _over_whole_steps(sites: Observables, ages: Ages) -> tuple[Floats, Floats]:
-    """G is a chance, which is constant over each step, so that the step's ages act as one atom."""
+    """Average in discrete time, where G is constant over each step, so that the step's ages act as one atom."""
     assert ages.density is not None
     steps = sites.step * np.arange(min(math.ceil(ages.edges[-1] / sites.step), MAX_STEPS) + 1.0)
     edges = np.union1d(steps[steps < ages.edges[-1]], ages.edges)
@@ -189,5 +203,5 @@ def _over_whole_steps(sites: Observables, ages: Ages) -> tuple[Floats, Floats]:
     rows = np.array([np.bincount(step, row, len(steps)) for row in masses], dtype=float)
     values, errors = average(sites, attrs.evolve(ages, density=None))
     middles = Ages(steps[:-1] + sites.step / 2, rows[0, :-1], np.abs(rows[1:, :-1]).sum(axis=0))
-    more, doubts = average(sites, middles)
-    return values + more, errors + doubts + abs(rows[0, -1])
+    more, more_errors = average(sites, middles)
+    return values + more, errors + more_errors + abs(rows[0, -1])

@@ -117,7 +117,7 @@ def time_at(sites: Observables, reset: BaseLaw, duration: float) -> tuple[Floats
 
 
 def _as_constant_rate(reset: BaseLaw, step: float) -> tuple[float, float]:
-    """The r and c for which R acts on G as c exp(-r u), or else zeros. On whole steps a geometric law does so too."""
+    """The r and c for which R acts on G as c exp(-r u), or else zeros. In discrete time a geometric law does."""
     if reset.rate or not step:
         return reset.rate or 0.0, 1.0
     first, second = reset.at(np.array([0.0, step])).log_survival

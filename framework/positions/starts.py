@@ -1,7 +1,8 @@
-"""The rate U at which later attempts begin, from the solver's grids, for any resets, delay and schedule.
+"""The renewal density U(t), the rate at which later attempts begin, for any resets, delay and schedule.
 
-With q and d the transforms of a failed attempt and of the delay, U = q d / (1 - q d). The grid blurs U over a few
-steps, which does no harm where the rest of the integrand is smooth. Two coarser grids show the error.
+Let q and d be the Laplace transforms of a failed attempt and of the delay. Then U has the transform q d / (1 - q d),
+which is inverted by FFT on the solver's grids. A grid blurs U over a few steps, which does no harm where the rest of
+the integrand is smooth. The differences from two coarser grids estimate the error.
 """
 
 import itertools
@@ -20,21 +21,26 @@ from resetsearch.solver.attempt_grids import AttemptGrids
 from resetsearch.solver.cycles import RenewalCycles
 from resetsearch.solver.grid_law import MAX_TILT, RESOLUTIONS, TILT_STEP
 
-#: U is read this share of the window late, so that what is blurred to before t = 0 is kept; up to so many of the
-#: finest steps, beyond which the coarsest grid's blur has died out.
-SHIFT, BLURRED_STEPS = 1 / 8, 400
+#: U is delayed by this fraction of the window before it is inverted, so that what is blurred to before t = 0 is kept.
+SHIFT = 1 / 8
 
-#: A panel of the mesh spans so many steps, two of the shortest waves that a grid holds.
+#: U is read back to this many of the finest steps before t = 0, where the coarsest grid's blur has died out.
+BLURRED_STEPS = 400
+
+#: A panel of the mesh spans this many grid steps, which is two of the shortest waves that a grid holds.
 PANEL_STEPS = 8
 
 #: A smooth integrand's error falls far more than this with each halving of the step. So this share of the difference
 #: between the two coarser grids only counts where the finer two agree by chance.
 COARSER = 1 / 16
 
-#: The attempts of a schedule that are followed, and the distinct cut-offs among them, each of which needs a grid.
-MAX_ATTEMPTS, MAX_CUTOFFS = 20_000, 200
+#: The most attempts of a schedule that are followed. Each costs a product of transforms, and all some seconds.
+MAX_ATTEMPTS = 20_000
 
-#: R is followed down to here, which leaves its products some room above underflow.
+#: The most distinct cut-offs among them, each of which needs a grid of its own.
+MAX_CUTOFFS = 200
+
+#: The survival R of the reset time is followed down to this value, which leaves its products some room above underflow.
 FAINTEST = 1e-280
 
 _TILTS = tuple(-1.0 - np.arange(0, MAX_TILT + 1, TILT_STEP))
@@ -60,12 +66,12 @@ def scale_of(reset: BaseLaw) -> float:
 
 
 def oldest_age(reset: BaseLaw, faintest: float) -> float:
-    """The age that an attempt outlasts with this chance."""
+    """Return the age that an attempt outlasts with the probability ``faintest``."""
     return float(reset.locate(np.array([faintest]), np.array([True]))[0])
 
 
 def on_grids(searcher: SingleSearcher, t: float) -> Iterator[Gridded]:
-    """Ever finer ones."""
+    """Yield the density of the age at the time t, on grids of rising resolution."""
     octave = math.ceil(math.log2(t / (1 - SHIFT)))
     window = 2.0**octave
     for resolution in RESOLUTIONS[1:]:
@@ -86,20 +92,20 @@ def _three_grids(rows: Floats, abscissa: float) -> list[tuple[Complexes, Complex
 
 
 def _delayed(delay: BaseLaw, s: Complexes, rows: Complexes, window: float) -> Complexes:
-    """The delay's transform. That of a random one's survival is the last row."""
+    """Return the delay's transform. For a random delay, the last of the ``rows`` is the transform of its survival."""
     return 1 - s * rows[-1] if delay.period is None else np.exp(-s * min(delay.period / window, gridding.REACH))
 
 
 def _inverse(
-    transforms: list[tuple[Complexes, Complexes]], abscissa: float, window: float, doubt: float
+    transforms: list[tuple[Complexes, Complexes]], abscissa: float, window: float, error: float
 ) -> Callable[[Floats], Floats]:
-    """Rows for `Gridded.density`, as functions of the time. ``doubt`` is the relative error of the measures."""
+    """Rows for `Gridded.density`, as functions of the time. ``error`` is the relative error of the measures."""
     shifted = [values * np.exp(-s * SHIFT) for s, values in transforms]
     curves = [gridding.Curve(values, values[: len(values) // 2], abscissa) for values in shifted]
 
     def rates(times: Floats) -> Floats:
         fine, coarse, coarsest = (curve(times.ravel() / window + SHIFT)[0] / window for curve in curves)
-        return np.array([fine, doubt * np.abs(fine), fine - coarse, COARSER * (coarse - coarsest)]).reshape(
+        return np.array([fine, error * np.abs(fine), fine - coarse, COARSER * (coarse - coarsest)]).reshape(
             4, *times.shape
         )
 
@@ -118,9 +124,9 @@ def _repeating(searcher: Repeating, t: float, octave: int, resolution: int) -> C
         (s, cycles.transforms(s, rows, window).resets * _delayed(searcher.delay, s, rows, window))
         for s, rows in _three_grids(grids.rows, abscissa)
     ]
-    doubt = cycles.relative_error(grids) * (1 + tilt)
-    doubt += 0 if searcher.attempt.restarts else cycles.ripple.oscillation(t, resolution // 4)
-    rates = _inverse(transforms, abscissa, window, doubt)
+    error = cycles.relative_error(grids) * (1 + tilt)
+    error += 0 if searcher.attempt.restarts else cycles.ripple.oscillation(t, resolution // 4)
+    rates = _inverse(transforms, abscissa, window, error)
 
     def density(u: Floats) -> Floats:
         unreset, rows = searcher.reset.at(u), rates(t - u)
@@ -156,7 +162,11 @@ def _least_needed(searcher: Scheduled, window: float) -> tuple[int, int]:
 def _on_schedule(
     searcher: Scheduled, t: float, octave: int, resolution: int
 ) -> tuple[Callable[[Floats], Floats], Floats]:
-    """Each attempt begins after the product of the cycles before it. Those of one cut-off are summed."""
+    """Return the density of the age under a schedule, and the cut-offs at which it jumps.
+
+    The start of an attempt has as its transform the product of those of the cycles before it. These products are
+    summed over the attempts that have the same cut-off, and each sum is inverted once.
+    """
     attempt, delay, window = searcher.attempt, searcher.delay, 2.0**octave
     _check_limits(*_least_needed(searcher, window), t)
     waiting = AttemptGrids(delay, [], certain(math.inf), resolution)[octave] if delay.period is None else None
@@ -165,7 +175,7 @@ def _on_schedule(
     lines = [
         s for s, _ in _three_grids(np.zeros((1, int(gridding.REACH * resolution) + 2 * gridding.MARGIN + 1)), DAMPING)
     ]
-    begun, doubts, doubt = [np.ones(len(s), dtype=complex) for s in lines], dict[float, float](), 0.0
+    begun, errors_by_cutoff, error = [np.ones(len(s), dtype=complex) for s in lines], dict[float, float](), 0.0
     for count, listed in enumerate(searcher.timetable):
         cutoff = min(listed, 2 * window)  # all that are longer than the grid act alike
         _check_limits(count, len(cycles), t)
@@ -178,14 +188,19 @@ def _on_schedule(
                 (1 - part[1] - s * part[0]) * _delayed(delay, s, part, window)
                 for s, part in _three_grids(rows, DAMPING)
             ]
-            doubts[cutoff] = grids.errors[1] + DAMPING * (grids.errors[0] + (waiting.errors[0] if waiting else 0))
-        begun, doubt = [part * cycle for part, cycle in zip(begun, cycles[cutoff], strict=True)], doubt + doubts[cutoff]
+            errors_by_cutoff[cutoff] = grids.errors[1] + DAMPING * (
+                grids.errors[0] + (waiting.errors[0] if waiting else 0)
+            )
+        begun, error = (
+            [part * cycle for part, cycle in zip(begun, cycles[cutoff], strict=True)],
+            error + errors_by_cutoff[cutoff],
+        )
         if count and abs(begun[0][0]) < EPSILON * math.exp(-DAMPING):
             break
-    # With so many attempts that a coarse grid cannot tell them apart, their rhythm may hide.
-    doubt += count > resolution / (4 * PANEL_STEPS)
+    # A coarse grid cannot resolve attempts that are this numerous, so U may oscillate unseen: no digit is assured.
+    error += count > resolution / (4 * PANEL_STEPS)
     rates = {
-        cutoff: _inverse(list(zip(lines, parts, strict=True)), DAMPING, window, doubt) for cutoff, parts in sums.items()
+        cutoff: _inverse(list(zip(lines, parts, strict=True)), DAMPING, window, error) for cutoff, parts in sums.items()
     }
 
     def density(u: Floats) -> Floats:

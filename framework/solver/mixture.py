@@ -21,7 +21,7 @@ from resetsearch.laws.averaged import TYPICAL, Averaged
 from resetsearch.laws.blend import Blend, GivenFinite, thinned
 from resetsearch.layers.base import Layer
 from resetsearch.layers.mixture import MixtureLayer
-from resetsearch.numerics.averaging import Listed
+from resetsearch.numerics.spread import Listed
 from resetsearch.solver.process import DEFAULT_RTOL, SMOOTH_RTOL, Process, refined
 
 #: The tolerance of the quadrature over the drawn value, a tenth of the error promised for a mixture.

@@ -58,7 +58,7 @@ def _until(atoms: Atoms, time: float) -> Atoms:
 class _Enumeration:
     """The atoms ``ends`` of the times at which searches end in the ``channel``.
 
-    ``doubts`` holds absolute errors of the cdf, each as an atom at the time from which it applies.
+    ``uncertainties`` holds absolute errors of the cdf, each as an atom at the time from which it applies.
     """
 
     def __init__(self, searcher: Scheduled, channel: BaseLaw) -> None:
@@ -88,7 +88,7 @@ class _Enumeration:
             ends.append(self._sum(starts, ending))
             starts = self._sum(self._sum(starts, failed), waits)
         self._doubt(starts.times.min(initial=math.inf), float(starts.probabilities.sum()))
-        self.ends, self.doubts, self.attempts = merged(*ends), merged(*self._doubts), len(ends)
+        self.ends, self.uncertainties, self.attempts = merged(*ends), merged(*self._doubts), len(ends)
 
     def _doubt(self, time: float, probability: float) -> None:
         self._doubts.append(Atoms(np.array([time]), np.array([probability])))
@@ -122,11 +122,13 @@ class ScheduledAtomicLaw(DiscreteLaw):
 
     def __init__(self, searcher: Scheduled, channel: BaseLaw | None, never: float) -> None:
         found = _Enumeration(searcher, channel or searcher.attempt.hit)
-        self._searcher, self._counts_all_channels, self._doubts = searcher, channel is None, found.doubts
-        self.unlisted = float(found.doubts.probabilities.sum())
+        self._searcher, self._counts_all_channels, self._doubts = searcher, channel is None, found.uncertainties
+        self.unlisted = float(found.uncertainties.probabilities.sum())
         # What was not followed is taken to end just after the last atom, so that the total is right.
         missing = min(max(1 - never - float(found.ends.probabilities.sum()), 0.0), self.unlisted)
-        last = max(found.ends.times.max(initial=0), found.doubts.times.min(initial=math.inf) if missing else 0) + 1
+        last = (
+            max(found.ends.times.max(initial=0), found.uncertainties.times.min(initial=math.inf) if missing else 0) + 1
+        )
         super().__init__(
             np.append(found.ends.times, [last, math.inf]), np.append(found.ends.probabilities, [missing, never])
         )
@@ -138,8 +140,10 @@ class ScheduledAtomicLaw(DiscreteLaw):
 
     def _at(self, t: Floats) -> Values:
         values = super()._at(t)
-        doubts = np.append(0, np.cumsum(self._doubts.probabilities))[np.searchsorted(self._doubts.times, t, "right")]
-        return values._replace(error=values.error + self._relative_error * values.smaller + doubts)
+        uncertainties = np.append(0, np.cumsum(self._doubts.probabilities))[
+            np.searchsorted(self._doubts.times, t, "right")
+        ]
+        return values._replace(error=values.error + self._relative_error * values.smaller + uncertainties)
 
     @cached_property
     def tail(self) -> Tail:

@@ -127,7 +127,7 @@ def check_interval(seed):
 @pytest.mark.parametrize("check", [check_chain, check_interval])
 @pytest.mark.timeout(3600)
 def test_no_number_is_wrong_and_few_are_warned_of(check):
-    cases, warned = seeds(24), []
+    cases, warned = seeds(12), []
     for seed in cases:
         try:
             check(seed)

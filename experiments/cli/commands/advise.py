@@ -20,7 +20,7 @@ from resetsearch.experiments.data.runs import Runs
 from resetsearch.experiments.studies.files import write_csv
 from resetsearch.experiments.studies.pool import processes
 
-#: So many groups take about as long as starting a process.
+#: This many groups take about as long as starting a process.
 MANY_GROUPS = 50
 
 

@@ -1,0 +1,107 @@
+"""The distribution of a parameter over which a costly function is averaged, and the case of a list of values.
+
+`averaging.Continuous` is the case of a density.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from resetsearch.arrays import EPSILON, Floats
+
+#: Maps one value to some numbers and their errors. ``inf`` with the error 0 is a true divergence.
+Integrand = Callable[[Any], tuple[Floats, Floats]]
+
+#: A function may refuse a value that is less likely than this, such as a negative distance twenty deviations out.
+FORGIVEN = 1e-12
+
+#: The most quadrature panels for one average. Closing in on a jump takes some sixty.
+MAX_PANELS = 160
+
+#: Listed values that are less likely than `FORGIVEN` are passed over if probes among them show less than this share
+#: of the tolerance.
+NEGLIGIBLE = 1e-3
+
+
+class Average(NamedTuple):
+    """The averages and their errors; and the values and weights of a rule that gives them."""
+
+    values: Floats
+    errors: Floats
+    nodes: list[Any]
+    weights: Floats
+
+
+class Spread(ABC):
+    """A distribution of values."""
+
+    @abstractmethod
+    def average(
+        self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
+    ) -> Average:
+        """The average, to a relative ``tolerance`` if that can be had. ``at_most_one`` spares the far probes."""
+
+    @abstractmethod
+    def typical(self, count: int) -> list[Any]:
+        """Return about ``count`` values that cover the distribution."""
+
+    @abstractmethod
+    def rule(self) -> tuple[list[Any], Floats]:
+        """Values and probabilities that stand in for the distribution where nothing is known of the integrand."""
+
+    def split_where(self, function: Callable[[Any], float], levels: Floats) -> "Spread":
+        """The same distribution, for integrands that have a kink or a peak where ``function`` passes these levels."""
+        return self
+
+
+class Listed(Spread):
+    """Values with their chances. ``is_endless`` where the list was cut off in a tail."""
+
+    def __init__(self, values: list[Any], chances: Floats, *, is_endless: bool = False) -> None:
+        order = [index for index in np.argsort(-chances, kind="stable").tolist() if chances[index] > 0]
+        self.values, self.chances, self._is_endless = [values[i] for i in order], chances[order], is_endless
+
+    def typical(self, count: int) -> list[Any]:
+        """Return all values; of an endless list, the likely ones, up to twenty times ``count``."""
+        return self.values[: min(self._likely, 20 * count)] if self._is_endless else self.values
+
+    def rule(self) -> tuple[list[Any], Floats]:
+        """The likely values themselves."""
+        values, chances = self.likely()
+        return values, chances / chances.sum()
+
+    def likely(self) -> tuple[list[Any], Floats]:
+        """The values and their chances, without those of an endless list that are below rounding."""
+        count = int((self.chances > EPSILON**2).sum()) if self._is_endless else len(self.values)
+        return self.values[:count], self.chances[:count] / self.chances[:count].sum()
+
+    @property
+    def _likely(self) -> int:
+        return int((self.chances > FORGIVEN).sum()) if self._is_endless else len(self.values)
+
+    @np.errstate(invalid="ignore")
+    def average(
+        self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
+    ) -> Average:
+        """The weighted sum."""
+
+        def terms(indices: Any) -> Floats:
+            return np.array([self.chances[i] * np.array(integrand(self.values[i])) for i in indices])
+
+        used, size = self._likely, len(self.values)
+        found = terms(range(used))
+        probes = np.unique(np.geomspace(used, size - 1, 12).astype(int)) if used < size else np.empty(0, dtype=int)
+        if len(probes):
+            far = terms(probes)[:, 0]
+            if not (far * size <= NEGLIGIBLE * tolerance * found[:, 0].sum(axis=0)).all():
+                finite = far[np.isfinite(far).all(axis=1)]
+                if not at_most_one and len(finite) > 1 and (finite[-1] >= finite[-2]).any():
+                    return Average(np.full(far.shape[1], np.inf), np.zeros(far.shape[1]), self.values, self.chances)
+                found, used = np.concatenate([found, terms(range(used, size))]), size
+                found[-1, 1] += size * found[-1, 0]
+        values, errors = found.sum(axis=0)
+        is_divergent = ((found[:, 0] == np.inf) & (found[:, 1] == 0)).any(axis=0)
+        errors = np.where(is_divergent, 0, errors + 2 * EPSILON * values)
+        return Average(values, errors, self.values[:used], self.chances[:used])
