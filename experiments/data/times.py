@@ -56,7 +56,8 @@ def _may_hold_times(table: Table, column: int) -> bool:
     is_index = column == 0 and any(table.names) and not name
     if is_index or words.NOT_A_TIME_NAME.search(name) or (name and words.LABEL_NAME.fullmatch(name)):
         return False
-    is_label = len(cells) >= MIN_PATTERN and (is_counter(cells) or set(cells) <= set(words.YES_OR_NO))
+    are_flags = set(cells) <= set(words.YES_OR_NO) and (bool(name) or all(map(str.isalnum, cells)))  # 1.0 may be a time
+    is_label = len(cells) >= MIN_PATTERN and (is_counter(cells) or are_flags)
     is_numeric = any(map(is_numeral, cells)) or _mostly(table, column, durations.has_unit)
     return words.names_a_time(name) or (is_numeric and not is_label)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from properties import seeded
 
@@ -114,9 +114,16 @@ def read_as_told(data, known):
 @QUICK
 @given(FILES)
 @example(File(["1.0"], ".", " ", ["run", "seed", "solver"], 0, False, False, ["Results of 2024"], set(), "\n", "utf-8"))
+@example(File(["1.0"] * 5, ".", ",", ["run", "seed"], 0, False, False, [], set(), "\n", "utf-8"))
+@example(File([*"11112"], ".", " ", ["run", "seed"], 2, False, False, ["Benchmark report"], set(), "\n", "utf-8"))
 def test_a_file_gives_its_times_once_the_options_that_errors_name_are_set(file):
     data, lines = file.written()
-    assert read_as_told(data, file.options(lines[0])) == file.times
+    # Without a header, nothing tells a column of bare 0 and 1 from the flags of finished runs.
+    assume(file.header or len(file.cells) < 5 or not set(file.cells) <= {"0", "1"})
+    with warnings.catch_warnings():
+        # A title of two words above three columns, the first of which counts the rows, is a header as R writes it.
+        warnings.filterwarnings("ignore", "column 'Benchmark' marks most rows", AccuracyWarning)
+        assert read_as_told(data, file.options(lines[0])) == file.times
 
 
 @QUICK
