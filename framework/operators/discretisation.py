@@ -126,6 +126,8 @@ class Discretisation(ABC):
     max_inverted = 20_000
     #: Whether every mode diffuses freely into the open plane or space, so that a survival outlasts every power of t.
     has_flat_tail = False
+    #: Whether it is known that a single mode leads from every place to every other, so that no trap need be sought.
+    is_connected = False
 
     @abstractmethod
     def levels(self, demands: Demands) -> Levels:

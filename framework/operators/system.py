@@ -248,7 +248,8 @@ class System:
     def trapped(self) -> Bools:
         """Which unknowns belong to states from which the process can never end, although it can from others."""
         ends = np.flatnonzero(self.exits(0.0)[1:-1].any(axis=0))
-        if not len(ends) or self.returns_to_base:
+        is_connected = self.modes == 1 and self.generator.discretisation.is_connected
+        if not len(ends) or self.returns_to_base or is_connected:
             return np.zeros(len(self.one), dtype=bool)
         links = self.matrix(self.generator.rate_scale).T != 0
         return np.asarray(np.isinf(csgraph.dijkstra(links, indices=ends, unweighted=True, min_only=True)))

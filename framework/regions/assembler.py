@@ -69,6 +69,7 @@ class RegionDiscretisation(Discretisation):
     greatest_rate = 2.0**40
     krylov_steps = (26, 32)
     max_inverted = 0
+    is_connected = True
 
     def __init__(self, layout: Layout, modes: Sequence[Medium | None]) -> None:
         self._layout, self._modes = layout, tuple(modes)
@@ -203,7 +204,7 @@ def _rounded(wave_number: float) -> float:
 
 
 def _degrees(mesh: Mesh) -> tuple[int, int]:
-    count, table = len(mesh.survey.elements), DEGREES[mesh.view.dimension]
+    count, table = len(mesh.survey.elements) + 3 * int(mesh.corners[:, 2].sum()), DEGREES[mesh.view.dimension]
     for most, degrees in table:
         if count <= most:
             return degrees

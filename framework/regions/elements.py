@@ -31,6 +31,9 @@ PERFECT = 1e32
 #: Within one element, a potential is cut off this many kT above its least value, or its matrices would be singular.
 MAX_ENERGY_RANGE = 25.0
 
+#: The most by which the degree falls toward a corner.
+MAX_DEGREE_LOSS = 4
+
 #: A point is looked for in the elements of this number of the nearest samples.
 CANDIDATES = 48
 
@@ -52,21 +55,24 @@ class Space:
     def __init__(self, mesh: Mesh, degree: int, rings: Sequence[float], far_degree: int) -> None:
         self.view, self._degree, self._mesh = mesh.view, degree, mesh.curved(degree, rings)
         self._space = ngsolve.H1(self._mesh, order=degree)
-        if len(rings) > 2:
-            self._lower_degree(min(degree, far_degree), rings[1])
+        self._lower_degrees(mesh, rings, far_degree)
         self._labels = mesh.labels_of(self._mesh)
         self._measure = ngsolve.CF(1.0) if self.view.axis is None else 2 * math.pi * ngsolve.y
 
-    def _lower_degree(self, degree: int, scale: float) -> None:
-        """Give this degree to the rings beyond the one at this scale, where a solution varies slowly."""
-        points = np.array(self._mesh.ngmesh.Coordinates())
-        norms = np.linalg.norm(points, ord=2 if self.view.dimension == 2 else np.inf, axis=1)
-        is_far = norms > 1.01 * scale * self.view.far_radius
+    def _lower_degrees(self, mesh: Mesh, rings: Sequence[float], far_degree: int) -> None:
+        """Lower the degree where little is lost: beyond the second ring, and toward a corner with each second layer."""
+        points, dimension = np.array(self._mesh.ngmesh.Coordinates()), self.view.dimension
+        norms = np.linalg.norm(points, ord=2 if dimension == 2 else np.inf, axis=1)
+        is_far = (norms > 1.01 * self.view.far_radius * [*rings, math.inf, math.inf][1]).tolist()
+        losses, cells = np.minimum(mesh.depths(points) // 2, MAX_DEGREE_LOSS).astype(int).tolist(), []
         for cell in self._mesh.Elements(ngsolve.VOL):
-            if any(is_far[vertex.nr] for vertex in cell.vertices):
-                inside = () if self.view.dimension == 2 else (ngsolve.NodeId(ngsolve.CELL, cell.nr),)
-                for node in (*cell.edges, *cell.faces, *inside):
-                    self._space.SetOrder(node, degree)
+            vertices = [vertex.nr for vertex in cell.vertices]
+            degree = far_degree if any(is_far[v] for v in vertices) else self._degree - min(losses[v] for v in vertices)
+            inside = () if dimension == 2 else (ngsolve.NodeId(ngsolve.CELL, cell.nr),)
+            cells.append((min(max(degree, 1), self._degree), (*cell.edges, *cell.faces, *inside)))
+        for degree, nodes in sorted(cells, key=lambda cell: cell[0]):  # a shared edge takes the higher degree
+            for node in nodes:
+                self._space.SetOrder(node, degree)
         self._space.UpdateDofTables()
 
     @cached_property

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 import netgen.meshing
 import ngsolve
 import numpy as np
+from scipy import spatial
 
-from resetsearch.arrays import Floats, Integers
+from resetsearch.arrays import TINY, Floats, Integers
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.regions import netgen_server
 from resetsearch.regions.mesher import MeshingError, meshed
@@ -99,7 +100,7 @@ class Mesh:
     """One mesh of a view, with further ``sizes`` that bound its elements."""
 
     def __init__(self, view: View, options: dict[str, float], sizes: Sequence[Size]) -> None:
-        self.view, (self._arguments, own) = view, _geometry(view)
+        self.view, (self._arguments, own) = view, geometry_of(view)
         greatest = MAX_SIZE if view.layout.wall is not None else 2 * view.far_radius
         self._file = meshed(view.dimension, self._arguments, options | {"maxh": greatest}, [*own, *sizes])
 
@@ -140,13 +141,27 @@ class Mesh:
             float((determinants @ np.array(rule.weights)).sum()),
         )
 
+    @cached_property
+    def corners(self) -> Floats:
+        """A row (x, y, layers) for each corner toward which the mesh is graded."""
+        points = np.array(self._arguments[0]) if self.view.dimension == 2 else np.empty((0, 3))
+        return np.asarray(points[points[:, 2] > 0])
+
+    def depths(self, points: Floats) -> Floats:
+        """Return the number of layers around a corner that lie outside each point, and do not hold the base."""
+        if not len(self.corners):
+            return np.zeros(len(points))
+        reach = spatial.KDTree([*self.survey.vertices, self.view.base]).query(self.corners[:, :2], [2])[0][:, 0]
+        distances, nearest = spatial.KDTree(self.corners[:, :2]).query(points)
+        return np.asarray(np.log(np.clip(distances / np.maximum(reach[nearest], TINY), TINY, 1)) / math.log(GRADING))
+
     def curved(self, degree: int, rings: Sequence[float]) -> Any:
         """Return NGSolve's mesh, with layers at the corners, and rings at these scales."""
         loaded = self._loaded()
         if rings:
             _add_rings(loaded, self.survey, rings)
         mesh = ngsolve.Mesh(loaded)
-        if self.view.dimension == 2 and any(layers for *_, layers in self._arguments[0]):
+        if len(self.corners):
             mesh.RefineHP(1, GRADING)
         mesh.Curve(degree + (self.view.dimension == 3))  # at the low degrees of space, the surface's error would lead
         return mesh
@@ -203,7 +218,7 @@ def _require_closed(elements: Integers, facets: Integers) -> None:
 
 
 @lru_cache(maxsize=8)
-def _geometry(view: View) -> tuple[tuple[Any, ...], list[Size]]:
+def geometry_of(view: View) -> tuple[tuple[Any, ...], list[Size]]:
     """Return the arguments of the server's geometry, and the bounds on sizes that the shapes and the base need."""
     layout, distance = view.layout, view.layout.length / view.layout.size
     if view.dimension == 2:

@@ -20,9 +20,9 @@ from resetsearch.regions.outline import AXIS, FAR, Loop, interior_angle
 #: The ratio of the sizes of successive layers at a corner.
 GRADING = 0.28
 
-#: The error that a corner may leave on the coarse level, and the degree for which that is reckoned.
-CORNER_ERROR = 1e-8
-TYPICAL_DEGREE = 8
+#: The error that a corner may leave on the coarse level, and the degree of its innermost elements.
+CORNER_ERROR = 2e-8
+TYPICAL_DEGREE = 5
 
 #: The greatest angle of one element's arc.
 MAX_SWEEP = math.pi / 3
