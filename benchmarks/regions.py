@@ -168,10 +168,8 @@ def layouts(span: str = "0:200") -> None:
         )
         scores += [(run.mean - mean) / run.stderr] if run else []
         score = f"{scores[-1]:+.1f}" if run else "none"
-        print(
-            f"{seed}: {mean:.4g} in {seconds:.1f} s, stated {stated / mean:.0e}, true {abs(mean / finer - 1):.0e}, z {score}",
-            flush=True,
-        )
+        errors = f"stated {stated / mean:.0e}, true {abs(mean / finer - 1):.0e}"
+        print(f"{seed}: {mean:.4g} in {seconds:.1f} s, {errors}, z {score}", flush=True)
     print(
         counts, f"paths: mean z {np.mean(scores):+.2f}, spread {np.std(scores):.2f}, worst {np.abs(scores).max():.1f}"
     )

@@ -24,6 +24,9 @@ GRADING = 0.28
 CORNER_ERROR = 2e-8
 TYPICAL_DEGREE = 5
 
+#: The elements at a corner are at most this share of its distance from the next curve or corner.
+CORNER_SHARE = 0.35
+
 #: The greatest angle of one element's arc.
 MAX_SWEEP = math.pi / 3
 
@@ -57,7 +60,7 @@ def plane_geometry(loops: Sequence[Loop], reactivities: Sequence[float]) -> Plan
             layers = _layers(before, curve, reactivities)
             if layers:
                 distances[[index, index + (position - 1) % len(loop) - position], index] = math.inf
-                size = min(distances[:, index].min(), before.length / 2, curve.length / 2)
+                size = CORNER_SHARE * min(distances[:, index].min(), before.length, curve.length)
                 sizes.append((curve.start.real, curve.start.imag, 0.0, float(size)))
             for piece in pieces[index]:
                 points.append((piece.start.real, piece.start.imag, layers))

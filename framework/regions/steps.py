@@ -120,11 +120,11 @@ def _deviation(faces: Floats, face: int, distance: float, other: float, least: f
 
 
 @_helper
-def _enters(faces: Floats, skipped: int, start: Vector, end: Vector) -> bool:
+def _enters(faces: Floats, plane: float, start: Vector, end: Vector) -> bool:
     """Return whether the straight way between two points leaves the region through a face of another plane."""
     for face in range(len(faces)):
         before, after = _height(faces, face, start)[0], _height(faces, face, end)[0]
-        if after >= 0 or faces[face, PLANE] == faces[skipped, PLANE]:
+        if after >= 0 or faces[face, PLANE] == plane:
             continue
         if faces[face, RADIUS] != 0:
             return True
@@ -136,6 +136,12 @@ def _enters(faces: Floats, skipped: int, start: Vector, end: Vector) -> bool:
 
 
 @_helper
+def _is_facing(height: float, distance: float, step: float) -> bool:
+    """Return whether a point lies in front of a face, and not beside its edge, where its plane is no boundary."""
+    return height >= distance - TIE * step
+
+
+@_helper
 def _depth(before: float, after: float, spread: float) -> float:
     """Return minus the minimum of a Brownian bridge. ``spread`` is its variance times an exponential number."""
     return (math.sqrt((before - after) ** 2 + 2 * spread) - before - after) / 2
@@ -143,7 +149,15 @@ def _depth(before: float, after: float, spread: float) -> float:
 
 @_helper
 def _landing(
-    faces: Floats, face: int, other: float, x: Vector, move: Vector, variance: float, exponential: float, dimension: int
+    faces: Floats,
+    face: int,
+    distance: float,
+    other: float,
+    x: Vector,
+    move: Vector,
+    variance: float,
+    exponential: float,
+    dimension: int,
 ) -> tuple[Vector, float, float, float]:
     """Return the end of a reflected step, the heights of its start and of its free end, and the push L.
 
@@ -152,7 +166,8 @@ def _landing(
     end = _plus(x, 1.0, move)
     (before, first_normal), (after, normal) = _height(faces, face, x), _height(faces, face, end)
     push = _depth(before, after, variance * exponential)
-    if before < -1e-6 * math.sqrt(variance) or push <= 0:  # the former is behind a face's plane, beside its edge
+    is_facing = _is_facing(before, distance, math.sqrt(variance))
+    if push <= 0 or not is_facing:
         push = 0.0
     else:
         radius = faces[face, RADIUS]
@@ -164,7 +179,7 @@ def _landing(
         height, normal = _height(faces, face, end)
         end = _plus(end, after + push - height, normal)
     way = _plus(end, -1.0, x)
-    if _dot(way, way) > other**2 and _enters(faces, face, x, end):
+    if _dot(way, way) > other**2 and _enters(faces, faces[face, PLANE] if is_facing else -1.0, x, end):
         end = x
     return end, max(before, 0.0), after, push
 
@@ -251,18 +266,19 @@ def advance(
                 break
             deviation = _deviation(faces, face, distance, other, least, scale)
             is_mirror = faces[face, RADIUS] == 0 and reactivity == 0
+            is_mirror = is_mirror and _is_facing(_height(faces, face, x)[0], distance, other)
             radius = other if is_mirror else distance
             if radius > SPHERE_GAIN * deviation:
                 taken, move = _in_sphere(rng, times, radii, left / radius**2, dimension)
                 taken, x = left if taken == left / radius**2 else taken * radius**2, _plus(x, radius, move)
-                if radius > distance:
+                if is_mirror:
                     height, normal = _height(faces, face, x)
                     x = _plus(x, -2 * min(height, 0.0), normal)
             else:
                 taken = min(deviation**2 / 2, left)
                 move = _plus((0.0, 0.0, 0.0), math.sqrt(2 * taken), _gaussian(rng, dimension))
                 end, before, after, push = _landing(
-                    faces, face, other, x, move, 2 * taken, rng.standard_exponential(), dimension
+                    faces, face, distance, other, x, move, 2 * taken, rng.standard_exponential(), dimension
                 )
                 share = _absorption(rng, reactivity, before, after, push, 2 * taken)
                 if share <= 1:
@@ -302,8 +318,10 @@ def land(
     ends, shares = np.empty_like(positions), np.full(len(positions), math.inf)
     for row in range(len(positions)):
         x, move, variance = _vector(positions, row, 0), _vector(moves, row, 0), variances[row]
-        face, _, reactivity, other = _surroundings(faces, windows, least, x)
-        end, before, after, push = _landing(faces, face, other, x, move, variance, exponentials[row], dimension)
+        face, distance, reactivity, other = _surroundings(faces, windows, least, x)
+        end, before, after, push = _landing(
+            faces, face, distance, other, x, move, variance, exponentials[row], dimension
+        )
         if absorbs:
             shares[row] = _absorption(rng, reactivity, before, after, push, variance)
             if shares[row] <= 1:
