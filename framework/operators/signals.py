@@ -1,8 +1,8 @@
 """Functionals of a `Dynamics` as functions of time, by the method that suits them.
 
-Krylov windows are fast, and their accuracy is absolute. Laplace inversion through the saddle point takes some hundred
-direct solves for each octave of time, but keeps the relative accuracy of tiny values, and needs no more than a
-transform. So inversion serves processes with a delay, and improves single values that a window leaves inaccurate.
+Krylov windows are fast, and their accuracy is absolute. A single value that its window leaves without enough digits is
+summed again as a `laguerre` series. With a delay the equation is not linear in s, so that neither method applies, and the
+transform is inverted from some hundred direct solutions for each octave of time.
 """
 
 from functools import cached_property
@@ -13,8 +13,9 @@ from resetsearch.arrays import TINY, Complexes, Floats, Integers
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.operators.dynamics import Dynamics, Readout
 from resetsearch.operators.krylov import Exponentials
+from resetsearch.operators.laguerre import early_values
 
-#: A value with a greater relative error than this, half of the least promised one, is worth an inversion.
+#: A value with a greater relative error than this, half of the least promised one, is worth more work.
 ACCURATE = 5e-7
 
 
@@ -53,11 +54,13 @@ class Signals:
         kind = Exponentials.integrals if self._is_integrated else Exponentials.values
         picks = which[:, None], columns.reshape(t.shape)
         values, errors = (part[picks] for part in self._dynamics.in_time(self._readout, kind, times))
-        rows, columns = np.nonzero(errors > ACCURATE * values + TINY)
-        most = self._dynamics.generator.discretisation.max_inverted if precisely and len(rows) else 0
-        if most and len(self._dynamics.systems(1 / times[0])[1].one) <= most:
-            inverted, error = (part[:, 0] for part in self._inverted.at(which[rows], t[rows, columns, None]))
+        is_poor = errors > ACCURATE * values + TINY
+        most = self._dynamics.generator.discretisation.max_inverted if precisely and is_poor.any() else 0
+        is_affordable = most and len(self._dynamics.systems(1 / times[0])[1].one) <= most
+        for time in np.unique(t[is_poor]).tolist() if is_affordable else ():
+            rows, columns = np.nonzero(is_poor & (t == time))
+            found, error = early_values(self._dynamics, self._readout, which[rows], time, is_integrated=self._is_integrated)
             is_better = error < errors[rows, columns]
             better = rows[is_better], columns[is_better]
-            values[better], errors[better] = inverted[is_better], error[is_better]
+            values[better], errors[better] = found[is_better], error[is_better]
         return np.maximum(values, 0), errors
