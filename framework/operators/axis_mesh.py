@@ -67,6 +67,9 @@ GENERATIONS = 4
 #: An image this close to another feature, in units of length, gets no edge, since tiny panels amplify rounding.
 NEAREST_IMAGE = 1e-4
 
+#: The survey locates a kink to this many units of length, which changes a result by its square.
+KINK_PRECISION = 1e-5
+
 #: The centre of a ball is a singular point, and is cut off at this share of the least length. The error is its square.
 CORE = 1e-7
 
@@ -191,13 +194,18 @@ class _Mesher:
 
     def _features(self, ends: Floats, kinks: Floats) -> Floats:
         """Return the sorted features between the ends, and those ends."""
-        features = np.unique([*ends, max(self._base, ends[0])])
+        features, reset_to = np.unique([*ends, max(self._base, ends[0])]), self._demands.reset_to
+        if reset_to is not None:
+            # Where the map is constant its image is a point source, which needs an edge at exactly that place.
+            images = reset_to(Elements(np.union1d(features, kinks[kinks > ends[0]]), 2).samples.ravel()).reshape(-1, 2)
+            points = images[(images[:, 0] == images[:, 1]) & (images[:, 0] < ends[1]), 0]
+            is_same = np.abs(kinks[:, None] - points) < KINK_PRECISION * self._unit
+            kinks = np.append(points, kinks[~is_same.any(axis=1)])
         for kink in np.unique(kinks):
             if np.abs(features - kink).min() > THINNEST * self._unit and ends[0] < kink:
                 features = np.union1d(features, [kink])
-        if self._demands.reset_to is None:
+        if reset_to is None:
             return features
-        reset_to = self._demands.reset_to
         samples = np.union1d(features, Elements(features, POINTS[0]).samples)
         forward = backward = np.setdiff1d(features, ends[np.isinf(self._owner.ends)])
         for _ in range(GENERATIONS):

@@ -62,6 +62,12 @@ SETTLED = 1e-20
 #: The process is confined if the two cut-offs of open space give it the same size to this relative tolerance.
 SAME_SIZE = 1e-5
 
+#: In open space, rounding can spoil a small s where rates nearly cancel. These multiples of the rate scale are tried.
+SMALL_RATES = 2.0 ** -np.array([24, 32, 44, 60])
+
+#: The last of them counts at which the survival's transform has this relative error.
+RESOLVED = 1e-7
+
 #: A power is read from three values that lie this factor apart.
 SPACING = 16.0
 
@@ -73,10 +79,13 @@ def combined(coarse: NDArray[Any], fine: NDArray[Any], rounding: Any = 0.0) -> t
 
 
 @np.errstate(all="ignore")
-def continued(values: Floats, errors: Floats, ratios: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
+def continued(
+    values: Floats, errors: Floats, ratios: NDArray[Any], *, rises: bool = False
+) -> tuple[NDArray[Any], Floats]:
     """Continue rows of three values as powers. The third is the outermost, and ``ratios`` are arguments past it.
 
-    The arguments of the three values are taken to be 1 / `SPACING`**2, 1 / `SPACING` and 1.
+    The arguments of the three values are taken to be 1 / `SPACING`**2, 1 / `SPACING` and 1. Values that
+    show no clear power are taken not to grow, unless the function ``rises``.
     """
     inner, power = np.diff(np.log(np.abs(values)), axis=1).T / math.log(SPACING)
     noise = (errors / np.abs(values)).sum(axis=1)
@@ -86,7 +95,8 @@ def continued(values: Floats, errors: Floats, ratios: NDArray[Any]) -> tuple[NDA
     power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
     found = values[:, -1:] * np.exp(power * np.log(ratios))
     shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
-    bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(power > 0, np.inf, 0))
+    may_grow = (power > 0) | (rises & (values[:, -1:] != 0))
+    bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(may_grow, np.inf, 0))
     return found, np.fmin(np.abs(found) * shares, bound)
 
 
@@ -105,6 +115,7 @@ class Dynamics:
     def __init__(self, generator: Generator) -> None:
         self.generator, self._scale = generator, generator.rate_scale
         self._least = generator.discretisation.least_rate * self._scale
+        self._small = max(self._least, float(self._scale * SMALL_RATES[0]))
         self.greatest_rate = generator.discretisation.greatest_rate * self._scale
         self._systems: dict[tuple[int, int], tuple[System, ...]] = {}
         self._windows: dict[int, list[Reduction]] = {}
@@ -186,14 +197,27 @@ class Dynamics:
     @cached_property
     def least_rate(self) -> float:
         """The s below which transforms are continued, and not solved."""
-        return self._least if self.mean_time == math.inf else min(self._least, SETTLED / self.mean_time)
+        if self.is_confined:
+            return min(self._least, SETTLED / self.mean_time) if self.mean_time < math.inf else self._least
+        least = self._small
+        for s in (*(rate for rate in self._scale * SMALL_RATES if rate > self._least), self._least):
+            values, errors = self._direct(System.exits, [s])
+            if not errors[0, 0] <= RESOLVED * abs(values[0, 0]):
+                break
+            least = s
+        return float(least)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether rounding keeps the transforms from being solved down to the least s that a mesh resolves."""
+        return self.least_rate > self._least
 
     @np.errstate(all="ignore")
     def transforms(self, readout: Readout, s: Complexes) -> tuple[Complexes, Floats]:
         """Return a row of Laplace transforms for each functional, and their errors. They are NaN where Re s < 0."""
         points, index = np.unique(s, return_inverse=True)
         sizes, is_valid = np.abs(points), (points.real >= 0) & np.isfinite(points)
-        is_low = is_valid & (sizes < (self.least_rate if (sizes[is_valid] < self._least).any() else 0))
+        is_low = is_valid & (sizes < (self.least_rate if (sizes[is_valid] < self._small).any() else 0))
         is_high = is_valid & (sizes > self.greatest_rate)
         inside, parts = is_valid & ~is_low & ~is_high, []
         if inside.any():
@@ -214,7 +238,7 @@ class Dynamics:
             values, errors = self._direct(readout, [self.zero])
             return np.repeat(values, len(s), axis=1), np.repeat(errors, len(s), axis=1)
         values, errors = self._direct(readout, list(self.least_rate * SPACING ** np.arange(2.0, -1, -1)))
-        return continued(values.real, errors, self.least_rate / np.where(s == 0, TINY, s))
+        return continued(values.real, errors, self.least_rate / np.where(s == 0, TINY, s), rises=True)
 
     def _inside(self, readout: Readout, s: Complexes) -> tuple[NDArray[Any], Floats]:
         if len(s) <= FEW_RATES or self.generator.has_delay:
@@ -283,7 +307,7 @@ class Dynamics:
                 survival, error = self._in_windows(System.exits, Exponentials.values, end, np.array([window]))
                 if abs(survival[0, 0]) < max(DECAYED, min(error[0, 0], math.sqrt(DECAYED))):
                     return window, True
-            if (rate := 1 / (SHIFTS[1] * float(end[0]))) < self._least and rate < self.least_rate:
+            if (rate := 1 / (SHIFTS[1] * float(end[0]))) < self._small and rate < self.least_rate:
                 return window, False
         return latest, False
 
@@ -303,7 +327,8 @@ class Dynamics:
         elif is_late.any():
             end = self.end_of(last)
             known = self.in_time(readout, kind, end / SPACING ** np.arange(2.0, -1, -1) * (1 - LEAST_ERROR))
-            values[:, is_late], errors[:, is_late] = continued(*known, np.minimum(t[is_late] / end, 1 / TINY))
+            ratios = np.minimum(t[is_late] / end, 1 / TINY)
+            values[:, is_late], errors[:, is_late] = continued(*known, ratios, rises=kind is Exponentials.integrals)
         if is_early.any():
             first = self.end_of(self.first_window)
             known = self.in_time(readout, kind, first * SPACING ** np.arange(2.0, -1, -1))

@@ -37,8 +37,14 @@ SPACING = 2.0**8
 #: A power of the tail below this is 0, so that the process may never end.
 LEAST_POWER = 1e-4
 
+#: So is a power that falls to this share of itself from one reading to the next.
+LEVELLING = 0.25
+
 #: A power that changes by more than this share from one reading to the next is that of a logarithm.
 STEADY = 1e-2
+
+#: A probability never to end that is this many times its error is beyond doubt.
+CLEAR = 1e6
 
 #: A confined process that ends with a smaller probability than this has a mean time that is out of reach.
 HOPELESS = 1e-10
@@ -85,7 +91,7 @@ class Exits:
     @cached_property
     def never(self) -> Estimate:
         """The probability that the process never ends."""
-        if self.dynamics.mean_time < math.inf or self._powers[1] > LEAST_POWER:
+        if self.dynamics.mean_time < math.inf or self._powers[1] > max(LEAST_POWER, LEVELLING * self._powers[0]):
             return Estimate(0.0)
         values, errors = (part[SURVIVAL] for part in self._near_zero)
         return Estimate(min(float(values[2]), 1.0), float(errors[2] + abs(values[2] - values[0])))
@@ -115,6 +121,8 @@ class Exits:
             resets = dynamics.generator.resets
             is_light = resets is None or resets.delay.tail == LIGHT
             return LIGHT if dynamics.generator.discretisation.is_bounded and is_light else None
+        if dynamics.is_cut_short and not self.never.value > CLEAR * self.never.error:
+            return Tail(0.0 if self.never.value else min(self._powers[1], 1.0), is_tentative=True)
         if self.never.value:
             return Tail(0.0, math.inf) if dynamics.is_confined and self.never.value > 1 - HOPELESS else FLAT
         earlier, later = self._powers
@@ -211,7 +219,10 @@ class ExitLaw(BaseLaw):
 
     def _inside(self, t: Floats, *, precisely: bool) -> Values:
         cdf, error = self._sum(self._exits.totals, t, self._rows, precisely=precisely)
-        survival, late = 1 - cdf, np.flatnonzero(cdf > (0.5 if self._is_whole else 1 - LATE))
+        survival, late = (
+            1 - cdf,
+            np.flatnonzero((cdf > (0.5 if self._is_whole else 1 - LATE)) | (self._is_whole & (error == np.inf))),
+        )
         if len(late):
             rest, rest_error = (
                 self._sum(self._exits.rates, t[late], [SURVIVAL]) if self._is_whole else self._rest(t[late])

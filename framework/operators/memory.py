@@ -85,7 +85,7 @@ class ResetMotion(OperatorMotion):
         if not outcomes:
             return DIVERGENT
         count = exits.total([RESETS])
-        if exits.dynamics.mean_time < math.inf or count.relative < 1:
+        if exits.dynamics.mean_time < math.inf or count.relative < 0.1:
             return count
         tail = exits.tail
         return OUT_OF_REACH if tail is not None and tail.is_unsure(1) else DIVERGENT

@@ -59,7 +59,9 @@ class Signals:
         is_affordable = most and len(self._dynamics.systems(1 / times[0])[1].one) <= most
         for time in np.unique(t[is_poor]).tolist() if is_affordable else ():
             rows, columns = np.nonzero(is_poor & (t == time))
-            found, error = early_values(self._dynamics, self._readout, which[rows], time, is_integrated=self._is_integrated)
+            found, error = early_values(
+                self._dynamics, self._readout, which[rows], time, is_integrated=self._is_integrated
+            )
             is_better = error < errors[rows, columns]
             better = rows[is_better], columns[is_better]
             values[better], errors[better] = found[is_better], error[is_better]
