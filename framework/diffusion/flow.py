@@ -26,6 +26,9 @@ LONGEST = 0.25
 #: The most halvings of a step. A jump of the drift is crossed in the last of them.
 HALVINGS = 22
 
+#: The lengths that are tried as the unit where no target sets one.
+TRIED_LENGTHS = np.exp2(np.arange(-60.0, 60))
+
 
 class FlowWalk(StoppableWalk):
     """A position is the coordinate x. A searcher that is at rest stays there."""
@@ -33,7 +36,17 @@ class FlowWalk(StoppableWalk):
     def __init__(self, drift: UserFunction, axis: Axis) -> None:
         self._drift, self._axis, self._ends = drift, axis, (axis.left.position, axis.right.position)
         self.home, self.outcomes, self.has_target = axis.base, axis.outcomes, bool(axis.targets)
-        self._unit = min((abs(end.position - axis.base) for end in axis.targets.values()), default=0.0)
+        self._unit = (
+            min((abs(end.position - axis.base) for end in axis.targets.values()), default=0.0) or self._length()
+        )
+
+    def _length(self) -> float:
+        """Return the distance from the base over which the drift changes by its own size, or else 1."""
+        base = self._axis.base
+        here = self._drift.where_defined(np.array([base]))[0]
+        near = [self._drift.where_defined(np.clip(base + sign * TRIED_LENGTHS, *self._ends)) for sign in (-1, 1)]
+        has_changed = (np.abs(np.array(near) - here) > abs(here)).any(axis=0)
+        return float(TRIED_LENGTHS[np.argmax(has_changed)]) if here and has_changed.any() else 1.0
 
     def _velocity(self, x: Floats) -> Floats:
         places = np.clip(x, *self._ends)
@@ -59,7 +72,6 @@ class FlowWalk(StoppableWalk):
         velocity, (left, right) = self._velocity(start), self._ends
         gap = np.where(velocity > 0, right - start, start - left)
         scale = np.maximum(self._unit, np.abs(start - self._axis.base))
-        scale = np.where(scale > 0, scale, np.abs(velocity) * np.where(limit < math.inf, limit, 1))
         is_target = np.where(velocity > 0, self._axis.right.is_target, self._axis.left.is_target)
         is_still = (velocity == 0) | ((gap == 0) & ~is_target)
         reach = np.minimum(LONGEST * scale, gap)

@@ -22,8 +22,7 @@ class PricedWholeSearch(Priced):
     searcher: MarkovResets
 
     def _over_search(self, weight: Weight) -> Estimate:
-        values, errors = self.attempts.during_one(self._integral(weight))
-        return Estimate(float(values[0]), float(errors[0]))
+        return self._mean_of(weight, self.attempts.during_one)
 
     @cached_property
     def _time_searching(self) -> Estimate:

@@ -119,7 +119,9 @@ class Renewal(SingleProcess):
         if channel is self.attempt.law and self.searcher.cut:
             return self.searcher.cut[0]
         if self.reset.period is not None:
-            values = channel.at(np.array([self.reset.period]))
+            values = channel.at(period := np.array([self.reset.period]))
+            if values.error[0] > SMOOTH_RTOL * values.cdf[0] and channel.traits.is_blurred:  # The hit is rare.
+                values = channel.for_few_times().at(period)
             found = Estimate(float(values.cdf[0]), float(values.error[0]))
             if self.reset.period == math.inf and found.relative > TIGHT_RTOL:  # A table ends before t = inf.
                 return min(found, integrals.total_by_transform(channel), key=lambda estimate: estimate.relative)

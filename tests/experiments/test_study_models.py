@@ -14,6 +14,7 @@ from resetsearch.geometries import HitDistribution, Hypersphere, Interval, Line,
 from resetsearch.strategies import (
     Bernoulli,
     Cutoffs,
+    Diffusive,
     InPotential,
     Intermittent,
     Langevin,
@@ -24,6 +25,7 @@ from resetsearch.strategies import (
     Return,
     RunAndTumble,
     SpatialRate,
+    Switching,
 )
 
 ONE, TWO = Experiment(Line(), Poisson(1)), Experiment(Line(2), Poisson(1))
@@ -100,6 +102,9 @@ EDITS = {
     "motion": lambda edit: Experiment(ring(motion=["walk", "steps"][edit]), Poisson(1)),
     "coin": lambda edit: Experiment(ring(motion="steps"), Bernoulli(0.1 + 1e-12 * edit)),
     "rate by node": lambda edit: Experiment(ring(), SpatialRate(lambda node: 1 + 1e-9 * edit * (node == 7))),
+    "switching rate": lambda edit: moving(Switching([Diffusive(), Diffusive(2)], [[0, 1 + 1e-7 * edit], [1, 0]])),
+    "kept mode": lambda edit: moving(Switching([Diffusive(), Diffusive(2)], [[0, 1], [1, 0]], keep=bool(edit))),
+    "partial reset": lambda edit: moving(Diffusive(), reset_to=lambda x: (1 + x) / (2 + 1e-7 * edit)),
     "target's pace": lambda edit: MovingTarget(ONE, 1 + 1e-12 * edit),
 }
 

@@ -78,7 +78,7 @@ def test_the_survival_of_a_gated_search():
     def transform(s):
         return survival_transform([1, 1], RATES, [1], [0.25, 0.75], 2.5, s)
 
-    expected = float(mpmath.invertlaplace(transform, 3, degree=20).real)
+    expected = float(mpmath.invertlaplace(transform, 3, method="cohen").real)
     assert Experiment(Line(), Poisson(2.5), GATED).solve().survival(3) == pytest.approx(expected, rel=1e-9)
 
 
