@@ -1,7 +1,8 @@
 """Walks with a memory that outlives a reset: of the mode, or of a part of the position.
 
-Modes switch as in Gillespie's direct method. The wait for the next switch is exponential, so it is drawn afresh for
-each step, and is that step's time limit. Nothing here shares any algebra with the solver.
+Modes switch as in Gillespie's direct method. The exponential wait for the next switch limits each step. It is kept
+until it is over, since a walk may stop early at a time that depends on its limit.
+Nothing here shares any algebra with the solver.
 """
 
 import copy
@@ -25,8 +26,9 @@ def _drawn(rng: np.random.Generator, weights: Floats) -> Integers:
 
 
 class SwitchingWalk(StoppableWalk):
-    """One of ``walks`` at a time. A position is a row with the mode, and then the columns of that mode's position.
+    """One of ``walks`` at a time. A position is a row: the mode, that mode's position, and the wait for a switch.
 
+    The wait is 0 until it has been drawn.
     A searcher enters a mode at the same place. Whatever else that mode's walk remembers, it draws afresh.
     """
 
@@ -46,7 +48,7 @@ class SwitchingWalk(StoppableWalk):
         self.pace = float(self._start @ (self._leaving + np.array([walk.pace for walk in walks])))
 
     def _joined(self, mode: int, inner: Positions) -> Floats:
-        rows = np.zeros((len(inner), 1 + max(self._widths)))
+        rows = np.zeros((len(inner), 2 + max(self._widths)))
         rows[:, 0], rows[:, 1 : 1 + self._widths[mode]] = mode, as_columns(inner)
         return rows
 
@@ -99,9 +101,12 @@ class SwitchingWalk(StoppableWalk):
         duration, end, hit = np.empty(len(start)), np.empty(start.shape), np.empty(len(start), dtype=bool)
         for mode, some, inner in self._by_mode(start):
             walk, leaving = self._walks[mode], self._leaving[mode]
-            waits = rng.standard_exponential(len(some)) / leaving if leaving else np.full(len(some), math.inf)
+            waits = start[some, -1]
+            is_new = waits == 0
+            waits[is_new] = rng.standard_exponential(np.count_nonzero(is_new)) / leaving if leaving else math.inf
             taken, moved, is_hit = walk.advance(rng, inner, np.minimum(limit[some], waits), once=once)
             rows = self._joined(mode, moved)
+            rows[:, -1] = waits - taken if leaving else 0
             if leaving and len(switching := np.flatnonzero(~is_hit & (taken >= waits))):
                 self._switch(rng, mode, moved, switching, rows)
             duration[some], end[some], hit[some] = taken, rows, is_hit

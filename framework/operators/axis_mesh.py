@@ -103,6 +103,8 @@ class AxisDiscretisation(Discretisation):
         self.diffusivities = np.array([math.exp(field.at(inside).log_diffusivity[0]) for field in fields])
         self.rate_scale = float(self.diffusivities[0]) / self.unit**2
         self.is_bounded = bool(np.isfinite(self.ends).all())
+        if all(uniform):
+            self.identity = repr(axis), *(float(field.force(inside)[0]) for field in fields)
         #: Whether all modes are Brownian, so that the reach of a solution is known in advance.
         self.is_free = all(uniform) and not any(field.force(inside)[0] for field in fields)
 

@@ -116,13 +116,15 @@ class Discretisation(ABC):
     rate_scale: float
     #: Whether the domain is bounded, so that no mesh is cut off.
     is_bounded: bool
+    #: Optional: plain values that determine the modes entirely, which save a study from probing their laws.
+    identity: tuple[object, ...] | None = None
     #: The least s that a mesh of open space resolves, in units of the rate scale. Results below it are extrapolated.
     least_rate = 2.0**-80
     #: The greatest s that a mesh resolves, in the same units. Results above it are extrapolated.
     greatest_rate = 2.0**60
     #: The Arnoldi steps for a window of time at the two levels. They give about 11 and 13 digits.
     krylov_steps = (40, 48)
-    #: With more unknowns than this, a Laplace inversion would take minutes, so a value is left with its error.
+    #: With more unknowns than this, a value is left with the error of its window, and gets no `laguerre` series.
     max_inverted = 20_000
     #: Whether every mode diffuses freely into the open plane or space, so that a survival outlasts every power of t.
     has_flat_tail = False

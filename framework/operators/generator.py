@@ -66,6 +66,13 @@ class Generator:
         return self.discretisation.has_flat_tail and self.killing is None and self.resets is None
 
     @property
+    def identity(self) -> tuple[object, ...] | None:
+        """Plain values that determine the process, or None if it has functions that must be probed."""
+        if (modes := self.discretisation.identity) is None or self.killing is not None or self.resets is not None:
+            return None
+        return "operator", *modes, self.speeds, self.rates, self.start, *sorted(self.blind)
+
+    @property
     def has_delay(self) -> bool:
         """Whether time passes at a reset, so that the matrices depend on s in more than the term s M."""
         return self.resets is not None and self.resets.delay.period != 0

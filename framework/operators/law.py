@@ -156,6 +156,8 @@ class ExitLaw(BaseLaw):
         self._total = Estimate(1.0) if row is None else exits.total(self._rows)
         self.traits = Traits(is_continuous=True, is_blurred=True, is_finite=row is not None)
         self.log_transform = self._log_transform
+        if (identity := exits.dynamics.generator.identity) is not None:
+            self.identity = (repr(row), *identity)
 
     def for_few_times(self) -> BaseLaw:
         """Return this law with more work on each value that its window leaves without enough digits."""

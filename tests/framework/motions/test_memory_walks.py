@@ -70,6 +70,7 @@ def test_the_comparison_catches_a_memory_that_is_lost():
     assert not agrees(kept, attrs.evolve(kept, searcher=attrs.evolve(SLOW_MODES, keep=False)).solve().mean)
 
 
+@pytest.mark.slow
 def test_two_drifts_without_diffusion_are_a_runner():
     runner = Switching([Langevin(2, 0), Langevin(-2, 0)], [[0, 0.7], [0.7, 0]], keep=False)
     assert agrees(
@@ -91,6 +92,7 @@ def test_a_runner_in_a_trap_has_a_beta_distribution():
     assert abs(squares.mean() - 0.25) <= 4.5 * stats.sem(squares)
 
 
+@pytest.mark.slow
 def test_a_switch_and_a_partial_reset_keep_the_direction_in_the_plane():
     """Between halvings at the times 1 and 2, each coordinate gains the variance 2, and so has 2 / 16 + 2 / 4 + 1."""
     modes = Switching([Diffusive(), Langevin(0)], RATES)
