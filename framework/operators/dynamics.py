@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from resetsearch.arrays import TINY, Complexes, Floats, Integers
 from resetsearch.operators.discretisation import Demands, Operator
+from resetsearch.operators.estimates import LEAST_ERROR, SPACING, combined, continued
 from resetsearch.operators.generator import Generator
 from resetsearch.operators.krylov import Exponentials, Reduction
 from resetsearch.operators.resolvent import Resolvent
@@ -29,13 +30,7 @@ Readout = Callable[[System, complex], Any]
 #: A method of `Exponentials`.
 Kind = Callable[[Exponentials, Any], tuple[Complexes, Floats]]
 
-#: The error is this multiple of the difference between the levels, since rounding may affect both about equally.
-SAFETY = 3
-
-#: The least relative error of any value, in case the roundings of the two levels agree by chance.
-LEAST_ERROR = 2e-12
-
-#: The same for a direct solution at a real s, which is an answer by itself. Rounding reached 2e-11 over 40 kT.
+#: The least relative error of a direct solution at a real s. Rounding reached 2e-11 over a barrier of 40 kT.
 LEAST_REAL_ERROR = 1e-10
 
 #: A window of time spans this many octaves.
@@ -68,36 +63,8 @@ SMALL_RATES = 2.0 ** -np.array([24, 32, 44, 60])
 #: The last of them counts at which the survival's transform has this relative error.
 RESOLVED = 1e-7
 
-#: A power is read from three values that lie this factor apart.
-SPACING = 16.0
-
-
-def combined(coarse: NDArray[Any], fine: NDArray[Any], rounding: Any = 0.0) -> tuple[NDArray[Any], Floats]:
-    """Return the fine level's values and their errors."""
-    errors = SAFETY * np.abs(fine - coarse) + rounding + LEAST_ERROR * np.abs(fine)
-    return np.where(np.isfinite(fine), fine, 0), np.where(np.isfinite(errors), errors, np.inf)
-
-
-@np.errstate(all="ignore")
-def continued(
-    values: Floats, errors: Floats, ratios: NDArray[Any], *, rises: bool = False
-) -> tuple[NDArray[Any], Floats]:
-    """Continue rows of three values as powers. The third is the outermost, and ``ratios`` are arguments past it.
-
-    The arguments of the three values are taken to be 1 / `SPACING`**2, 1 / `SPACING` and 1. Values that
-    show no clear power are taken not to grow, unless the function ``rises``.
-    """
-    inner, power = np.diff(np.log(np.abs(values)), axis=1).T / math.log(SPACING)
-    noise = (errors / np.abs(values)).sum(axis=1)
-    is_clear, whole = noise < 0.1, np.rint(2 * power) / 2
-    is_whole = np.abs(power - whole) <= noise  # as the power of every limit and every diffusive tail is
-    uncertainty = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
-    power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
-    found = values[:, -1:] * np.exp(power * np.log(ratios))
-    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
-    may_grow = (power > 0) | (rises & (values[:, -1:] != 0))
-    bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(may_grow, np.inf, 0))
-    return found, np.fmin(np.abs(found) * shares, bound)
+#: Or this multiple of its relative error at the first, which is that of the mesh.
+GROWTH = 100
 
 
 def demands_of(generator: Generator, s: complex, solve: Callable[[Sequence[Operator]], NDArray[Any]]) -> Demands:
@@ -199,10 +166,14 @@ class Dynamics:
         """The s below which transforms are continued, and not solved."""
         if self.is_confined:
             return min(self._least, SETTLED / self.mean_time) if self.mean_time < math.inf else self._least
-        least = self._small
+        if len(self.generator.start) == 1 and self.generator.resets is None:  # no rates can cancel
+            return self._least
+        least, allowed = self._small, None
         for s in (*(rate for rate in self._scale * SMALL_RATES if rate > self._least), self._least):
             values, errors = self._direct(System.exits, [s])
-            if not errors[0, 0] <= RESOLVED * abs(values[0, 0]):
+            relative = errors[0, 0] / abs(values[0, 0])
+            allowed = allowed or max(RESOLVED, GROWTH * relative)
+            if not relative <= allowed:
                 break
             least = s
         return float(least)

@@ -1,20 +1,21 @@
 """Weeks's method: a tiny value at an early time, with its relative accuracy, from one real factorisation.
 
-Far ahead of the bulk, a value is of the order of exp(sigma t) F(sigma), where sigma is the saddle point of that product.
+Far ahead of the bulk, a value is of the order of exp(sigma t) F(sigma), where sigma is that product's saddle point.
 With B as in `krylov` for the shift 2 sigma, the forward solution is the Laguerre series
 
     y(t) = 2 sigma sum_n L_n(2 sigma t) (1 - 2 sigma B)**n y(2 sigma).
 
 Each coefficient is an average of the transform along the line Re s = sigma, and so at most F(sigma), and L_n is at most
 exp(sigma t). Hence the terms hardly cancel. Unlike Arnoldi's method, nothing mixes the large entries of a vector with
-its small ones. The error is the difference between the levels, which take different numbers of terms, plus the last terms.
+its small ones. The error is the difference between the levels, whose series differ in length, plus the last terms.
 """
 
 import numpy as np
 from scipy import special
 
 from resetsearch.arrays import Floats, Integers
-from resetsearch.operators.dynamics import Dynamics, Readout, combined
+from resetsearch.operators.dynamics import Dynamics, Readout
+from resetsearch.operators.estimates import combined
 from resetsearch.operators.resolvent import Resolvent
 
 #: The values of sigma t that are tried. A value loses the factor exp((sqrt(sigma t) - sqrt(saddle t))**2), at most 10.

@@ -19,7 +19,8 @@ from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher, si
 from resetsearch.layers.timetable import Timetable
 from resetsearch.motions.motion import Motion
 from resetsearch.operators.delay import Delay
-from resetsearch.operators.dynamics import Dynamics, combined
+from resetsearch.operators.dynamics import Dynamics
+from resetsearch.operators.estimates import combined
 from resetsearch.operators.generator import Generator, Resets
 from resetsearch.operators.law import RESETS, SURVIVAL, ExitLaw
 from resetsearch.operators.motion import OperatorMotion, generator_of

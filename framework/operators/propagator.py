@@ -15,7 +15,8 @@ from resetsearch.motions.domain import Domain
 from resetsearch.motions.observables import SETTLED, Observables
 from resetsearch.motions.propagator import Propagator
 from resetsearch.operators.discretisation import Profile
-from resetsearch.operators.dynamics import SPACING, Dynamics, Readout
+from resetsearch.operators.dynamics import Dynamics, Readout
+from resetsearch.operators.estimates import SPACING
 from resetsearch.operators.signals import Signals, logarithms
 
 #: The relative error that is promised for a density from a discretised operator.

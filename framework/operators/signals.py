@@ -1,7 +1,7 @@
 """Functionals of a `Dynamics` as functions of time, by the method that suits them.
 
 Krylov windows are fast, and their accuracy is absolute. A single value that its window leaves without enough digits is
-summed again as a `laguerre` series. With a delay the equation is not linear in s, so that neither method applies, and the
+summed again as a `laguerre` series. With a delay the equation is not linear in s, so neither method applies, and the
 transform is inverted from some hundred direct solutions for each octave of time.
 """
 

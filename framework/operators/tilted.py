@@ -19,7 +19,8 @@ from resetsearch.arrays import Complexes, Floats
 from resetsearch.layers.errors import NotSolvedError
 from resetsearch.motions.motion import Motion
 from resetsearch.operators.discretisation import Jumps, Levels, Operator, Profile, Sparse
-from resetsearch.operators.dynamics import Dynamics, combined, demands_of
+from resetsearch.operators.dynamics import Dynamics, demands_of
+from resetsearch.operators.estimates import combined
 from resetsearch.operators.generator import Generator
 from resetsearch.operators.resolvent import Resolvent
 from resetsearch.operators.signals import logarithms

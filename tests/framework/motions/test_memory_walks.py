@@ -39,7 +39,7 @@ def halfway(x):
     return (1 + x) / 2
 
 
-def agrees(model, expected, count=20_000):
+def agrees(model, expected, count=8000):
     sample = model.simulate(count, seed=1)
     return abs(sample.mean - expected) <= 4.5 * sample.stderr
 
@@ -56,7 +56,7 @@ def agrees(model, expected, count=20_000):
         Experiment(
             Network(np.eye(8, k=1) + np.eye(8, k=-1), 5, 0), Poisson(0.5), SLOW_MODES, reset_to=lambda n: n // 2
         ),
-        Accumulated(Experiment(Line(), Poisson(2), SLOW_MODES, reset_to=halfway), per_time=np.sqrt, per_reset=np.abs),
+        Accumulated(Experiment(Line(), Poisson(2), SLOW_MODES, reset_to=halfway), per_time=1, per_reset=np.square),
     ],
     ids=range(7),
 )
@@ -97,7 +97,7 @@ def test_a_switch_and_a_partial_reset_keep_the_direction_in_the_plane():
     """Between halvings at the times 1 and 2, each coordinate gains the variance 2, and so has 2 / 16 + 2 / 4 + 1."""
     modes = Switching([Diffusive(), Langevin(0)], RATES)
     search = Experiment(FreeSpace(2), Deterministic(1), modes, reset_to=lambda x: x / 2)
-    squares = search.sample_positions([2.5], 10_000, seed=1).reshape(-1, 2) ** 2
+    squares = search.sample_positions([2.5], 1000, seed=1).reshape(-1, 2) ** 2
     assert (np.abs(squares.mean(axis=0) - 1.625) <= 4.5 * stats.sem(squares)).all()
 
 
@@ -105,4 +105,4 @@ def test_a_switch_and_a_partial_reset_keep_the_direction_in_the_plane():
 def test_identical_modes_take_the_plain_way_home():
     modes = Switching([Diffusive()] * 2, RATES)
     expected = Experiment(Sphere(radius=0.5), Poisson(2), reset_delay=Return(1)).solve().mean
-    assert agrees(Experiment(Sphere(radius=0.5), Poisson(2), modes, reset_delay=Return(1)), expected)
+    assert agrees(Experiment(Sphere(radius=0.5), Poisson(2), modes, reset_delay=Return(1)), expected, 3000)

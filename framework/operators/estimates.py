@@ -1,0 +1,46 @@
+"""Error estimates: from the difference between two levels, and for a value that is continued as a power."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resetsearch.arrays import Floats
+
+#: The error is this multiple of the difference between the levels, since rounding may affect both about equally.
+SAFETY = 3
+
+#: The least relative error of any value, in case the roundings of the two levels agree by chance.
+LEAST_ERROR = 2e-12
+
+#: A power is read from three values that lie this factor apart.
+SPACING = 16.0
+
+
+def combined(coarse: NDArray[Any], fine: NDArray[Any], rounding: Any = 0.0) -> tuple[NDArray[Any], Floats]:
+    """Return the fine level's values and their errors."""
+    errors = SAFETY * np.abs(fine - coarse) + rounding + LEAST_ERROR * np.abs(fine)
+    return np.where(np.isfinite(fine), fine, 0), np.where(np.isfinite(errors), errors, np.inf)
+
+
+@np.errstate(all="ignore")
+def continued(
+    values: Floats, errors: Floats, ratios: NDArray[Any], *, rises: bool = False
+) -> tuple[NDArray[Any], Floats]:
+    """Continue rows of three values as powers. The third is the outermost, and ``ratios`` are arguments past it.
+
+    The arguments of the three values are taken to be 1 / `SPACING`**2, 1 / `SPACING` and 1. Values that
+    show no clear power are taken not to grow, unless the function ``rises``.
+    """
+    inner, power = np.diff(np.log(np.abs(values)), axis=1).T / math.log(SPACING)
+    noise = (errors / np.abs(values)).sum(axis=1)
+    is_clear, whole = noise < 0.1, np.rint(2 * power) / 2
+    is_whole = np.abs(power - whole) <= noise  # as the power of every limit and every diffusive tail is
+    uncertainty = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
+    power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
+    found = values[:, -1:] * np.exp(power * np.log(ratios))
+    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
+    may_grow = (power > 0) | (rises & (values[:, -1:] != 0))
+    bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(may_grow, np.inf, 0))
+    return found, np.fmin(np.abs(found) * shares, bound)
