@@ -47,11 +47,14 @@ COARSE = 0.005
 #: The change must also exceed this share of the sampling error. In trials the bias was 2 to 8 times the change.
 BESIDE_SAMPLING = 0.15
 
+#: The frames are judged on a part of the runs that has at least about this many effective hits.
+JUDGING_HITS = 500
+
 #: Below this exponent, the formula for the mean time of killing cancels, and its series is used.
 SMALL_EXPONENT = 1e-4
 
 #: The number of frames that are worked on at once, which fit in the processor's cache.
-BLOCK = 2**13
+BLOCK = 2**14
 
 
 class Tally(NamedTuple):
@@ -229,7 +232,11 @@ class Recorded(Motion):
                 f"the runs that were cut off (right-censored) keep {left:.2g} times the weight of the hits, and count "
                 "as reset at their end: the rule alone may do better or worse, so record longer runs, or reset more"
             )
-        change = abs(sum(tally(self._runs, self._exponents, parity).mean for parity in (0, 1)) / 2 / found.mean - 1)
+        # The hits that are needed to judge the frames are far fewer than a large sample has.
+        runs, stride = self._runs, max(int(found.effective_hits // JUDGING_HITS), 1)
+        some = Runs(runs.frames, runs.first[::stride], runs.steps[::stride], runs.finished[::stride])
+        fine = found.mean if stride == 1 else tally(some, self._exponents).mean
+        change = abs(sum(tally(some, self._exponents, parity).mean for parity in (0, 1)) / 2 / fine - 1)
         if change > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
             yield (
                 f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.1%}, "
