@@ -35,7 +35,7 @@ def _searchers(given: Any) -> tuple[Searcher, ...]:
 
 def _rates(given: Any) -> tuple[tuple[float, ...], ...]:
     rows = list(np.asarray(given) if hasattr(given, "shape") else given) if np.iterable(given) else []
-    if not rows or any(not np.iterable(row) or len(row) != len(rows) for row in rows):
+    if not rows or any(not np.iterable(row) or len(list(row)) != len(rows) for row in rows):
         raise ValueError(
             f"rates must be a square table, with a row and a column for each mode, got {reprlib.repr(given)}"
         )
@@ -147,7 +147,7 @@ class Switching(Searcher):
             raise ValueError(
                 f"start must be a mode, or {len(self.rates)} probabilities that add up to 1, got {self.start}"
             )
-        return np.array(self.start) / sum(self.start)
+        return np.asarray(np.array(self.start) / sum(self.start))
 
     def motion(self, geometry: Geometry) -> Motion:
         """Return the modes' motions, coupled by the rates."""

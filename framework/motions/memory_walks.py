@@ -198,7 +198,7 @@ class PartialResetWalk(ForwardingWalk):
         """Restart as the original walk does, and then move to the image, in the direction that the searcher had."""
         original, old = self.original, self.inner(end)
         moved, landings = self._move(original.restart(rng, old, delay), old)
-        return self.joined(original.turned(moved, original.directions(old)), landings[:, None] * 1.0)
+        return self.joined(original.turned(moved, original.directions(old)), landings[:, None].astype(float))
 
     def advance(
         self, rng: np.random.Generator, start: Positions, limit: Floats, *, once: bool = False, locate: bool = True

@@ -7,7 +7,7 @@ Assembly is kept apart from solving. From the bottom up:
 - `generator` adds modes, killing and resets that keep something, and `system` turns all of these into matrices.
 - `resolvent` solves that system at one s. `krylov` reduces it for a window of time, and `laguerre` sums
   it where it is tiny.
-- `dynamics` and `signals` choose among these, and estimate errors by comparing two discretisations. `tilted` adds costs.
+- `dynamics` and `signals` choose among these, with the `estimates` of errors from two levels. `tilted` adds costs.
 - `law`, `propagator` and `motion` present the results as laws, a `Propagator` and a `Motion`.
 - `memory` and `memory_motions` build on that for `Switching` and ``reset_to``.
 """

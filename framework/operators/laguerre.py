@@ -61,5 +61,7 @@ def early_values(
             terms = series.T * special.eval_laguerre(np.arange(count), 2 * sigma * time)
             sums.append(terms.sum(axis=1))
         sizes = np.abs(terms)
-        values[some], errors[some] = combined(*sums, ROUNDING * sizes.sum(axis=1) + sizes[:, -LAST_TERMS:].sum(axis=1))
+        values[some], errors[some] = combined(
+            sums[0], sums[1], ROUNDING * sizes.sum(axis=1) + sizes[:, -LAST_TERMS:].sum(axis=1)
+        )
     return values, errors + UNDERFLOWED * np.exp(SADDLES[choices])

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import Complexes, Floats, Integers
 from resetsearch.motions.domain import Domain
 from resetsearch.motions.observables import SETTLED, Observables
@@ -91,16 +90,3 @@ class OperatorPropagator(Propagator):
     def distance_moment(self, power: int) -> Observables:
         """Return the integral of the density times a power of the distance from the base."""
         return self._integral(lambda x: self._domain.distance_to_base(x) ** power, in_delay=True)
-
-    def distance_at_killing(self) -> Estimate:
-        """Return the transform at s = 0 of the integral against the distance times the killing rate."""
-        killing = self._generator.killing
-        if killing is None:
-            return super().distance_at_killing()
-        observables = self._integral(lambda x: self._domain.distance_to_base(x) * killing(x))
-        s = self._by_extent[None].least_rate * np.array([SPACING, 1])
-        logs, errors = observables._log_transform(np.zeros(1, dtype=np.int64), s + 0j)
-        earlier, later = np.exp(logs[0].real).tolist()
-        if later > (1 + SETTLED) * earlier:
-            return DIVERGENT
-        return Estimate(later, abs(later - earlier) + later * float(errors[0, 1]))

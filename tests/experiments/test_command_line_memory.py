@@ -20,7 +20,8 @@ RATES = [[0, 3], [1, 0]]
             Experiment(Line(), Deterministic(1), Switching([Diffusive()] * 2, RATES, blind=[1])),
         ),
         (
-            "poisson:rate=2 --switching 0,3/1,0 --mode diffusive --mode diffusive:diffusivity=2 --first-mode 1 --redraw-mode",
+            "poisson:rate=2 --switching 0,3/1,0 --mode diffusive --mode diffusive:diffusivity=2 "
+            "--first-mode 1 --redraw-mode",
             Experiment(Line(), Poisson(2), Switching([Diffusive(), Diffusive(2)], RATES, start=1, keep=False)),
         ),
         ("poisson:rate=2 --reset-to 0.25", Experiment(Line(), Poisson(2), reset_to=lambda x: 0.75 + x / 4)),
