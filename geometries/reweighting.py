@@ -44,8 +44,11 @@ LEFT_OVER = 0.01
 #: Frames are too coarse if using every second one changes the mean by more than this share.
 COARSE = 0.005
 
-#: The change must also exceed this share of the sampling error. In trials the bias was 2 to 8 times the change.
+#: The change must also exceed this share of the sampling error.
 BESIDE_SAMPLING = 0.15
+
+#: The bias from coarse frames is about this multiple of that change. In trials it was from 2 to 8.
+BIAS_PER_CHANGE = 4
 
 #: The frames are judged on a part of the runs that has at least about this many effective hits.
 JUDGING_HITS = 500
@@ -237,9 +240,12 @@ class Recorded(Motion):
         some = Runs(runs.frames, runs.first[::stride], runs.steps[::stride], runs.finished[::stride])
         fine = found.mean if stride == 1 else tally(some, self._exponents).mean
         change = abs(sum(tally(some, self._exponents, parity).mean for parity in (0, 1)) / 2 / fine - 1)
-        if change > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
+        # A hit is also seen half a step late on average. That is an error of reweighting only if the rate varies.
+        lateness = 1 / found.mean if change > ROUNDING else 0.0
+        if change + lateness / BIAS_PER_CHANGE > max(COARSE, BESIDE_SAMPLING / math.sqrt(max(found.effective_hits, 1))):
             yield (
-                f"the frames are too coarse for this rate: with every second one, the mean changes by {change:.1%}, "
+                f"the frames are too coarse for this rate: hits are late by {lateness:.1%} of the mean. "
+                f"With every second frame the mean changes by {change:.1%}, "
                 "and it may be off by several times that. Record frames more often, or use a lower rate"
             )
 

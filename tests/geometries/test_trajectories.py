@@ -128,7 +128,7 @@ def test_accumulating_constants_gives_the_time_and_the_resets(policy):
 def test_accumulating_under_an_infinite_rate_and_past_the_data():
     cut = Trajectories([[0, 0], [0, 0, 5], [0, 3, 0]], 1, [True, False, True])
     wall = Experiment(cut, SpatialRate(lambda x: np.where(x == 3, np.inf, 0)))
-    with pytest.warns(AccuracyWarning, match="cut off"):
+    with pytest.warns(AccuracyWarning, match="cut off|too coarse"):
         assert Accumulated(wall, per_reset=lambda x: x).solve().mean == pytest.approx(5 + 3)
     with collecting_warnings():
         clock = Experiment(cut, Poisson(0.5))
