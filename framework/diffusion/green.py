@@ -87,7 +87,10 @@ def _paired(s: Complexes, tilts: Complexes | None) -> tuple[Complexes | None, Bo
 
 
 class Green:
-    """G `at` the ``places``, which are sorted; or, if the field has a weight, its integrals, the `totals`."""
+    """G `at` the ``places``, which are sorted; or, if the field has a weight, its integrals, the `totals`.
+
+    Integrals go on at least as far as the places, of which there is then at most one on each side.
+    """
 
     def __init__(self, field: Field, axis: Axis, places: Floats = NOWHERE) -> None:
         self._places, self._unit = places, _unit_of_length(axis, places)
@@ -140,7 +143,7 @@ class Green:
         left, right = (
             side.solve(
                 scaled,
-                tail.places if tail else NOWHERE,
+                tail.places if tail else self._places[side.mesh.direction * (self._places - self._base) > 0],
                 to_boundary=side.is_within_reach(scaled) if side.boundary.is_target else None,
                 tilts=tilts,
             )

@@ -28,6 +28,7 @@ from resetsearch.diffusion.panels import BrokenFieldError, interpolated
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.inverted import InvertedObservables
 from resetsearch.motions.observables import Functional
+from resetsearch.motions.rate import GREATEST_RATE
 from resetsearch.motions.tariff import Weight
 
 #: The partial sums that are extrapolated, for a base that lies no nearer to a target than a quarter of its radius.
@@ -77,7 +78,7 @@ def _coefficients(weight: Weight, axis: Axis, radii: Floats, count: int) -> Floa
     polynomials = special.eval_jacobi(degrees, index, index, np.cos(angles)) / special.binom(degrees + index, degrees)
     across = 2 * np.sqrt(radii * axis.base) * np.sin(angles / 2)[:, None]
     distances = np.hypot(radii - axis.base, across)
-    values = weight.of_distance(distances.ravel()).reshape(distances.shape)
+    values = np.minimum(weight.of_distance(distances.ravel()), GREATEST_RATE).reshape(distances.shape)
     return np.asarray((polynomials * weights / (polynomials**2 @ weights)[:, None]) @ values)
 
 

@@ -79,9 +79,10 @@ class FieldPropagator(Propagator):
             return HarmonicIntegral(self._field, self._axis, weight)
         return InvertedObservables(self._integrated(weight), 1, is_diffusive=True)
 
-    def _integrated(self, weight: Profile) -> ObservablesTransform:
+    def _integrated(self, weight: Weight) -> ObservablesTransform:
         """The Laplace transform of the integral of the density against a weight."""
-        green = lru_cache(maxsize=1)(lambda: green_function(self._field, self._axis, weight=weight))
+        places = np.array([end for end in weight.reach if end is not None])
+        green = lru_cache(maxsize=1)(lambda: green_function(self._field, self._axis, places, weight))
 
         def transform(_: Integers, s: Complexes) -> tuple[Complexes, Floats]:
             from resetsearch.diffusion.green import WEIGHTED

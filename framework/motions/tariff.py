@@ -20,9 +20,6 @@ SIGNED_ADVICE = (
     ". For the mean of a signed f, subtract the mean for np.maximum(-f, 0) from the mean for np.maximum(f, 0)"
 )
 
-#: The values of a call from which a `Weight` takes the median that it records, which is only a scale.
-SEEN_SAMPLE = 64
-
 
 def as_price(name: str, given: Any) -> Price:
     """Check a user's number or function of position. Error messages refer to it as ``name``."""
@@ -59,8 +56,10 @@ class Weight:
     strength: float = 1.0
     greatest_rate: float = GREATEST_RATE
     cap: float = GREATEST_RATE
-    #: If a list is given, each call adds to it the median and the greatest of the function's positive values.
-    seen: list[tuple[float, float]] | None = attrs.field(default=None, eq=False)
+    #: The places left and right of the base, if any, up to which a propagator must go. Beyond them the weight is 0.
+    reach: tuple[float | None, float | None] = (None, None)
+    #: If a list is given, each call adds to it the place and the height of the function's greatest value.
+    peaks: list[tuple[float, float]] | None = attrs.field(default=None, eq=False)
 
     def __call__(self, x: Any) -> Floats:
         """Return one checked value for each position."""
@@ -73,8 +72,11 @@ class Weight:
             require_non_negative(values, places, f"{self.function.name} must give values", SIGNED_ADVICE)
         else:
             values = np.ones(len(places))
-        if self.seen is not None and len(positive := values[values > 0]):
-            self.seen.append((float(np.median(positive[:: len(positive) // SEEN_SAMPLE + 1])), float(positive.max())))
+        for end, direction in zip(self.reach, (-1, 1), strict=True):
+            if end is not None:
+                values = np.where(direction * places > direction * end, 0, values)
+        if self.peaks is not None and len(values):
+            self.peaks.append((float(np.ravel(places[np.argmax(values)])[0]), float(values.max())))
         factor = (
             self.strength
             if self.rate is None

@@ -13,7 +13,6 @@ positive, and carries the error of its quadrature and of the propagator.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import attrs
@@ -26,23 +25,17 @@ from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.searcher import Repeating, Scheduled, SingleSearcher
 from resetsearch.motions.domain import Axis, Domain
 from resetsearch.motions.motion import Motion, propagator_of
-from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Observables
+from resetsearch.motions.observables import LONG, SETTLED, FormulaObservables, Functional, Observables
 from resetsearch.motions.rate import Rate
 from resetsearch.motions.tariff import Weight
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
 from resetsearch.positions.density import time_at
+from resetsearch.positions.unbounded import mean_of
 from resetsearch.solver.renewal import Renewal
 
 #: A schedule's cut-offs beyond 2**MAX_OCTAVES times the first-passage time scale count as that long, to avoid overflow.
 MAX_OCTAVES = 200
-
-#: A weight is tested for divergence once it has reached this multiple of its typical value. A propagator leaves out
-#: about 1e-22 of the probability, so a smaller weight cannot spoil the promised digits.
-HUGE = 1e10
-
-#: The levels at which it is then capped, as multiples of its typical value.
-CAPS = (1e3, 1e6, 1e9, 1e12)
 
 
 class Attempts:
@@ -132,32 +125,12 @@ class Priced:
         earlier, later = law.at(np.array([1e150, 1e300])).survival
         return bool(later > (1 - SETTLED) * earlier)
 
-    def _mean_of(self, weight: Weight, functional: Callable[[Observables], tuple[Floats, Floats]]) -> Estimate:
-        """Return a functional of the propagator's integral against a weight, which may be unbounded.
-
-        A propagator neglects places that are hardly ever visited, which a huge weight can make matter. If one has been
-        met, the weight is capped at rising levels. The integral diverges unless what they add dies out, and otherwise
-        that geometric series is summed.
-        """
-
-        def integral(capped: Weight) -> Estimate:
-            values, errors = functional(propagator_of(self.motion).integral(capped))
-            return Estimate(float(values[0]), float(errors[0]))
-
-        seen: list[tuple[float, float]] = []
-        found = integral(attrs.evolve(weight, seen=seen))
-        typical = min((median for median, _ in seen), default=math.inf)
-        if found.value == math.inf or not any(greatest > HUGE * typical for _, greatest in seen):
-            return found
-        typical = max(typical, seen[0][0])
-        capped = [integral(attrs.evolve(weight, cap=level * typical)) for level in CAPS]
-        rises, last = np.diff([part.value for part in capped]), capped[-1]
-        if rises[-1] <= 2 * last.error + SETTLED**3 * last.value:
-            return last if abs(found.value - last.value) > found.error + 2 * last.error + rises[-1] else found
-        if rises[-1] >= (1 - SETTLED) * rises[-2]:
-            return DIVERGENT
-        earlier, later = (capped[k + 2].value + rises[k + 1] ** 2 / (rises[k] - rises[k + 1]) for k in (0, 1))
-        return Estimate(float(later), float(min(abs(later - earlier), abs(later - found.value)) + last.error))
+    def _mean_of(self, weight: Weight, functional: Functional) -> Estimate:
+        """Return a functional of the propagator's integral against a weight, which may be unbounded."""
+        reset = self.attempts.renewal.reset
+        is_never = reset.period == math.inf
+        rate = reset.rate or 1 / (LONG[0] * self.searcher.attempt.law.time_scale if is_never else reset.time_scale)
+        return mean_of(weight, functional, propagator_of(self.motion), self.domain, rate, is_never or bool(reset.rate))
 
     def of_time(self) -> Estimate:
         """Return the mean of what one attempt pays for its time."""

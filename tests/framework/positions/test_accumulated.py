@@ -1,5 +1,6 @@
 """Accumulated quantities against closed forms, linear algebra and paths. A sample's false-alarm rate is under 1e-5."""
 
+import itertools
 import math
 
 import mpmath
@@ -8,9 +9,18 @@ import pytest
 from scipy import integrate, special, stats
 from statistics_kit import assert_same_mean, assert_same_share
 
-from resetsearch import Accumulated, Experiment, NotSolvedError, Team, Uncertain, minimize
+from resetsearch import Accumulated, AccuracyWarning, Experiment, NotSolvedError, Team, Uncertain, minimize
 from resetsearch.geometries import HitDistribution, Interval, Line, Measured, Network, Redrawn, Sphere
-from resetsearch.strategies import CustomDistribution, Deterministic, Diffusive, Luby, NoReset, Poisson, SpatialRate
+from resetsearch.strategies import (
+    CustomDistribution,
+    Deterministic,
+    Diffusive,
+    Luby,
+    NoReset,
+    Poisson,
+    Return,
+    SpatialRate,
+)
 
 RATE = 2.5
 LINE = Experiment(Line(), Poisson(RATE))
@@ -149,11 +159,42 @@ def test_it_is_a_model_like_any_other():
         Accumulated(LINE, per_time=lambda x: np.exp(2 * x)),
         Accumulated(LINE, per_reset=lambda x: np.exp(x * x / 5)),
         Accumulated(LINE, per_time=lambda x: x**-2.0),
+        Accumulated(LINE, per_time=lambda x: np.exp(x * x / 50)),
+        Accumulated(LINE, per_time=lambda x: np.where(x > 3, np.inf, 1)),
+        Experiment(Sphere(), Poisson(RATE), reset_delay=Return(time=lambda distance: np.exp(distance**2 / 50))),
     ],
-    ids=["heavy tail", "never ends", "fast growth", "late growth", "singular"],
+    ids=["heavy tail", "never ends", "fast growth", "late growth", "singular", "far out", "infinite", "way home"],
 )
 def test_what_diverges_is_infinite(model):
     assert model.solve().mean == math.inf
+
+
+def test_a_price_that_overflows_before_it_outgrows_the_density_warns():
+    with pytest.warns(AccuracyWarning, match="within inf"):
+        assert Accumulated(LINE, per_time=lambda x: np.exp(x * x / 5000)).solve().mean > 1
+
+
+@pytest.mark.parametrize(
+    "price",
+    [lambda x: x**20, lambda x: np.exp(-50 * (x - 5) ** 2), lambda x: 1 + 1e15 * (x > 5), lambda x: 1.0 * (x > 40)],
+    ids=["high power", "bump", "high step", "far region"],
+)
+def test_a_price_of_a_huge_range_is_not_taken_to_diverge_or_to_vanish(price):
+    edges = [0, 1, 5, 10, 40, 120]
+    parts = (
+        integrate.quad(lambda x: price(x) * local_time(x), *ends, epsabs=0, epsrel=1e-10)[0]
+        for ends in itertools.pairwise(edges)
+    )
+    assert Accumulated(LINE, per_time=price).solve().mean == pytest.approx(sum(parts), rel=1e-8, abs=0)
+
+
+def test_a_price_may_grow_exponentially_under_sharp_restart():
+    def at_age(t):  # the integral of exp(2 x) against the two Gaussians of the method of images
+        parts = (math.exp(2 * x + 4 * t) * special.ndtr((x + 4 * t) / math.sqrt(2 * t)) for x in (1, -1))
+        return next(parts) - next(parts)
+
+    model = Accumulated(Experiment(Line(), Deterministic(1)), per_time=lambda x: np.exp(2 * x))
+    assert model.solve().mean == pytest.approx(integrate.quad(at_age, 0, 1)[0] / special.erfc(0.5), rel=1e-6)
 
 
 def test_a_growing_price_that_converges_keeps_its_digits():
