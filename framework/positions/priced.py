@@ -31,7 +31,7 @@ from resetsearch.motions.tariff import Weight
 from resetsearch.positions.ages import at_the_reset
 from resetsearch.positions.averaging import average
 from resetsearch.positions.density import time_at
-from resetsearch.positions.unbounded import mean_of
+from resetsearch.positions.unbounded import mean_of, power_diverges
 from resetsearch.solver.renewal import Renewal
 
 #: A schedule's cut-offs beyond 2**MAX_OCTAVES times the first-passage time scale count as that long, to avoid overflow.
@@ -127,10 +127,27 @@ class Priced:
 
     def _mean_of(self, weight: Weight, functional: Functional) -> Estimate:
         """Return a functional of the propagator's integral against a weight, which may be unbounded."""
+        return mean_of(weight, functional, propagator_of(self.motion), self.domain, *self._typical_rate)
+
+    @property
+    def _typical_rate(self) -> tuple[float, bool]:
+        """The rate of Poisson resets that are like the clock's, and whether they are the same."""
         reset = self.attempts.renewal.reset
-        is_never = reset.period == math.inf
-        rate = reset.rate or 1 / (LONG[0] * self.searcher.attempt.law.time_scale if is_never else reset.time_scale)
-        return mean_of(weight, functional, propagator_of(self.motion), self.domain, rate, is_never or bool(reset.rate))
+        if reset.period == math.inf:
+            return 1 / (LONG[0] * self.searcher.attempt.law.time_scale), True
+        return reset.rate or 1 / reset.time_scale, bool(reset.rate)
+
+    def diverges(self, order: float) -> bool:
+        """Return whether the moment of this order is infinite, as the mean or the growth of a price shows."""
+        if self.mean.value == math.inf:
+            return order >= 1
+        rate, is_exact = self._typical_rate
+        prices = [self.per_time] if self.attempts.renewal.reset.period == math.inf else [self.per_time, self.per_reset]
+        return is_exact and any(
+            power_diverges(price, order, propagator_of(self.motion), self.domain, rate)
+            for price in prices
+            if callable(price)
+        )
 
     def of_time(self) -> Estimate:
         """Return the mean of what one attempt pays for its time."""

@@ -16,7 +16,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from resetsearch.accuracy import Estimate
+from resetsearch.accuracy import DIVERGENT, Estimate
 from resetsearch.arrays import SAME_TIME
 from resetsearch.laws import BaseLaw, DiscreteLaw, certain, integrals
 from resetsearch.laws.blend import either, thinned
@@ -101,8 +101,10 @@ class PricedProcess(SingleProcess):
 
     def moments(self, order: float, unit: float) -> Iterator[Estimate]:
         """Yield E[(A / unit)**order]."""
-        if self._constants is None and (order == 1 or (order > 1 and self._priced.mean.value == math.inf)):
+        if self._constants is None and order == 1:
             yield self._priced.mean.times(1 / unit)
+        elif self._constants is None and order > 1 and self._priced.diverges(order):
+            yield DIVERGENT
         elif self._constants and order == 1 and not self._constants[0] and self.searcher.tail.exponent > 0:
             yield from (Estimate(self._constants[1] / unit).times_estimate(n) for n in self._search.reset_counts())
         else:

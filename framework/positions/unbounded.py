@@ -74,12 +74,7 @@ def mean_of(
         values, errors = functional(propagator.integral(changed))
         return Estimate(float(values[0]), float(errors[0]))
 
-    surveys, axis = [_Survey(), _Survey()], domain if isinstance(domain, Axis) and weight.speed is None else None
-    if axis:
-        # Around a centre, a price of the distance home is read along the ray through the base.
-        on_ray = attrs.evolve(weight, domain=attrs.evolve(axis, dimension=1))
-        ends = axis.left.position, axis.right.position
-        surveys = [_survey(on_ray, axis, end, propagator, rate, None if is_exact else functional) for end in ends]
+    surveys = _surveys(weight, domain, propagator, rate, None if is_exact else functional)
     if any(survey.diverges for survey in surveys):
         return DIVERGENT
     weight = attrs.evolve(weight, reach=(surveys[0].reach, surveys[1].reach))
@@ -87,10 +82,20 @@ def mean_of(
     found = integral(attrs.evolve(weight, peaks=peaks))
     if found.value > math.sqrt(GREATEST_RATE) and any(height >= GREATEST_RATE for _, height in peaks):
         return DIVERGENT
-    if found.value < math.inf and axis and (typical := _beside_singularity(on_ray, axis, peaks)):
+    if found.value < math.inf and isinstance(domain, Axis) and (typical := _beside_singularity(weight, domain, peaks)):
         found = _uncapped(found, [integral(attrs.evolve(weight, cap=level * typical)) for level in CAPS])
     is_unknown = found.value < math.inf and any(survey.may_diverge for survey in surveys)
     return Estimate(found.value, math.inf) if is_unknown else found
+
+
+def power_diverges(weight: Weight, power: float, propagator: Propagator, domain: Domain | None, rate: float) -> bool:
+    """Return whether a power of the price outgrows the Laplace transform of G at s = ``rate``."""
+    return any(survey.diverges for survey in _surveys(weight, domain, propagator, rate, None, power))
+
+
+def _on_ray(weight: Weight, axis: Axis) -> Weight:
+    """Return the weight, with any distance home taken along the ray from the centre through the base."""
+    return attrs.evolve(weight, domain=attrs.evolve(axis, dimension=1))
 
 
 def _unit(axis: Axis) -> float:
@@ -103,36 +108,47 @@ def _inside(axis: Axis, places: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _survey(
-    weight: Weight, axis: Axis, end: float, propagator: Propagator, rate: float, functional: Functional | None
-) -> _Survey:
-    """Read the integrand between the base and one ``end``. Any ``functional`` gives G if the transform raises doubt."""
-    places = _inside(axis, axis.base + np.copysign(_unit(axis) * DISTANCES, end - axis.base))
-    try:
-        log_prices = np.log(weight(places)) if len(places) > 2 * PER_OCTAVE else np.zeros(1)
-    except ValueError:  # a price need not be defined where no searcher goes
-        return _Survey()
-    if not log_prices.max() > log_prices[: 2 * PER_OCTAVE + 1].max() + LOG_COVERED - LOG_RANGE:
-        return _Survey()
-    order = np.argsort(places)  # which is its own inverse
-    densities = propagator.densities(places[order])
-    if densities.log_transform is None:
-        return _Survey()
-    logs = densities.log_transform(np.arange(len(places)), np.array([rate + 0j]))[0][order, 0].real
-    survey = _judged(places, end, log_prices, logs)
-    if functional is None or not (survey.diverges or survey.may_diverge):
-        return survey._replace(reach=None) if survey.is_covered else survey
-    # The transform of the integral diverges, so it can be inverted only for a price that is cut off at its reach.
-    values, errors = functional(densities)
-    return _judged(places, end, log_prices, np.log(np.where(values > errors, values, 0))[order])
+def _surveys(
+    weight: Weight,
+    axis: Domain | None,
+    propagator: Propagator,
+    rate: float,
+    functional: Functional | None,
+    power: float = 1.0,
+) -> list[_Survey]:
+    """Read a power of the price, and G, on each side. Any ``functional`` gives G if the transform raises doubt."""
+    if not isinstance(axis, Axis) or weight.speed is not None:
+        return [_Survey(), _Survey()]
+
+    def toward(end: float) -> _Survey:
+        places = _inside(axis, axis.base + np.copysign(_unit(axis) * DISTANCES, end - axis.base))
+        try:
+            log_prices = np.log(_on_ray(weight, axis)(places)) if len(places) > 2 * PER_OCTAVE else np.zeros(1)
+        except ValueError:  # a price need not be defined where no searcher goes
+            return _Survey()
+        if not log_prices.max() > log_prices[: 2 * PER_OCTAVE + 1].max() + LOG_COVERED - LOG_RANGE:
+            return _Survey()
+        order = np.argsort(places)  # which is its own inverse
+        densities = propagator.densities(places[order])
+        if densities.log_transform is None:
+            return _Survey()
+        logs = densities.log_transform(np.arange(len(places)), np.array([rate + 0j]))[0][order, 0].real
+        survey = _judged(places, end, log_prices, logs, power)
+        if functional is None or not (survey.diverges or survey.may_diverge):
+            return survey._replace(reach=None) if survey.is_covered else survey
+        # The transform of the integral diverges, so it can be inverted only for a price that is cut off at its reach.
+        values, errors = functional(densities)
+        return _judged(places, end, log_prices, np.log(np.where(values > errors, values, 0))[order], power)
+
+    return [toward(axis.left.position), toward(axis.right.position)]
 
 
-def _judged(places: Floats, end: float, log_prices: Floats, log_densities: Floats) -> _Survey:
+def _judged(places: Floats, end: float, log_prices: Floats, log_densities: Floats, power: float) -> _Survey:
     """Return what the logs of the price and of G at these places imply, on a side that has this ``end``."""
     is_open = len(places) == len(DISTANCES)
     known = int(np.argmin(np.append(np.isfinite(log_densities), False)))
     log_masses = log_densities[:known] + np.log(DISTANCES[:known])
-    heights = log_prices[:known] + log_masses
+    heights = power * log_prices[:known] + log_masses
     if known <= PER_OCTAVE or heights.max() == -math.inf:
         return _Survey()
     has_underflowed = is_open and known < len(places) and log_masses[-1] < log_masses.max() - LOG_COVERED
@@ -154,7 +170,7 @@ def _judged(places: Floats, end: float, log_prices: Floats, log_densities: Float
 
 def _beside_singularity(weight: Weight, axis: Axis, peaks: list[tuple[float, float]]) -> float:
     """Return the typical price beside the highest of the ``peaks`` that is a singularity, or 0 if none is."""
-    plain, offsets = attrs.evolve(weight, rate=None, strength=1.0), _unit(axis) * np.array([-1.0, 1.0])
+    plain, offsets = attrs.evolve(_on_ray(weight, axis), rate=None, strength=1.0), _unit(axis) * np.array([-1.0, 1.0])
     for place, height in sorted(set(peaks), key=lambda peak: -peak[1]):
         near, beside = (_inside(axis, place + share * offsets) for share in (SINGULAR_WITHIN, BESIDE))
         if len(beside) and height > 10 * plain(near).max(initial=0) and height > HUGE * (price := plain(beside).max()):

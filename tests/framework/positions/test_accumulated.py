@@ -197,6 +197,12 @@ def test_a_price_may_grow_exponentially_under_sharp_restart():
     assert model.solve().mean == pytest.approx(integrate.quad(at_age, 0, 1)[0] / special.erfc(0.5), rel=1e-6)
 
 
+@pytest.mark.parametrize("price", ["per_time", "per_reset"])
+def test_a_variance_diverges_if_the_squared_price_outgrows_the_density(price):
+    solution = Accumulated(LINE, **{price: np.exp}).solve()
+    assert solution.mean < solution.moment(2) == solution.std == math.inf
+
+
 def test_a_growing_price_that_converges_keeps_its_digits():
     model = Accumulated(LINE, per_time=lambda x: np.exp(1.2 * x))
     k = math.sqrt(RATE)
