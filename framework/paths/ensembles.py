@@ -11,11 +11,10 @@ from resetsearch.engine import guards
 from resetsearch.engine.sampler import Batch, Sampler
 from resetsearch.layers.followed import Followed
 from resetsearch.motions.walk import SHELL, Positions, WayHome
-from resetsearch.paths.events import Searches
+from resetsearch.paths.events import Searches, rehearsed
 from resetsearch.paths.group import Group
 from resetsearch.paths.plan import Plan
 from resetsearch.paths.sampler import PathSampler
-from resetsearch.paths.scales import paced
 
 #: A step that ends this close to a given time, relatively, ends at it. A sum of a million steps has no more rounding.
 SAME_MOMENT = 1e-10
@@ -108,7 +107,7 @@ class EnsembleSampler(Sampler):
 
     def prepare(self) -> None:
         """Choose the walk and the time step."""
-        self._pacing = paced(self._plan.parties[0], self._plan, self.until, is_recorded=True)
+        (self._pacing,) = rehearsed(self._plan, self.until, is_recorded=True)
 
     def fill(self, stream: np.random.SeedSequence, times: Floats, stop: Integers) -> Batch:
         """Follow the searches of one chunk, and write their positions."""

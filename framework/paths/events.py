@@ -12,13 +12,21 @@ import numpy as np
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import FOREVER, Floats, Integers
-from resetsearch.paths.group import HIT, MOVE, RESET, Group
+from resetsearch.motions.rate import AgeRate
+from resetsearch.paths.group import HIT, MOVE, RESET, Group, Pacing
 from resetsearch.paths.plan import Plan
 from resetsearch.paths.scales import paced
 
 #: The searches and the rounds whose course stands for a plan in a fingerprint.
 PROBED_SEARCHES = 64
 PROBED_ROUNDS = 256
+
+#: The searchers of a rehearsal. Each meets about two candidates for a reset in an attempt, so that together they find a
+#: pulse of the rate that fills 0.2% of the time.
+REHEARSED_SEARCHERS = 1024
+
+#: The rounds of a rehearsal. A rate that rises later is found by the run itself, within a small share of its length.
+REHEARSED_ROUNDS = 256
 
 
 class Searches:
@@ -93,6 +101,25 @@ class Searches:
                 "the rate of resets is too high in places for paths to follow, so resets come late: give a shorter "
                 "step=..., or make a threshold a target and name it in restart_on"
             )
+
+
+def rehearsed(plan: Plan, until: float, *, is_recorded: bool = False) -> list[Pacing]:
+    """Return each party's pacing for a run, with a bound that holds for any rate that depends on the time.
+
+    A step that was drawn under too low a bound can pass over a whole pulse of the rate. So searches with a fixed seed
+    are rehearsed from the start, until they no longer raise any bound.
+    """
+    pacings = [paced(party, plan, until, is_recorded=is_recorded) for party in plan.parties]
+    rng, count = np.random.default_rng(0), max(REHEARSED_SEARCHERS // plan.n_searchers, 1)
+    is_raised = any(isinstance(party.rate, AgeRate) for party in plan.parties)
+    while is_raised:
+        groups, is_raised = [Group(pacing, plan, rng, count) for pacing in pacings], False
+        Searches(plan, groups, rng, count).run(np.zeros(1, dtype=np.int64), min(until, FOREVER), REHEARSED_ROUNDS)
+        for index, (pacing, group) in enumerate(zip(pacings, groups, strict=True)):
+            if pacing.bounds and group.thinning and group.thinning.bound > pacing.bounds.first:
+                pacings[index] = pacing._replace(bounds=pacing.bounds._replace(first=group.thinning.bound))
+                is_raised = True
+    return pacings
 
 
 def early_course(plan: Plan) -> list[Floats]:

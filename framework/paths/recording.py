@@ -14,11 +14,11 @@ from resetsearch.engine.workload import typical_time
 from resetsearch.layers.followed import Followed
 from resetsearch.motions.domain import Domain
 from resetsearch.motions.walk import Positions, WayHome
-from resetsearch.paths.events import Searches
+from resetsearch.paths.events import Searches, rehearsed
 from resetsearch.paths.group import Group
 from resetsearch.paths.plan import Plan
 from resetsearch.paths.sampler import expected_attempts, expected_steps
-from resetsearch.paths.scales import paced, pilot_run
+from resetsearch.paths.scales import pilot_run
 from resetsearch.paths.trajectory import MAX_POINTS, Track, Trajectory
 
 #: The limit on the attempts of a trajectory. More would take minutes, and no plot could show them.
@@ -147,7 +147,7 @@ def record(layer: Followed, domain: Domain | None, seed: int, until: float, poin
     if (steps := expected_steps(plan, layer.guide, until)) > MAX_STEPS:
         raise ValueError(f"this search takes about {steps:.1e} steps, and {too_long}")
     (party,), rng = plan.parties, np.random.default_rng(seed)
-    pacing = paced(party, plan, until, is_recorded=not party.walk.jumps)
+    (pacing,) = rehearsed(plan, until, is_recorded=not party.walk.jumps)
     party = pacing.party
     span = math.inf
     if party.walk.is_stoppable and not party.walk.jumps:

@@ -13,10 +13,9 @@ from resetsearch.engine.workload import attempts_of, typical_time
 from resetsearch.layers.followed import Followed
 from resetsearch.layers.team import TeamLayer
 from resetsearch.motions.walk import SHELL
-from resetsearch.paths.events import Searches
+from resetsearch.paths.events import Searches, rehearsed
 from resetsearch.paths.group import Group
 from resetsearch.paths.plan import Plan
-from resetsearch.paths.scales import paced
 
 #: The target number of attempts in one chunk, which is a fraction of a second of work.
 CHUNK_ATTEMPTS = 2**19
@@ -92,7 +91,7 @@ class PathSampler(Sampler):
 
     def prepare(self) -> None:
         """Choose each party's walk and time step."""
-        self._pacings = [paced(party, self.plan, self.until) for party in self.plan.parties]
+        self._pacings = rehearsed(self.plan, self.until)
 
     def _batch_sizes(self, is_first: bool) -> Iterator[int]:
         """Yield sizes that do not depend on how many searches are wanted, so that no sample does either."""

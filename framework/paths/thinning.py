@@ -1,8 +1,8 @@
 """Resets at a rate k(x, age, time) along any walk, by the thinning of Lewis and Shedler.
 
 Candidates come at a constant rate b. The walk is stopped at each, and the searcher is reset with the probability k / b.
-That is exact wherever k <= b. A user's rate has no known bound, so b starts from a pilot run, and is doubled whenever
-too many resets have found k > b. Those come a little late, and a run warns if their share stays large.
+That is exact wherever k <= b. A user's rate has no known bound, so b starts from pilot runs, and is raised whenever
+too many resets have found k > b. Those come late, and a run warns if their share stays large.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from resetsearch.arrays import Bools, Floats
 
-#: The bound is doubled once this share of the resets under it have exceeded it. Each is late by about 1 / b.
+#: The bound is at least doubled once this share of the resets under it have exceeded it. Each is late by about 1 / b.
 RAISING_SHARE = 1e-3
 
 #: A run warns if this share of all its resets have exceeded the bound, and at least `LEAST_COUNT` of them.
@@ -41,7 +41,8 @@ class Thinning:
         self._in_all += counts
         self._lately += counts
         if self._lately[1] > RAISING_SHARE * self._lately[0] + 1 and self.bound < self._greatest:
-            self.bound, self._lately[:] = min(2 * self.bound, self._greatest), 0
+            typical = float(np.median(rates[rates > self.bound]))
+            self.bound, self._lately[:] = min(max(2 * self.bound, typical), self._greatest), 0
         return is_accepted
 
     @property

@@ -11,7 +11,7 @@ from statistics_kit import assert_same_distribution, assert_same_share
 
 from resetsearch import Experiment, MovingTarget, Walk
 from resetsearch.geometries import Disk, FreeSpace, Interval, Line, Network, Sphere
-from resetsearch.strategies import Deterministic, InPotential, NoReset, Poisson, Return, RunAndTumble
+from resetsearch.strategies import AdaptiveRate, Deterministic, InPotential, NoReset, Poisson, Return, RunAndTumble
 
 COUNT = 10_000
 
@@ -118,3 +118,12 @@ def test_a_plot_shows_resets_and_targets(search, labels):
     until = 5 if "hit" not in labels else 1e3
     drawn = [search.trajectory(seed=seed, until=until, points=50).plot(Figure().subplots()) for seed in range(3)]
     assert {text.get_text() for ax in drawn for text in ax.get_legend().get_texts()} == labels
+
+
+@pytest.mark.parametrize(("rate", "start", "end", "time"), [(5, 50, 52, 52), (50, 6.9, 7.1, 10)], ids=["late", "pulse"])
+def test_a_rate_that_is_on_for_a_short_while_is_not_passed_over(rate, start, end, time):
+    pulse = AdaptiveRate(lambda x, age, now: rate * ((start < now) & (now < end)))
+    positions = Experiment(FreeSpace(), pulse).sample_positions([time], COUNT // 2, seed=1).ravel()
+    # The last reset precedes the end by an exponential time. Only a share exp(-10) of the searchers have none.
+    ages = time - end + stats.expon(scale=1 / rate).ppf(np.arange(0.5, 500) / 500)
+    assert_same_distribution(positions, lambda x: stats.norm.cdf(x[:, None] / np.sqrt(2 * ages)).mean(axis=1))
