@@ -11,9 +11,11 @@ from resetsearch import Experiment, NoPositionsError, checks
 from resetsearch.accuracy import collecting_warnings, warn
 from resetsearch.arrays import Floats
 from resetsearch.chains.motion import Nodes
+from resetsearch.experiments.density_map import draw_maps
 from resetsearch.experiments.figures import plain
 from resetsearch.motions.domain import Axis
 from resetsearch.plugins.adapter.geometry import domain_of
+from resetsearch.regions.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +39,7 @@ def plot_density(experiment: Experiment, times: ArrayLike, x: Any = None, *, ax:
     experiment
         Any for which `Experiment.position_density` is offered.
     times
-        Positive, finite times.
+        Positive, finite times. A `Region` gets a map for each, side by side, and there ``inf`` gives the steady state.
     x
         The places, or a network's nodes. By default, the stretch in which the searcher is likely to be.
     ax
@@ -53,10 +55,15 @@ def plot_density(experiment: Experiment, times: ArrayLike, x: Any = None, *, ax:
 
     if not isinstance(experiment, Experiment):
         raise TypeError(f"experiment must be an Experiment, got {experiment!r}")
-    moments = np.array(sorted(checks.number("each of the times", time) for time in checks.floats("times", times)))
+    domain, given = domain_of(experiment.geometry), checks.floats("times", times)
+    is_map = isinstance(domain, Layout)
+    moments = np.array(sorted(checks.number("each of the times", time, infinite=is_map) for time in given))
     if not len(moments):
         raise ValueError("times must hold at least one time")
-    domain = domain_of(experiment.geometry)
+    if isinstance(domain, Layout):
+        if x is not None:
+            raise ValueError("the map of a Region covers all of it, so leave out x")
+        return draw_maps(experiment, domain, moments, ax)  # type: ignore[no-any-return]
     nodes = domain.labels if isinstance(domain, Nodes) else None
     places = nodes if x is None else x
     if places is None:

@@ -19,7 +19,7 @@ KINDS: dict[type, str] = {
 }
 
 #: The parameters of the built-in plugins that take a function or another object, which must come from a file.
-FROM_FILES = ("function", "potential", "drift", "walk", "weights", "searchers", "rates")
+FROM_FILES = ("function", "potential", "drift", "walk", "weights", "searchers", "rates", "targets")
 
 
 def key(name: str) -> str:

@@ -25,6 +25,8 @@ def subordinated(law: BaseLaw, exponent: float) -> BaseLaw:
         result = TransformLaw(
             lambda s: transform(s**exponent), law.identity and ("subordinated", exponent, *law.identity)
         )
+    if law.traits.is_blurred:
+        result.traits = attrs.evolve(result.traits, is_blurred=True)
     if law.traits.known_until < np.inf:  # any stepping time can pass in an instant
         result.traits = attrs.evolve(result.traits, known_until=0.0)
     # One wait has the tail exponent ``exponent``, and the number of steps that of the law, if that is below 1.

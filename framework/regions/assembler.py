@@ -66,7 +66,6 @@ DIRECTIONS = 64
 class RegionDiscretisation(Discretisation):
     """The finite elements for some modes in a layout. A mode is a `Medium`, or None for plain diffusion."""
 
-    greatest_rate = 2.0**40
     krylov_steps = (26, 32)
     max_inverted = 0
     is_connected = True
@@ -81,6 +80,8 @@ class RegionDiscretisation(Discretisation):
         self.rate_scale = float(self._diffusivities[0]) / layout.length**2
         # In space, the probability of escape is reached as sqrt(s). In the plane, nothing but a logarithm is left.
         self.least_rate = 2.0 ** (-64 if layout.dimension == 3 else -36) * (layout.length / layout.size) ** 2
+        # Beyond this, a hit is rarer than exp(-256). Without a target, the rate scale is that of the whole region.
+        self.greatest_rate = 2.0 ** (16 if layout.outcomes else 28)
         self._views: dict[Hashable, View] = {}
         self._meshes: dict[Hashable, Mesh] = {}
         self._levels: dict[Hashable, Levels] = {}
