@@ -76,9 +76,9 @@ class Region(Geometry):
 
     Examples
     --------
-    >>> cell = Region((0, 0), Window(), within=Ball((0, 0), 2))
-    >>> round(Experiment(cell, NoReset()).simulate(20_000, seed=1).mean, 1)
-    1.0
+    >>> cell = Region((0, 0), {"pore": Window((1, 0), 0.1), "trap": Ball((0, 0.5), 0.1)}, within=Ball((0, 0), 1))
+    >>> cell.domain().outcomes
+    ('pore', 'trap')
     """
 
     start: Point = attrs.field(converter=lambda given: as_point("start", given))

@@ -53,6 +53,8 @@ def test_a_wrong_promise_is_noticed():
 @pytest.mark.filterwarnings("ignore:the speed-up is a lower bound")
 @pytest.mark.parametrize("page", pages_to_run())
 def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys, request):
+    if page == "regions.md":
+        pytest.importorskip("ngsolve")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "page", types.ModuleType("page"))
     request.addfinalizer(lambda: pyplot.close("all"))

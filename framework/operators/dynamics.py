@@ -42,9 +42,6 @@ SHIFTS = (28.0, 32.0)
 #: Up to this number of distinct s are solved directly, since a reduction costs about as much.
 FEW_RATES = 8
 
-#: Among many real s, those for which a reduction has a greater relative error than this are solved directly.
-REDUCED_TOLERANCE = 1e-9
-
 #: A survival probability below this is lost in the error of earlier windows, so its window is the last.
 DECAYED = 1e-13
 
@@ -217,7 +214,9 @@ class Dynamics:
         windows = np.rint(np.log2(SHIFTS[1] * self._scale / np.abs(s)) / WINDOW_OCTAVES).astype(np.int64)
         values, errors = self._in_windows(readout, Exponentials.transforms, s, windows)
         values = np.where(s.imag == 0, values.real, values)
-        is_poor = (s.imag == 0) & (errors > REDUCED_TOLERANCE * np.abs(values)).any(axis=0)
+        is_poor = (s.imag == 0) & (errors > self.generator.discretisation.reduced_tolerance * np.abs(values)).any(
+            axis=0
+        )
         if is_poor.any():
             values[:, is_poor], errors[:, is_poor] = self._direct(readout, s[is_poor].tolist())
         return values, errors

@@ -58,8 +58,8 @@ DECAY_LENGTHS = 4.0
 #: Densities are resolved up to this number of decay lengths from the base.
 DENSITY_REACH = 12.0
 
-#: For densities, the element at the base has this share of the distance to a target.
-SOURCE_SHARE = 0.004
+#: For densities, the element at the base has this share of the distance to a target, or of a decay length.
+SOURCE_SHARE = {2: 0.002, 3: 0.1}
 
 
 class Needs(NamedTuple):
@@ -84,12 +84,13 @@ def energies(medium: Medium, view: View, x: Floats) -> Floats:
 
 def refined_mesh(view: View, needs: Needs) -> Mesh:
     """Return the mesh that meets these needs, or comes as near to them as its budget allows."""
-    mesh, sizes = valid_mesh(view), ()
+    mesh = valid_mesh(view)
     budget = len(mesh.survey.elements) + MAX_ELEMENTS[view.dimension]
-    bounds: tuple[Size, ...] = sizes
+    bounds: tuple[Size, ...] = ()
     if needs.has_densities:
+        length = 1 / max(view.layout.size / view.layout.length, needs.wave_number)
         x, y, z = [*view.base.tolist(), 0.0][:3]
-        bounds = ((x, y, z, SOURCE_SHARE ** (2 / view.dimension) * view.layout.length / view.layout.size),)
+        bounds = ((x, y, z, SOURCE_SHARE[view.dimension] * length),)
         mesh = valid_mesh(view, bounds)
     for _ in range(MAX_ROUNDS[view.dimension]):
         survey = mesh.survey
