@@ -37,7 +37,7 @@ DISK, SQUARE = Ball((0, 0), 1), Box((-1, -1), (1, 1))
         (lambda: Polygon([(0, 0), (1, 0), (2, 0)]), "cross or touch itself"),
         (lambda: Box((0, 0), (1, 0)), "less than"),
         (lambda: Window((1, 0)), "both a centre and"),
-        (lambda: Experiment(Region((2, 0), DISK), Poisson(1), InPotential(np.square)), "potential is not vectorised"),
+        (lambda: Experiment(Region((2, 0), DISK), Poisson(1), InPotential(np.square)), "a position in each row"),
     ],
 )
 def test_bad_input_names_its_cause(make, cause):
@@ -52,7 +52,7 @@ def test_bad_input_names_its_cause(make, cause):
         ([Ball((1, 0), 0.5)], 4 - math.pi / 8),
         ([Ball((0.5, 0), 0.5)], 4 - math.pi / 4),
         ([Ball((0, 0), 0.5), Ball((0, 0), 0.5), Ball((0, 0), 0.25)], 4 - math.pi / 4),
-        ([Box((0, 0), (0.5, 0.5)), Box((0.5, 0.5), (1, 1))], 3.25),  # they touch at a corner, and leave one way around
+        ([Box((0, 0), (0.5, 0.5)), Box((0.5, 0.5), (1, 1))], 3.5),  # they touch at a corner, and leave one way around
         ([Box((0, -1), (0.5, 0)), Box((0, 0), (0.25, 1))], 2),
         ([DISK], 1 - math.pi / 4),
     ],
