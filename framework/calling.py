@@ -2,13 +2,15 @@
 
 import contextlib
 import inspect
+import numbers
 import reprlib
 import traceback
 import types
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,6 +28,9 @@ ALONE = 3
 
 #: What a formula raises, in place of giving NaN, at an argument that is far too large or too small for it.
 OUT_OF_RANGE = (ArithmeticError, RuntimeWarning)
+
+#: The levels of nesting to which a function's definition is followed. It also ends any recursion.
+DEFINITION_DEPTH = 5
 
 T = TypeVar("T")
 
@@ -101,6 +106,33 @@ def code_of(function: Any) -> str:
 
     code = getattr(inspect.unwrap(function), "__code__", None)
     return "" if code is None else text(code)
+
+
+def definition_of(thing: Any, depth: int = DEFINITION_DEPTH) -> object:
+    """A function's code and the variables that it reads, as nested lists of plain values and arrays."""
+    if isinstance(thing, str | bytes | numbers.Number | np.ndarray | np.generic):
+        return thing
+    parts: Any = ()
+    if isinstance(thing, types.FunctionType):
+        cells = [cell.cell_contents for cell in thing.__closure__ or () if cell != types.CellType()]
+        named = [thing.__globals__.get(name) for name in thing.__code__.co_names]
+        parts = code_of(thing), thing.__defaults__, thing.__kwdefaults__, *cells, *named
+    elif isinstance(thing, types.MethodType):
+        parts = thing.__func__, thing.__self__
+    elif isinstance(thing, types.BuiltinMethodType):
+        parts = thing.__name__, thing.__self__
+    elif isinstance(thing, partial):
+        parts = thing.func, thing.args, thing.keywords
+    elif isinstance(thing, UserFunction | np.vectorize):
+        return definition_of(thing.function if isinstance(thing, UserFunction) else thing.pyfunc, depth)
+    elif isinstance(thing, tuple | list | set | frozenset | dict):
+        parts = thing.items() if isinstance(thing, dict) else thing
+        parts = sorted(parts, key=repr) if isinstance(thing, set | frozenset) else parts
+    elif attrs.has(type(thing)):
+        parts = attrs.astuple(thing, recurse=False)
+    elif not isinstance(thing, type | types.ModuleType):
+        parts = getattr(thing, "__dict__", {}).values()
+    return [type(thing).__name__, *(definition_of(part, depth - 1) for part in (parts if depth else ()))]
 
 
 class UserFunction:

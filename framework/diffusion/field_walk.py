@@ -143,9 +143,8 @@ class FieldWalk(StoppableWalk):
         duration = left.copy()
         heun.advance(rng, tables, end, duration, SINGLE_SHARE if once else 2.0, safe)
         if axis.dimension == 2:
-            end[:, TURNED] = angles + np.sqrt(2 * np.maximum(end[:, TURNED] - angles, 0)) * rng.standard_normal(
-                len(end)
-            )
+            variances = 2 * np.maximum(end[:, TURNED] - angles, 0)
+            end[:, TURNED] = angles + np.sqrt(variances) * rng.standard_normal(len(end))
         end[is_gone] = start[is_gone]
         for ending, mesh in enumerate(self._tabulation.meshes, heun.AT_LEFT_END):
             if (mesh.condition_error or mesh.ends_early) and (is_there := end[:, ENDING] == ending).any():

@@ -133,9 +133,8 @@ class HarmonicIntegral(InvertedObservables):
         ]
         best, rougher = self._factors @ np.array(terms)
         rougher = rougher * np.exp(self._exact.totals(s).logs[WEIGHTED]) / (self._weights @ radial)
-        error = (np.nan_to_num(shares * errors).sum(axis=0) + EPSILON * np.abs(self._factors[0]) @ np.abs(terms)) / abs(
-            best
-        )
+        rounding = EPSILON * np.abs(self._factors[0]) @ np.abs(terms)
+        error = (np.nan_to_num(shares * errors).sum(axis=0) + rounding) / abs(best)
         return np.log([best, np.where(best == 0, 0, rougher)]), np.nan_to_num(error)
 
     def evaluate(self, functional: Functional) -> tuple[Floats, Floats]:

@@ -25,7 +25,8 @@ from resetsearch.positions.team_totals import TeamTotals
 
 def _search(experiment: Any) -> Any:
     if not isinstance(experiment, Experiment | Team):
-        advice = ": put an Accumulated inside an Uncertain, not the other way round" * isinstance(experiment, Model)
+        is_model = isinstance(experiment, Model)
+        advice = ": put an Accumulated inside an Uncertain, not the other way round" if is_model else ""
         raise TypeError(f"experiment must be an Experiment or a Team, got {reprlib.repr(experiment)}{advice}")
     return experiment
 

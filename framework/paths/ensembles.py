@@ -71,10 +71,8 @@ class EnsembleSampler(Sampler):
 
     def __init__(self, layer: Followed, times: Floats, count: int, shell: float) -> None:
         super().__init__(layer, float(times.max()))
-        self._paths, (self._times, self._order) = (
-            PathSampler(layer, self.until, shell),
-            np.unique(times, return_inverse=True),
-        )
+        self._paths = PathSampler(layer, self.until, shell)
+        self._times, self._order = np.unique(times, return_inverse=True)
         self._plan: Plan = self._paths.plan
         (party,) = self._plan.parties
         example = np.asarray(party.walk.shown(np.array([party.walk.home]) * 1.0))

@@ -12,6 +12,7 @@ import numpy as np
 
 from resetsearch.accuracy import warn
 from resetsearch.arrays import FOREVER, Floats, Integers
+from resetsearch.calling import definition_of
 from resetsearch.motions.rate import AgeRate
 from resetsearch.paths.group import HIT, MOVE, RESET, Group, Pacing
 from resetsearch.paths.plan import Plan
@@ -122,10 +123,15 @@ def rehearsed(plan: Plan, until: float, *, is_recorded: bool = False) -> list[Pa
     return pacings
 
 
-def early_course(plan: Plan) -> list[Floats]:
-    """Return the state of a few searches with a fixed seed after their first rounds."""
+def early_course(plan: Plan) -> list[object]:
+    """Return the state of a few searches with a fixed seed after their first rounds, and what they cannot show.
+
+    They miss what a function does in places that are rarely visited, so each price and rate adds its definition.
+    """
     rng, count = np.random.default_rng(0), max(PROBED_SEARCHES // plan.n_searchers, 1)
     groups = [Group(paced(party, plan, math.inf), plan, rng, count) for party in plan.parties]
     searches = Searches(plan, groups, rng, count)
     searches.run(np.zeros(1, dtype=np.int64), max_rounds=PROBED_ROUNDS)
-    return [searches.times, searches.outcomes * 1.0, *(part for group in groups for part in group.state())]
+    states = [part for group in groups for part in group.state()]
+    functions = [plan.tariff, *(part for party in plan.parties for part in (party.rate, party.return_time))]
+    return [searches.times, searches.outcomes * 1.0, *states, *map(definition_of, functions)]

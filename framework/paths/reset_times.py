@@ -40,11 +40,8 @@ class ScheduledTimes:
     """The cut-offs of a restart schedule. Each searcher has its own position in the schedule."""
 
     def __init__(self, timetable: Timetable, searchers: int) -> None:
-        self._source, self._known, self._attempts_made = (
-            iter(timetable),
-            np.empty(0),
-            np.zeros(searchers, dtype=np.int64),
-        )
+        self._source, self._known = iter(timetable), np.empty(0)
+        self._attempts_made = np.zeros(searchers, dtype=np.int64)
 
     def draw(self, who: Integers) -> Floats:
         """Return the next cut-off of each of the searchers ``who``, and advance them in the schedule."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from resetsearch.accuracy import warn
 from resetsearch.arrays import FOREVER, Floats, Integers, past_ties
 from resetsearch.engine.choice import sampler_of
 from resetsearch.engine.sampler import Batch, Sampler, substream
@@ -114,6 +115,11 @@ class PathSampler(Sampler):
             searches.run(stop, min(float(past_ties(self.until)), FOREVER))
             searches.warn_if_coarse()
             wanted = len(times[part])
+            if plan.tariff and self.until < math.inf and np.isinf(searches.times[:wanted]).any():
+                warn(
+                    f"until={self.until:g} is a time, and what a search that it stops would accumulate is unknown. "
+                    "That counts as inf, so the sample's cdf is only a lower bound"
+                )
             times[part] = (searches.values if plan.tariff else searches.times)[:wanted]
             outcomes[part], resets = searches.outcomes[:wanted], resets + float(searches.resets[:wanted].sum())
             under_way = (party.size * np.maximum(times[part] - party.start, 0) for party in plan.parties)

@@ -8,7 +8,6 @@ own units, and needs no solver.
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from resetsearch.arrays import OCTAVES
@@ -38,8 +37,10 @@ PILOT_SPAN = 8
 #: Rates at ages below this share of the attempt scale are left to exceed the bound, since they may be singular at 0.
 EARLIEST_SHARE = 1e-6
 
-#: The least and the most candidates for a reset in one attempt scale. The least find a rate that the pilot missed.
+#: The least number of candidates for a reset in one attempt scale. They find a rate that the pilot missed.
 MIN_CANDIDATES = 2.0
+
+#: Their greatest number, which bounds the work where a rate is infinite.
 MAX_CANDIDATES = 1024.0
 
 
@@ -77,7 +78,7 @@ def pilot_run(party: Party, until: float) -> Pilot:
 
 def paced(party: Party, plan: Plan, until: float, *, is_recorded: bool = False) -> Pacing:
     """Choose a party's walk and steps for a run. ``is_recorded`` says that positions will be read at given times."""
-    jumps, (step, factor) = party.walk.jumps, attrs.astuple(plan.stepping)
+    jumps, step, factor = party.walk.jumps, plan.stepping.step, plan.stepping.scale
     is_integrated = plan.tariff is not None and isinstance(plan.tariff.per_time, UserFunction)
     is_cut_by_others = party.has_hidden_resets and (is_recorded or needs_place_of_reset(party, plan))
     needs_steps = (is_integrated or is_cut_by_others) and not jumps

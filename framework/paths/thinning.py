@@ -14,8 +14,10 @@ from resetsearch.arrays import Bools, Floats
 #: The bound is at least doubled once this share of the resets under it have exceeded it. Each is late by about 1 / b.
 RAISING_SHARE = 1e-3
 
-#: A run warns if this share of all its resets have exceeded the bound, and at least `LEAST_COUNT` of them.
+#: A run warns if this share of all its resets have exceeded the bound.
 WARNING_SHARE = 0.05
+
+#: This number of further resets may exceed it, so that a small run does not warn by chance.
 LEAST_COUNT = 20
 
 

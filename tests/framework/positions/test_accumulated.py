@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 from statistics_kit import assert_same_mean, assert_same_share
 
 from resetsearch import Accumulated, AccuracyWarning, Experiment, NotSolvedError, Team, Uncertain, minimize
+from resetsearch.experiments.studies.fingerprint import fingerprint
 from resetsearch.geometries import HitDistribution, Interval, Line, Measured, Network, Redrawn, Sphere
 from resetsearch.strategies import (
     CustomDistribution,
@@ -201,6 +202,20 @@ def test_a_price_may_grow_exponentially_under_sharp_restart():
 def test_a_variance_diverges_if_the_squared_price_outgrows_the_density(price):
     solution = Accumulated(LINE, **{price: np.exp}).solve()
     assert solution.mean < solution.moment(2) == solution.std == math.inf
+
+
+def test_a_study_tells_apart_prices_that_differ_only_where_searchers_are_rare():
+    def beyond(place):
+        return Accumulated(LINE, per_time=lambda x: x > place)
+
+    prints = [fingerprint(beyond(place).reduced()) for place in (8, 8, 8.01, 9)]
+    assert prints[0] == prints[1]
+    assert len(set(prints)) == 3
+
+
+def test_a_sample_warns_that_the_values_of_stopped_searches_are_unknown():
+    with pytest.warns(AccuracyWarning, match="only a lower bound"):
+        assert Accumulated(LINE, per_time=0.1).simulate(100, seed=1, until=1).unfinished
 
 
 def test_a_growing_price_that_converges_keeps_its_digits():
