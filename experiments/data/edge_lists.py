@@ -4,6 +4,7 @@ import ast
 import re
 import statistics
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,13 +17,15 @@ from resetsearch.experiments.data.numerals import Number, is_numeral
 from resetsearch.experiments.data.source import option
 from resetsearch.experiments.data.tables import Row, Rows, Table, table_of
 
-#: The known names of the columns, as `_key` reduces them.
-SOURCES = {"source", "from", "src", "u", "i", "node1", "nodea", "fromnodeid", "tail", "start", "origin"}
-TARGETS = {"target", "to", "dst", "v", "j", "node2", "nodeb", "tonodeid", "head", "end", "destination"}
+#: The known names of the columns, as `keyword_of` reduces them.
+SOURCES = {"source", "from", "src", "u", "i", "node1", "nodea", "fromnodeid", "tail", "start", "origin", "initial"}
+TARGETS = {"target", "to", "dst", "v", "j", "node2", "nodeb", "tonodeid", "head", "end", "destination", "final"}
 WEIGHTS = {"weight", "weights", "rate", "probability", "prob", "p", "w", "count", "value"}
 
 _WHOLE = re.compile(r"[-+]?\d{1,18}(?:\.0*)?|\d(?:\.\d+)?[eE]\+\d\d?", re.ASCII)
 _TIMESTAMP = re.compile(r"(?:19|20)\d\d(?:\d{4})?|[1-9]\d{8,18}(?:\.\d+)?")
+_ZERO_PADDED = re.compile(r"0\d+")
+_BACKWARD = re.compile(r"\b(?:rev|reverse|back|backwards?)\b")
 _DIRECTION = re.compile(r"^[#%]\s*(undirected|sym|directed|asym)\b", re.MULTILINE)
 
 
@@ -42,20 +45,31 @@ def node_of(cell: str) -> Hashable:
     return int(float(cell) if "e" in cell.lower() else cell.partition(".")[0]) if is_whole else cell
 
 
+def nodes_of(names: Iterable[str]) -> dict[str, Hashable]:
+    """Map names to whole numbers if all are such. They stay text if that would merge names such as 01 and 001."""
+    nodes = {name: node_of(name) for name in names}
+    spellings = Counter(nodes.values())
+    is_merged = any(spellings[node] > 1 and _ZERO_PADDED.fullmatch(name) for name, node in nodes.items())
+    if is_merged or not all(isinstance(node, int) for node in spellings):
+        _warn_of_misspelt_nodes(list(nodes))
+        return {name: str(name) for name in nodes}
+    return nodes
+
+
 def folded(node: object) -> Hashable:
     """Reduce a node's name so that spellings that differ in case, spacing or a final period become equal."""
     return node_of("".join(unicodedata.normalize("NFKC", str(node)).casefold().split()).rstrip("."))
 
 
-def _key(name: str) -> str:
-    """Reduce a column's name to its telling word, as ``From_Node`` to ``from`` and ``rate (1/s)`` to ``rate``."""
+def keyword_of(name: str) -> str:
+    """Reduce a column's name to its keyword, as ``From_Node`` to ``from`` and ``rate (1/s)`` to ``rate``."""
     spaced = words.spaced(re.split(r"[(\[（]", name)[0])
     return re.sub(r"\b(?:node|state|vertex|id|name|label)\b(?! [12ab]$)| ", "", spaced)
 
 
 def named_ends(names: Row) -> list[int]:
     """Return the columns of a link's source and target if the names tell both, and otherwise an empty list."""
-    found = [[c for c, name in enumerate(names) if _key(name) in known] for known in (SOURCES, TARGETS)]
+    found = [[c for c, name in enumerate(names) if keyword_of(name) in known] for known in (SOURCES, TARGETS)]
     return [columns[0] for columns in found] if all(found) and not any(map(is_numeral, names)) else []
 
 
@@ -111,10 +125,7 @@ def links_of(table: Table, weight: int | str | None, decimal: str | None, nodes:
     cells = [cell for pair in zip(*map(table.cells, ends), strict=True) for cell in pair]
     if "" in cells:
         raise ValueError(f"{table.place(cells.index('') // 2)} lacks one of its two nodes")
-    node = {name: node_of(name) for name in dict.fromkeys([*nodes, *cells])}
-    if not all(isinstance(label, int) for label in node.values()):
-        node = {name: str(name) for name in node}
-        _warn_of_misspelt_nodes(list(node))
+    node = nodes_of(dict.fromkeys([*nodes, *cells]))
     index = {label: position for position, label in enumerate(dict.fromkeys(node.values()))}
     pairs = np.array([index[node[cell]] for cell in cells]).reshape(-1, 2).T
     weights = np.ones(len(table)) if column is None else weights_of(table, [column], decimal, pairs[0] == pairs[1])[0]
@@ -127,21 +138,26 @@ def links_of(table: Table, weight: int | str | None, decimal: str | None, nodes:
     if not any(table.names) and (cells[0], table.sample[-1][0]) == (str(len(set(cells[2:]))), str(len(table) - 1)):
         warn(f"{table.place(0)} was read as a link: if it counts the nodes and links, set {option('first_line')}")
     said = set(_DIRECTION.findall("\n".join(table.comments.values()).lower()))
-    said |= {cell.lower() for c, name in enumerate(table.names) if _key(name) == "type" for cell in table.cells(c)}
+    said |= {
+        cell.lower() for c, name in enumerate(table.names) if keyword_of(name) == "type" for cell in table.cells(c)
+    }
     directed = True if said <= {"directed", "asym"} else False if said <= {"undirected", "sym"} else None
     description = f"links from column {table.label(ends[0])} to {table.label(ends[1])}, starting at {table.place(0)}, "
     description += "all of weight 1" if column is None else f"with weights in column {table.label(column)}"
     if ignored := [c for c in range(len(table.names)) if c not in (*ends, column)]:
         description += f", ignoring column {table.listing(ignored)}"
+    if backward := [c for c in ignored if weight is None and _BACKWARD.search(words.spaced(table.names[c]))]:
+        cure = f"give each its own row, or confirm the column of the weights with {option('weight')}"
+        warn(f"column {table.label(backward[0])} was ignored: if it holds the rates of the reverse links, {cure}")
     return Links(pairs, weights, list(index), directed if said else None, description)
 
 
 def _columns(table: Table, weight: int | str | None) -> tuple[list[int], int | None]:
     """Choose the columns of the two nodes and of the weight. Under a header, only a known name makes a weight."""
-    keys, has_header = list(map(_key, table.names)), any(table.names)
+    keys, has_header = list(map(keyword_of, table.names)), any(table.names)
     others = list(range(has_header and not table.names[0], len(keys)))  # without the index that pandas writes
     chosen = None if weight is None or weight == "none" else table.find(weight, "weight")
-    ends = named_ends(table.names) or others[:2]
+    ends = named_ends(table.names) or _in_order(others[:2], keys)
     # Among many columns, the first two are the nodes if the weight comes next or if they pair up, as gene1 and gene2.
     is_next = len(others) <= 3 or others[2] == chosen or keys[others[2]] in WEIGHTS
     is_pair = len({table.names[c][:-1] for c in ends}) == 1 and (has_header or weight is not None)
@@ -150,6 +166,10 @@ def _columns(table: Table, weight: int | str | None) -> tuple[list[int], int | N
         cause = f"{table.place(0)} must hold two nodes, and perhaps a weight, got {len(keys)} cells"
         cure = f"name two columns source and target, or set {option('weight')}; for a matrix, set {option('form')}"
         raise ValueError(f"{cause}: {cure}")
+    if ends[0] > ends[1] and [keys[c] for c in ends] == ["tail", "head"]:  # A knowledge graph goes from head to tail.
+        warn(
+            "the links were read from 'tail' to 'head': to confirm or correct that, call the columns source and target"
+        )
     others = [c for c in others if c not in ends]
     if weight is not None or not has_header:
         return ends, next(iter(others), None) if weight is None else chosen
@@ -159,6 +179,12 @@ def _columns(table: Table, weight: int | str | None) -> tuple[list[int], int | N
         cure = f"Set {option('weight')} to the column, or to none for equal weights; or call one column 'weight'"
         raise ValueError(f"is the weight in column {table.listing(known or numeric)}? {cure}")
     return ends, next(iter(known), None)
+
+
+def _in_order(ends: list[int], keys: Row) -> list[int]:
+    """Put the source first, where only one of two columns has a known name. A single letter is too weak a sign."""
+    is_reversed = any(len(keys[c]) > 1 and keys[c] in known for c, known in zip(ends, (TARGETS, SOURCES), strict=False))
+    return ends[::-1] if is_reversed else ends
 
 
 def weights_of(table: Table, columns: Sequence[int], decimal: str | None, is_loop: Any) -> Any:

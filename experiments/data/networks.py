@@ -186,6 +186,11 @@ def _dense(table: Table, decimal: str | None, wanted: set[Hashable]) -> Links:
         raise ValueError(f"the column {names[-1]!r} is a summary and not a node: remove it, and any row of that name")
     weights = weights_of(table, range(left, left + size), decimal, np.arange(size)[:, None] == rows)
     labels, (columns, listed) = list(map(node_of, names)), np.nonzero(weights)
+    if len(set(labels)) < size:  # as for 01 and 001
+        labels = list(map(str, names))
+    if left and edge_lists.keyword_of(re.split(r"[\\/]", table.names[0])[0]) in edge_lists.TARGETS:
+        cure = "if the rows are the targets, transpose it, and otherwise write 'from' there"
+        warn(f"the matrix was read from row to column, although its corner says {table.names[0]!r}: {cure}")
     description = f"a matrix from row to column, with the nodes {labels[0]!r} to {labels[-1]!r}"
     return Links((rows[listed], columns), weights[columns, listed], labels, True, description)
 

@@ -24,6 +24,7 @@ END_ROUNDINGS = 8
 _ENERGY = re.compile(r"(.*[\W_])?(free|energy|pmf|fes|potential|projection)([\W_].*)?|[δd]?[ufgvwae]( ?[(\[/（].*)?")
 _COORDINATE = re.compile(r"(?:[xrqz]|dist\w*|position|coord\w*)\b.*")
 _NEITHER = re.compile(r"(der_|prob|hist).*|(.*[\W_])?(err(or)?|std(dev|err)?|sd|sigma|uncertainty|\+/-)([\W_].*)?")
+_NO_ENERGY = re.compile(r"(?:mean[ _])?force\b.*|grad.*|d[ufga]/d.*|(?:p|rho|ρ)(?: ?\(.*)?|density.*|counts?|freq.*")
 _MOLAR = re.compile(r"\bk(?:j|cal)\W{0,2}mol|\bev\b|hartree|\.free$|^projection$")
 _THERMAL = re.compile(r"(?<![a-z])(?:k_?b? ?t|rt)\b|beta|β")
 _COLVARS_PERIODIC = re.compile(r"^# +1\n# +\S+ +(\S+) +(\d+) +1$", re.MULTILINE)
@@ -109,6 +110,9 @@ def read_potential(
     with naming(path):
         table = formats.parse(load(path), form)
         across, up = _columns(table, x_column, column)
+        if column is None and _NO_ENERGY.fullmatch(table.names[up].casefold()):
+            cure = f"Integrate a force, take -log of a density, or confirm the column with {option('column')}"
+            raise ValueError(f"column {table.label(up)} seems to hold a force or a density, and no energy. {cure}")
         coordinates, energies = _profile(table, across, up, form.decimal)
         period = _period(table, across, coordinates, period)
         _check_unit(table, up, unit)

@@ -39,8 +39,7 @@ class Setting:
 def setting_of(weights: Any, start: Any, target: Any, motion: str, weight: Hashable = DEFAULT_WEIGHT) -> Setting:
     """Check and copy the arguments of a `Network`."""
     graph = as_graph(weights, are_rates=checks.choice("motion", motion, MOTIONS) == "rates", weight=weight)
-    if motion == "steps":
-        _warn_if_transposed(graph)
+    _warn_if_transposed(graph)
     groups = _groups(graph, target)
     outcome_index = np.full(len(graph), -1)
     for index, (name, nodes) in enumerate(groups.items()):
@@ -53,10 +52,13 @@ def setting_of(weights: Any, start: Any, target: Any, motion: str, weight: Hasha
 
 
 def _warn_if_transposed(graph: Graph) -> None:
-    by_row, by_column = (np.abs(row_sums(m) - 1).max() <= TOTAL_SLACK for m in (graph.weights, graph.weights.T))
-    if by_column and not by_row and (graph.weights.data < 1).any():
+    """Warn of a transition matrix that is written by columns, as in a master equation."""
+    weights = graph.weights
+    sums = row_sums(weights), np.bincount(weights.indices, weights.data, len(graph))
+    by_row, by_column = (np.abs(each - 1).max() <= TOTAL_SLACK for each in sums)
+    if by_column and not by_row and (weights.data < 1).any():
         warn(
-            "the columns of the weights add up to 1 but the rows do not: steps go from row to column, so transpose them"
+            "the columns of the weights add up to 1 but the rows do not: links go from row to column, so transpose them"
         )
 
 

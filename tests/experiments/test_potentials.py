@@ -193,3 +193,11 @@ def test_any_table_comes_back_at_its_rows(tmp_path_factory, rows, separator, has
         potential = read_potential(path, kT=1)
     assert potential.places.tolist() == pytest.approx(sorted(rows), rel=0, abs=1e-8)
     assert potential.energies.tolist() == [rows[x] for x in sorted(rows)]
+
+
+@pytest.mark.parametrize("name", ["P(x)", "mean force (kJ/mol/nm)", "dF/dx", "density"])
+def test_a_force_or_a_density_is_not_taken_for_the_energy(tmp_path, name):
+    (path := tmp_path / "profile.csv").write_text(f"x,{name}\n0,0.1\n1,0.5\n2,0.4\n")
+    with pytest.raises(ValueError, match="a force or a density"):
+        read_potential(path, kT=1)
+    assert read_potential(path, kT=1, column=2)(np.array([0.5])) == pytest.approx([0.3])

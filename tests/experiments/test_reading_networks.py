@@ -208,3 +208,32 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n"
 def test_bad_files_are_named(read, text, directed, message):
     with pytest.raises(ValueError, match=message):
         read(text, "1", "3", directed=directed)
+
+
+#: The chain A -> B -> C with the rates 1 and 2, and 3 back from B to A, has the mean 3. Its transpose has another.
+BACKWARDS = "B,A,1\nA,B,3\nC,B,2\nB,C,4\n"
+
+
+@pytest.mark.parametrize("header", ["final,initial", "dest,source", "to,sender", "Final state,Initial state"])
+def test_one_known_name_gives_the_direction(read, header):
+    assert mean(read(f"{header},rate\n{BACKWARDS}", "A", "C", directed=True)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("text", "match"),
+    [
+        (f"head,tail,rate\n{BACKWARDS}", "from 'tail' to 'head'"),
+        ("from,to,rate,reverse_rate\nA,B,1,3\nB,C,2,4\n", "reverse links"),
+        ("to\\from,A,B,C\nA,0,3,0\nB,1,0,4\nC,0,2,0\n", "transpose"),
+        ("Target,A,B,C\nA,0,3,0\nB,1,0,4\nC,0,2,0\n", "transpose"),
+    ],
+)
+def test_a_doubtful_direction_warns(read, text, match):
+    with pytest.warns(AccuracyWarning, match=match):
+        read(text, "A", "C", directed=True)
+
+
+def test_nodes_that_differ_by_leading_zeros_stay_apart(read):
+    with pytest.warns(AccuracyWarning, match="two nodes"):
+        network = read("from,to,rate\n01,1,1\n1,001,2\n001,5,2\n", "01", "5", directed=True)
+    assert mean(network) == pytest.approx(2)

@@ -214,9 +214,10 @@ def test_bad_input_is_named(weights, start, target, message):
         Network(weights, start, target)
 
 
-def test_a_transition_matrix_by_columns_is_warned_of():
+@pytest.mark.parametrize("motion", ["steps", "walk", "rates"])
+def test_a_transition_matrix_by_columns_is_warned_of(motion):
     with pytest.warns(AccuracyWarning, match="transpose"):
-        Network([[0.9, 0.5], [0.1, 0.5]], 0, 1, motion="steps")
+        Network([[0.9, 0.5], [0.1, 0.5]], 0, 1, motion=motion)
 
 
 @pytest.mark.parametrize("method", ["attempts", "paths"])
