@@ -21,19 +21,23 @@ ATTEMPTS_PER_SECOND = 2e8
 MEMORY_SHARE = 0.5
 
 
-def refuse_long_run(count: int, attempts: float, max_attempts: float) -> None:
-    """Raise a ValueError if ``count`` searches of ``attempts`` attempts each exceed ``max_attempts``."""
+def refuse_long_run(count: int, attempts: float, max_attempts: float, advice: str) -> None:
+    """Raise a ValueError if ``count`` searches of ``attempts`` attempts each exceed ``max_attempts``.
+
+    ``advice`` says how the caller's own arguments can shorten the run.
+    """
     if attempts == math.inf:
         raise ValueError(
             "a search needs more than 1e300 attempts, or infinitely many on average, which no max_attempts allows: "
-            "solve() says what can be said, and simulate(until=...) stops each search at a time"
+            "simulate(until=...) stops each search at a time, "
+            "and solve() gives the exact answer unless the model can only be sampled"
         )
     total = float(count) * attempts
     if total > max_attempts:
         raise ValueError(
             f"this run needs about {total:.1e} attempts ({attempts:.1e} a search), some "
             f"{total / ATTEMPTS_PER_SECOND / 86400:.2g} days of one core, and max_attempts is {max_attempts:g}: "
-            "use solve() for the exact answer, or raise max_attempts"
+            f"{advice}"
         )
 
 

@@ -286,7 +286,8 @@ class Experiment(Model):
         reduction = Reduction(self)
         if reduction.domain is None or reduction.domain.outcomes:
             raise NoPositionsError(
-                f"the mean square displacement is for FreeSpace, not for {self.geometry!r}: use position_density there"
+                f"the mean square displacement is for FreeSpace, not for {self.geometry!r}: "
+                "take FreeSpace() as the geometry"
             )
         if isinstance(self.reset_delay, Return):
             raise NotSolvedError("the mean square displacement is not solved under a Return: use sample_positions")

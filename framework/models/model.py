@@ -181,7 +181,8 @@ class Model(ABC):
             sampler = self._path_sampler(stepping_of(step), shell, until)
         else:
             sampler = choice.sampler_of(self.reduced(), until, shell)
-        guards.refuse_long_run(count, sampler.attempts, limit)
+        advice = "use solve() unless the model can only be sampled, stop searches with until=..., or raise max_attempts"
+        guards.refuse_long_run(count, sampler.attempts, limit, advice)
         times = guards.allocate_times(count) if keep_times else None
         guards.warn_if_unreliable(sampler)
         return runner.Run(sampler, seed, start, count, times).execute(threads, progress=progress)

@@ -128,6 +128,6 @@ def sample_positions(layer: Followed, times: Floats, count: int, seed: int, thre
     from resetsearch.engine.runner import Run  # numba takes a while to load
 
     sampler = EnsembleSampler(layer, times, count, SHELL**2)
-    guards.refuse_long_run(count, sampler.attempts, MAX_ATTEMPTS)
+    guards.refuse_long_run(count, sampler.attempts, MAX_ATTEMPTS, "take fewer searches, or earlier times")
     Run(sampler, seed, 0, count, None).execute(threads, progress=progress)
     return sampler.positions

@@ -28,7 +28,7 @@ def step_bias_of(fine: Sampler, coarse: Sampler, count: int, seed: int) -> StepB
     """Compare the means of two samplers, of which the second has steps that are `COARSENING` times as long."""
     from resetsearch.engine.runner import Run  # numba takes a while to load
 
-    guards.refuse_long_run(count, fine.attempts, MAX_ATTEMPTS)
+    guards.refuse_long_run(count, fine.attempts, MAX_ATTEMPTS, "take fewer searches, or a model with shorter ones")
     guards.warn_if_unreliable(fine)
     times, means, variance = guards.allocate_times(count), [], 0.0
     for offset, sampler in enumerate((fine, coarse)):
