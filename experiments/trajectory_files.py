@@ -21,7 +21,7 @@ from resetsearch.geometries import Trajectories
 #: Frames count as evenly spaced within this share of a step. That allows for rounded times, but for no missing frame.
 EVEN = 0.25
 
-#: The steps of two files must agree to this share, beyond what the rounding of their times explains.
+#: The steps of two files must agree to this share, which allows for the rounding of their times.
 SAME_STEP = 1e-3
 
 _TIME = re.compile(r"(?:time|t)(?:[ _]*[(\[]?(?<=[ _(\[])(\w+)[)\]]?)?", re.IGNORECASE)

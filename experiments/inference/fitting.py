@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 #: A parameter is undetermined if more than this share of it lies in flat directions of the likelihood.
 IN_FLAT = 0.01
 
-#: It is also undetermined if its standard error exceeds this fraction of its whole range.
+#: A parameter is also undetermined if its standard error exceeds this fraction of its whole range.
 TOO_WIDE = 0.5
 
 #: A normal 95% interval spans this many standard errors.
@@ -167,34 +167,34 @@ class Fit:
         )
         return plot_fit(self._rough, self.measured, plain("fit: " + ", ".join(shown)), ax)
 
-    def _doubts(self) -> list[str]:
+    def _caveats(self) -> list[str]:
         """The reasons not to take the parameters or their errors at face value."""
-        best, names, doubts = self._best, list(self._ranges), []
+        best, names, caveats = self._best, list(self._ranges), []
         if flat := [name for name in names if self._spreads[name] == math.inf]:
             cause = f"cannot tell {' and '.join(flat)} apart" if len(flat) > 1 else f"do not determine {flat[0]}"
-            doubts.append(f"the data {cause}: other values fit as well, so fix one parameter from other knowledge")
+            caveats.append(f"the data {cause}: other values fit as well, so fix one parameter from other knowledge")
         for name, fraction in zip(names, best.point.tolist(), strict=True):
             if min(fraction, 1 - fraction) < ON_EDGE and not (name in flat and len(flat) > 1):
                 edge = f"lies on the edge of its range {self._ranges[name]}"
-                doubts.append(f"the best {name}, {self.parameters[name]:.6g}, {edge}: widen that")
+                caveats.append(f"the best {name}, {self.parameters[name]:.6g}, {edge}: widen that")
         periodic = [names[index] for index in best.likelihood.periodic]
         if rough := [name for name in names if math.isnan(self._spreads[name]) and name not in periodic]:
-            doubts.append(f"the likelihood is not smooth in {' and '.join(rough)}, so the errors are only approximate")
+            caveats.append(f"the likelihood is not smooth in {' and '.join(rough)}, so the errors are only approximate")
         if not all(peak.is_thorough for peak in self._peaks):
             cure = "fix all but one of them" if len(periodic) > 1 else "raise the low end of its range"
-            doubts.append(f"the likelihood has too many maxima in {' and '.join(periodic)} to try them all: {cure}")
+            caveats.append(f"the likelihood has too many maxima in {' and '.join(periodic)} to try them all: {cure}")
         if self._gap.is_significant:
-            doubts.append(
+            caveats.append(
                 f"the model does not fit: its survival is {self.distance:.2g} from the Kaplan-Meier curve at t = "
                 f"{self._gap.time:.4g}, which is more than chance explains. Its errors mean little; see plot()"
             )
         if not abs(self.log_likelihood + best.cost) <= ROUGH_ERROR:
-            doubts.append(
+            caveats.append(
                 f"the search had the log-likelihood only to within {abs(self.log_likelihood + best.cost):.2g}"
             )
         if (finished := int(self.measured.finished.sum())) < FEW_RUNS:
-            doubts.append(f"only {finished} runs finished, and with under {FEW_RUNS} the intervals may be too narrow")
-        return doubts
+            caveats.append(f"only {finished} runs finished, and with under {FEW_RUNS} the intervals may be too narrow")
+        return caveats
 
 
 def fit(function: Callable[..., Model], measured: Any, bounds: Mapping[str, Any]) -> Fit:
@@ -240,6 +240,6 @@ def fit(function: Callable[..., Model], measured: Any, bounds: Mapping[str, Any]
             "atoms can be fitted only in discrete time"
         )
     result = Fit(peaks, bounds)
-    for doubt in result._doubts():
-        warn(doubt)
+    for caveat in result._caveats():
+        warn(caveat)
     return result

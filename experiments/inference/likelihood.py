@@ -87,7 +87,7 @@ class Likelihood:
         return _cost(self.terms(self._trial(point)))
 
     def robust(self, point: Floats) -> float:
-        """Return the same with a floor under each density, so that no single run can hide a nearby maximum."""
+        """Return minus the log-likelihood with a floor under each density, so that no one run can hide a maximum."""
         solution = self._trial(point)
         terms, count = self.terms(solution), len(self._ended)
         floor = solution.logsf(self._ended) + math.log(LEAST_HAZARD * count / self.runs.times.sum())

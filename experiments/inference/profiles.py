@@ -17,7 +17,7 @@ from resetsearch.experiments.inference.search import Peak, covariance_of, descen
 #: The drop in the log-likelihood at the ends of a 95% interval, at a smooth maximum.
 SMOOTH_DROP = float(special.chdtri(1, 0.05)) / 2
 
-#: The same at a maximum that lies at a jump.
+#: The drop at the ends of a 95% interval, at a maximum that lies at a jump.
 JUMP_DROP = float(special.chdtri(2, 0.05)) / 2
 
 #: An end is located to this share of its distance from the maximum.

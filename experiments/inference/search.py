@@ -165,7 +165,7 @@ def _polished(likelihood: Likelihood, cost: float, point: Floats, free: list[int
 
 
 def peaks_of(likelihood: Likelihood) -> list[Peak]:
-    """Return the local maxima that were found, with the highest first. Only that one is finished."""
+    """Return the local maxima that were found, with the highest first. Only that one is refined by Newton steps."""
     centre = np.full(len(likelihood.ranges), 0.5)
     free, is_thorough = [index for index in range(len(centre)) if index not in likelihood.periodic], True
     if likelihood.periodic:

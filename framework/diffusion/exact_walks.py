@@ -1,4 +1,8 @@
-"""Brownian motion in free space, and what the other exact walks of diffusion share."""
+"""Brownian motion in free space, and the base class of the walks that sample a diffusion without a time step.
+
+At diffusivity 1 and velocity v, a free step of duration t is x + v t + sqrt(2 t) N, with a standard normal N. In d > 2
+dimensions only the radius is kept: its square gains 2 t times a chi-squared variable with d - 1 degrees of freedom.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,9 +18,9 @@ from resetsearch.motions.walk import Positions, Steps, Walk
 
 @attrs.frozen
 class ExactWalk(Walk):
-    """A walk with long, exact steps. Cutting them is costly, and around a sphere they keep no direction.
+    """A walk with long, exact steps. Stopping within a step is costly, and around a sphere no direction is kept.
 
-    So a run that needs detailed positions takes the walk that ``stepped`` makes, if it is given.
+    So a run that needs the positions along the way takes the walk that ``stepped`` makes, if it is given.
     """
 
     stepped: Callable[[], Walk] | None = attrs.field(default=None, kw_only=True, repr=False, eq=False)

@@ -1,5 +1,6 @@
 """Feller's classification of a diffusion's boundaries, and the tail of the first-passage time that follows from it.
 
+The generator is L u = (D / p) (p u')', where D is the diffusivity and 1 / p the scale density.
 Let d be the distance from the base on an open side, or the distance to the boundary on a closed one. Across one octave
 of d the scale function grows by about z = d / p, and diffusion takes about the time tau = d**2 / D. Toward the end:
 
@@ -9,7 +10,7 @@ of d the scale function grows by about z = d / p, and diffusion takes about the 
 - if both fall, a boundary at a finite place is reached in a finite time.
 
 The trends of log z and log tau are measured in two windows, far past any barrier, and their difference tells whether
-they have settled. Wherever they have not, or the field has a pole on the way, the verdict is None. The tail is then
+they have settled. Wherever they have not, or the field has a pole on the way, the exponent is None. The tail is then
 read off the law's values.
 """
 
@@ -48,7 +49,7 @@ HUGE = 1e150
 #: A field that reaches this size and then returns to nearly 0 has been lost in the cancellation of large terms.
 CANCELLING = 1e9
 
-#: A slope below this is rounding.
+#: A slope below this is a rounding error.
 LEVEL = 1e-9
 
 #: A slope below this that has not settled comes from a logarithm or a bounded wiggle, and not from a power.
@@ -57,7 +58,7 @@ SLOW = 0.05
 #: A slope that grows by this factor from one window to the next belongs to something steeper than any power.
 STEEPENING = 1.05
 
-#: A logarithmic correction has four times the change between the windows still to come. This allows twice that.
+#: The uncertainty of a limit, over its change between the windows. A logarithmic correction needs 4, which is doubled.
 STILL_TO_COME = 8
 
 #: The field is regular at a finite boundary if it has reached its value there within this share of the way.
@@ -229,7 +230,7 @@ def _exponent(end: _End, boundary: Boundary) -> float | None:
 
 
 def _exponent_without_killing(end: _End, boundary: Boundary) -> float | None:
-    """The cases of this module's docstring."""
+    """The tail exponent from the signs of the trends of z and tau, by the cases in this module's docstring."""
     scale, time = end.scale.sign, end.time.sign
     if scale is None or time is None:
         return None
@@ -238,8 +239,8 @@ def _exponent_without_killing(end: _End, boundary: Boundary) -> float | None:
     if math.isinf(boundary.position):
         return 0.0 if scale < 0 or time > 0 else None
     if time < 0:  # A wall that is reached lets the searcher go again only if the speed measure, tau / z, is finite.
-        is_left = boundary.is_target or scale == 0 or end.time.late - end.scale.late < -SLOW
-        return math.inf if is_left else 0.0 if end.time.late - end.scale.late > -LEVEL else None
+        is_released = boundary.is_target or scale == 0 or end.time.late - end.scale.late < -SLOW
+        return math.inf if is_released else 0.0 if end.time.late - end.scale.late > -LEVEL else None
     return None if end.scale.is_steep or scale == time == 0 else 0.0
 
 

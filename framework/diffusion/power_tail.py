@@ -1,7 +1,7 @@
 """The far part of the integral of a Green's function G against a weight w, where the diffusivity grows quickly.
 
 If D grows as x**2, G falls only as a power of x. A weight that grows with x may then draw the integral out over any
-number of decades, or make it diverge. So the sweep integrates up to a far place X. Beyond it x G w goes as x**gamma,
+number of decades, or make it diverge. So it is computed up to a far place X. Beyond it x G w goes as x**gamma,
 and the rest is -X G w / gamma, or infinite if gamma >= 0 at a real s. For a complex s that formula is the analytic
 continuation. Its error comes from the difference between gamma at X and some octaves before.
 """
@@ -16,13 +16,14 @@ from resetsearch.diffusion.feller import effective_boundary
 from resetsearch.diffusion.field import Field, Profile
 from resetsearch.motions.domain import Axis
 
-#: The distance of X from the base, in units. At 1e15, what is left of any length in the problem is rounding.
+#: The distance of X from the base, over the problem's length scale. At 1e15, that scale is lost in the rounding of X.
 REACH = 2.0**50
 
-#: The distances, over X's, of two pairs of places. Within a pair the phase of G changes by far less than pi.
+#: Two pairs of distances, as fractions of X's, that each give a gamma. A pair is so close that the phase of G
+#: changes by far less than pi across it.
 SHARES = np.array([0.97 / 16, 1 / 16, 0.97, 1])
 
-#: If D grows more slowly than this power of x, G falls fast enough for the sweep's own truncation.
+#: If D grows more slowly than this power of x, G falls fast enough for the ODE solver's own truncation.
 FAST_GROWTH = 1.2
 
 #: An exponent this close to 0 is taken as 0, since it comes from a numerical derivative.
@@ -44,9 +45,8 @@ class PowerTail(NamedTuple):
         share = np.where(is_seen, -np.exp(heights[-1] - logs) / gamma, 0)
         rounding = 4 * EPSILON * np.abs(heights[-1]) / (1 - SHARES[2])
         uncertainty = np.where(is_seen, (np.abs(gamma - earlier) + rounding) * np.abs(share / gamma), 0)
-        errors = (errors * (1 + np.abs(share)) + uncertainty * (1 + np.abs(1 / np.nan_to_num(gamma, nan=1)))) / np.abs(
-            1 + share
-        )
+        tail_error = uncertainty * (1 + np.abs(1 / np.nan_to_num(gamma, nan=1)))
+        errors = (errors * (1 + np.abs(share)) + tail_error) / np.abs(1 + share)
         # A gamma that is still falling may yet turn negative, so that nothing is known.
         grows = is_seen & is_real & (gamma.real > -CRITICAL)
         verdict = np.where(gamma.real > earlier.real - 1e3 * CRITICAL, np.inf, np.nan)

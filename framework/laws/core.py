@@ -28,7 +28,7 @@ class LawCore(ABC):
 
     traits: Traits = Traits()
 
-    #: What `with_tail` was given, if this law came from there.
+    #: The function that gives the declared tail exponent, if this law was made by `with_tail`.
     _declaration: Callable[[], float | None] | None = None
 
     @abstractmethod
@@ -102,7 +102,7 @@ class LawCore(ABC):
         return None
 
     def cut_at(self, time: float) -> tuple[Estimate, Estimate] | None:
-        """The cdf at a time and the mean of min(T, time), if the law has a quicker way to them than by its values."""
+        """The cdf at a time and the mean of min(T, time), if the law has a quicker method than quadrature."""
         return None
 
     # The law's shape.

@@ -1,4 +1,10 @@
-"""A law from its density alone, integrated so that both tails keep their digits."""
+"""A law from its density f alone, integrated so that both tails keep their digits.
+
+The cdf is the integral of f up to t, and the survival is the integral beyond t, so neither is a difference from 1.
+Both come from the adaptive quadrature of `RunningIntegral`, as far toward 0 and infinity as f can be evaluated.
+Beyond that, t f(t) is extrapolated as a power t**a, whose remaining mass is t f(t) / |a|. The error is that of the
+quadrature, plus the rounding error of f, plus the effect of the change in a between the last two octaves.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,11 +20,11 @@ from resetsearch.laws.values import Traits, Values
 from resetsearch.numerics.rounding import rounding_near
 from resetsearch.numerics.running import RunningIntegral
 
-#: The density is followed outward this many octaves at a time, so that a costly one is not asked for more.
+#: The density is followed outward this many octaves at a time, which limits the calls of a costly one.
 STRIDE = 16
 
-#: It is given up where its noise exceeds this share of it, as a formula's does when its terms cancel.
-NOISE_LIMIT = 1e-7
+#: The density is not used where its relative rounding error exceeds this, as when a formula's terms cancel.
+MAX_ROUNDING = 1e-7
 
 #: The slope of a light tail grows by more than this from octave to octave, and within two more it has underflowed.
 STEEPENING = 1.2
@@ -31,7 +37,7 @@ MAX_PANELS = 6000
 
 
 class _PowerEnd(NamedTuple):
-    """The mass past ``time``, toward 0 or toward infinity, taken to go as t**``exponent``, give or take ``uncertainty``."""
+    """The mass past ``time``, toward 0 or infinity. It goes as t**``exponent``, give or take ``uncertainty``."""
 
     time: float
     mass: float = 0.0
@@ -41,9 +47,9 @@ class _PowerEnd(NamedTuple):
     def __call__(self, t: Floats) -> tuple[Floats, Floats]:
         if not self.mass:
             return np.zeros_like(t), np.zeros_like(t)
-        octaves = np.log(np.maximum(t, TINY) / self.time)
-        mass = np.where(t > 0, self.mass * np.exp(np.minimum(self.exponent * octaves, 0)), 0)
-        spread = self.uncertainty * (np.abs(octaves) + 1 / abs(self.exponent))
+        log_ratio = np.log(np.maximum(t, TINY) / self.time)
+        mass = np.where(t > 0, self.mass * np.exp(np.minimum(self.exponent * log_ratio, 0)), 0)
+        spread = self.uncertainty * (np.abs(log_ratio) + 1 / abs(self.exponent))
         return mass, np.minimum(mass * np.expm1(np.minimum(spread, -LOG_UNDERFLOW / 2)), self.mass)
 
 
@@ -60,7 +66,7 @@ class DensityLaw(BaseLaw):
     ) -> None:
         self._pdf, self._start, self._end, self._floor = pdf, start, end, floor
         marks = marks[(marks > start) & (marks < end)]
-        self._bulk, self._noise = float(np.median(marks)), self._noise_level(marks)
+        self._bulk, self._rounding = float(np.median(marks)), self._bulk_rounding(marks)
         self._head = _PowerEnd(start) if start > 0 else self._follow(float(marks.min()), -1)
         self._tail = _PowerEnd(end) if end < math.inf else self._follow(float(marks.max()), 1)
         first, last = self._head.time, self._tail.time
@@ -79,29 +85,29 @@ class DensityLaw(BaseLaw):
 
     def _with_error(self, t: Floats) -> tuple[Floats, Floats]:
         values = self._values(t)
-        return values, np.interp(t, *self._noise) * values + self._floor / np.maximum(t, self._bulk)
+        return values, np.interp(t, *self._rounding) * values + self._floor / np.maximum(t, self._bulk)
 
-    def _relative_noise(self, t: Floats) -> Floats:
+    def _relative_rounding(self, t: Floats) -> Floats:
         return np.nan_to_num(rounding_near(lambda near: np.log(self._values(near)), t), nan=np.inf, posinf=np.inf)
 
-    def _noise_level(self, marks: Floats) -> tuple[Floats, Floats]:
-        """Times and the relative noise there, to begin with that of the bulk."""
-        level = float(np.median(np.minimum(self._relative_noise(marks * OFF_ROUND), NOISE_LIMIT)))
+    def _bulk_rounding(self, marks: Floats) -> tuple[Floats, Floats]:
+        """The first table of times and relative rounding errors, which holds the bulk's. `_follow` extends it."""
+        level = float(np.median(np.minimum(self._relative_rounding(marks * OFF_ROUND), MAX_ROUNDING)))
         return np.array([marks.min(), marks.max()]), np.full(2, max(level, ROUNDING))
 
     def _follow(self, time: float, direction: int) -> _PowerEnd:
-        """Go outward by octaves until the density underflows, drowns in noise or has gone `DEPTH`, and close it."""
+        """Sample up to `DEPTH` octaves outward, while the density keeps its digits, and fit a power law to the rest."""
         times, masses = np.empty(0), np.empty(0)
         while len(times) < DEPTH:
             new = time * np.exp2(direction * (len(times) + np.arange(STRIDE)))
             new = new[(new > OCTAVES[0]) & (new < FOREVER)]
-            per_log, noise = new * self._values(new), self._relative_noise(new)
-            # A kink looks like noise at one time, but not at two in a row.
-            noise = np.minimum(noise, np.append(noise[1:], noise[-1:]))
-            count = int(np.argmin(np.append((per_log > max(TINY, self._floor)) & (noise < NOISE_LIMIT), False)))
+            per_log, rounding = new * self._values(new), self._relative_rounding(new)
+            # A kink looks like a rounding error at one time, but not at two in a row.
+            rounding = np.minimum(rounding, np.append(rounding[1:], rounding[-1:]))
+            count = int(np.argmin(np.append((per_log > max(TINY, self._floor)) & (rounding < MAX_ROUNDING), False)))
             times, masses = np.append(times, new[:count]), np.append(masses, per_log[:count])
-            places, levels = np.append(self._noise[0], new[:count]), np.append(self._noise[1], noise[:count])
-            self._noise = np.sort(places), np.maximum(levels, ROUNDING)[np.argsort(places)]
+            places, levels = np.append(self._rounding[0], new[:count]), np.append(self._rounding[1], rounding[:count])
+            self._rounding = np.sort(places), np.maximum(levels, ROUNDING)[np.argsort(places)]
             if count < STRIDE:
                 break
         last = float(times[-1]) if len(times) else time
@@ -130,5 +136,5 @@ class DensityLaw(BaseLaw):
         with np.errstate(all="ignore"):
             value = np.where((t >= self._start) & (t < self._end), np.nan_to_num(self._pdf(t), posinf=np.inf), 0)
             return value / self.mass, np.where(
-                value < np.inf, (np.interp(t, *self._noise) + self.uncertainty) * value, 0
+                value < np.inf, (np.interp(t, *self._rounding) + self.uncertainty) * value, 0
             )

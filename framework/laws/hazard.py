@@ -1,4 +1,7 @@
-"""A law from a user's hazard rate: the survival is exp(-integral of the rate)."""
+"""A law from a user's hazard rate h: S(t) = exp(-H(t)), where the cumulative hazard H is the integral of h up to t.
+
+H and its absolute error come from the adaptive quadrature of `Antiderivative`. That error is the relative error of S.
+"""
 
 import numpy as np
 
@@ -8,12 +11,13 @@ from resetsearch.laws.base import BaseLaw
 from resetsearch.laws.values import Traits, Values
 from resetsearch.numerics.antiderivative import Antiderivative
 
-#: The times at which the rate is asked for again, in other orders: half octaves about where it acts most.
+#: Multiples of the law's time scale at which the rate is checked to act on each element of an array by itself.
+#: The odd factor keeps them off round times, where the rate may jump.
 RECHECKED = np.exp2(np.arange(-12, 12, 0.5)) * 1.0003141
 
 
 class HazardLaw(BaseLaw):
-    """Once the survival has underflowed, the rate is not asked for again."""
+    """The law with the hazard rate ``function``, which is not evaluated past the time at which S underflows."""
 
     def __init__(self, function: UserFunction) -> None:
         def on_array(t: Floats) -> Floats:

@@ -1,4 +1,9 @@
-"""How a survival function falls at long times, which decides what moments are finite."""
+"""How a survival function falls at long times, which decides what moments are finite.
+
+If S(t) falls as t**-theta, the moment of order n is finite exactly if theta > n. Where a model does not declare theta,
+it is estimated as the slope -d log S / d log t in two successive late windows. The later slope is the estimate. Its
+uncertainty is the difference of the two, plus the effect of the values' own errors.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,19 +12,19 @@ import numpy as np
 
 from resetsearch.arrays import FOREVER, OCTAVES, TINY, Floats
 
-#: The tail is read up to this many octaves past the time_scale. Much further, users' formulas overflow.
+#: The tail is read up to this many octaves past the time scale. Much further, users' formulas overflow.
 DEPTH = 300
 
-#: A formula may overflow this many octaves from the time_scale, where no search reaches.
+#: From this many octaves past the time scale, a sudden drop is put down to an overflow in the user's formula.
 FAR = 100
 
 #: The relative error up to which a survival is trusted to show its tail.
 TRUSTED = 1e-6
 
-#: An exponent this close to a moment's order, relatively, is that order: reading a slope leaves no more.
+#: An exponent within this relative distance of a moment's order counts as equal to it. No slope is more accurate.
 SAME_EXPONENT = 1e-9
 
-#: With more uncertainty than this share of the order, an exponent that may equal it is not taken to do so.
+#: If an exponent may equal a moment's order and is uncertain by more than this share of it, divergence is undecided.
 CLEAR = 1e-3
 
 #: A tail whose slope still grows by this factor from one window to the next is lighter than any power.
@@ -29,7 +34,7 @@ STEEPENING = 1.05
 #: power it is 1.
 FLATTENING = 0.98
 
-#: A power law has ended if the survival falls below this share of what the power foretells.
+#: A power law has ended if the survival falls below this share of the power law's extrapolation.
 COLLAPSE = 1e-2
 
 #: A power law must be seen for this many octaves past the time scale, a factor of 1e12, before a moment is called
@@ -85,18 +90,18 @@ def read_tail(survival: Floats, error: Floats, time_scale: float) -> Tail:
     if window < 1:
         return LIGHT
     early, late = -np.diff(np.log2(survival[[end - 2 * window, end - window, end]])) / window
-    noise = 4 * error[end] / survival[end] / window  # two values, each off by its relative error over log 2
-    # A law that drops at once to under half of what its slope foretells has ended, unless a formula overflowed.
+    slope_error = 4 * error[end] / survival[end] / window  # two values, each off by its relative error over log 2
+    # A law that drops at once to under half of its extrapolation has ended, unless a formula overflowed.
     cut_off = end - start < FAR and survival[end + 1] + error[end + 1] < 0.5 * survival[end] * 2**-late
     if cut_off or late > STEEPENING * early + TRUSTED:
         return LIGHT
-    if late <= noise or (end == deepest and late < FLATTENING * early):
+    if late <= slope_error or (end == deepest and late < FLATTENING * early):
         return FLAT
-    # Values that are too noisy for a slope can still show that the power law goes on, or that it has ended.
+    # Values that are too inaccurate for a slope can still show that the power law goes on, or that it has ended.
     later = slice(end, max(start + FAR, end + 1))
-    foretold = survival[end] * 2 ** (-late * np.arange(len(survival[later])))
-    is_visible = foretold > 4 * error[later]
-    if (is_visible & (survival[later] + error[later] < COLLAPSE * foretold)).any():
+    extrapolated = survival[end] * 2 ** (-late * np.arange(len(survival[later])))
+    is_visible = extrapolated > 4 * error[later]
+    if (is_visible & (survival[later] + error[later] < COLLAPSE * extrapolated)).any():
         return LIGHT
     seen = end - start + int(np.argmin(np.append(is_visible, False)))
-    return Tail(float(late), float(abs(late - early) + noise), float(OCTAVES[end]), seen < CONFIRMED)
+    return Tail(float(late), float(abs(late - early) + slope_error), float(OCTAVES[end]), seen < CONFIRMED)

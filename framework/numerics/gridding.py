@@ -1,8 +1,12 @@
-"""Measures on a uniform grid, their Laplace transforms by FFT, and the way back.
+"""Laplace transforms of measures by a non-uniform FFT (B-spline gridding), and their inversion by a filtered FFT.
 
-Times run in units of a window, over which the grid has ``resolution`` steps. A grid reaches to `REACH` windows.
-Masses are spread with cubic B-splines, whose transform is divided out again, so that a mass keeps its exact
-place however far below one step it lies.
+The transform of masses m_j at the times t_j is F(s) = sum of m_j exp(-s t_j). Each mass is spread over a uniform grid
+of step h with a cubic B-spline. The grid's FFT is divided by the spline's transform, (sinh(s h / 2) / (s h / 2))**4,
+so that a mass keeps its place however far below one step it lies. `Curve` inverts a transform by the trapezoidal rule
+on the Bromwich line, with an exponential filter. Its error is the difference from the result at half the resolution.
+
+The unit of time is the window, which is the span of the times that are read. It has ``resolution`` steps, and a grid
+reaches to `REACH` windows.
 """
 
 from functools import lru_cache
@@ -26,14 +30,14 @@ PERIOD = 4
 #: twice in each, so the error at a time is taken as the largest difference within this many steps.
 RINGING_STEPS = 25
 
-#: Right on a jump the coarser grid errs just twice as much as the finer, which would leave no margin without this.
+#: A safety factor on the error. At a jump, the difference of the two grids only just equals the finer one's error.
 SAFETY = 1.25
 
 #: The filter falls as exp(-log(1 / EPSILON) x**FILTER_ORDER) across the band. A higher order spares more of a smooth
 #: function, and a lower one keeps a kink's ringing closer to it.
 FILTER_ORDER = 8
 
-#: Grid points on either side of the reach, which catch the splines' overhang.
+#: Grid points on either side of the reach, which hold the parts of splines that extend past it.
 MARGIN = 4
 
 
@@ -63,7 +67,7 @@ def spread_smooth(first: int, densities: Floats, steps: int, resolution: int) ->
 
 @lru_cache(maxsize=16)
 def _spreading(steps: int) -> Floats:
-    """What the polynomial of each node of a panel puts on the grid. A rule within each step integrates it exactly."""
+    """The grid of each Lagrange polynomial of a panel. A Lobatto rule within each step integrates it exactly."""
     rule = lobatto(POINTS)
     places = rule.spread(np.arange(steps, dtype=float), np.arange(1.0, steps + 1)).ravel()
     polynomials = rule.to_chebyshev @ chebyshev.chebvander(2 * places / steps - 1, POINTS - 1).T
@@ -150,7 +154,7 @@ class _Band(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _band(size: int) -> _Band:
-    """What depends on a grid's size alone. The band ends at half the Nyquist frequency."""
+    """The times, frequencies and phase factors of a grid of this size. The band ends at half the Nyquist frequency."""
     resolution = round((size - 2 * MARGIN - 1) / REACH)
     frequencies = 2j * np.pi / PERIOD * np.arange(resolution, dtype=np.complex128)
     turns = frequencies / resolution
@@ -160,11 +164,11 @@ def _band(size: int) -> _Band:
 
 @lru_cache(maxsize=16)
 def _to_coefficients(count: int) -> Floats:
-    """Dividing by the quintic spline's transform makes the samples its coefficients."""
+    """One over the quintic B-spline's transform. With this factor, an inverse FFT gives spline coefficients."""
     return np.asarray(np.sinc(np.arange(count) / (PERIOD * count)) ** -6)
 
 
 @lru_cache(maxsize=16)
 def _filter(count: int) -> Floats:
-    """Falls to rounding level at the band's end, so that a kink rings only nearby."""
+    """The exponential filter. It falls to rounding level at the band's end, which keeps Gibbs ringing near a kink."""
     return np.asarray(EPSILON ** ((np.arange(count) / count) ** FILTER_ORDER))

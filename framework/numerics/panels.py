@@ -1,4 +1,8 @@
-"""Polynomials through the Gauss-Lobatto nodes of a panel: integrals, slopes and roughness."""
+"""Gauss-Lobatto quadrature, Chebyshev interpolation and spectral differentiation on one panel.
+
+On [-1, 1], the n nodes are the two ends and the zeros of P', where P is the Legendre polynomial of degree n - 1. The
+weights are 2 / (n (n - 1) P(x)**2). The interpolation error is estimated from the last Chebyshev coefficients.
+"""
 
 from functools import cache
 
@@ -28,7 +32,7 @@ class Rule:
         return points
 
     def roughness(self, values: Floats) -> Floats:
-        """How far each row's function is from its polynomial: twice the last Chebyshev coefficients.
+        """Estimate each row's interpolation error, as twice the sum of its last Chebyshev coefficients.
 
         An interpolant errs by at most twice the sum of the coefficients that it lacks, and where those fall by half or
         more from each to the next, the last that it has outweigh them. Odd and even ones both count, since a symmetry

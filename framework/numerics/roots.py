@@ -1,4 +1,8 @@
-"""Where rising functions reach zero, for many at once, jumps and flat stretches included."""
+"""Chandrupatla's bracketing method for the least x with g(x) >= 0, for many non-decreasing functions g at once.
+
+A function may have jumps and flat stretches. The root always stays inside the bracket, whose width bounds the error.
+A bracket that spans more than a factor of 4 is bisected in log x.
+"""
 
 from collections.abc import Callable
 

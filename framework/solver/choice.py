@@ -1,4 +1,8 @@
-"""Maps each kind of layer to the `Process` that solves it. A layer that is defined elsewhere registers its own."""
+"""Chooses the solver's method for a model, by single dispatch on its type.
+
+A model reduces to nested layers: one searcher under its resets, a team of those, or a mixture of models. The `Process`
+of a layer computes the distribution of its search time. A layer that is defined elsewhere registers its own.
+"""
 
 from functools import singledispatch
 
