@@ -90,6 +90,8 @@ def tabulate(rows: Rows) -> Table:
     above = [row for row in [*(row[margin:] for row in rows.above), *head[:start]] if not words.are_units(row)]
     commented = delimited.split(rows.comments.get(rows.lines[0] - 1, "").lstrip("#% "), rows.separator)
     names = above[-1] if above else commented if named_ends(commented) and len(commented) == width else []
+    if len(names) == 1 < len(above) and len(above[-2]) >= width - 1 > 1 and _labels_the_rows(above[-2], head[start:]):
+        names = [*names, *above[-2][1 - width :]]  # pandas prints the name of a matrix's index on a line of its own
     if len(names) == width - 1 == len(head) - start and _labels_the_rows(names, head[start:]):
         names = ["", *names]  # R leaves out the corner of a matrix
     if not named_ends(names) and (len(names) < width or is_numeral(names[0]) or "{" in head[-1][-1]):

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from resetsearch import checks
 from resetsearch.accuracy import warn
-from resetsearch.experiments.data import delimited, edge_lists, formats, words
+from resetsearch.experiments.data import delimited, edge_lists, formats, json_tables, words
 from resetsearch.experiments.data.edge_lists import Links, folded, links_of, named_ends, node_of, weights_of
 from resetsearch.experiments.data.numerals import is_counter, is_numeral
 from resetsearch.experiments.data.settings import Column, Format
@@ -89,6 +89,9 @@ def read_links(
             is_matrix = form == "matrix" if form else weight is None and _is_matrix(table, wanted)
             links = _dense(table, layout.decimal, wanted) if is_matrix else links_of(table, weight, layout.decimal)
             directed = links.directed if directed is None else directed
+            if is_matrix and table.names[0] == "key" and json_tables.START.match(text):
+                cure = "pandas writes columns there by default, so save the matrix with to_json(orient='split')"
+                raise ValueError(f"the outer keys of the JSON may be the matrix's rows or its columns: {cure}")
         matrix = _adjacency(links, directed)
     exact, spelt = set(links.labels), {folded(label): label for label in links.labels}
     start, target = _map_nodes(lambda n: n if n in exact else spelt.get(folded(n), node_of(str(n))), start, target)

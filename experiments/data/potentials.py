@@ -21,10 +21,15 @@ BEYOND = ("wall", "level")
 #: The table is widened by this many rounding errors, so that it covers a target at 0.3 if it starts at 0.4 - 0.1.
 END_ROUNDINGS = 8
 
+#: A greater kT for a table in kJ/mol, kcal/mol or eV is probably a temperature. In kJ/mol it would mean 12,000 K.
+GREATEST_KT = 100
+
 _ENERGY = re.compile(r"(.*[\W_])?(free|energy|pmf|fes|potential|projection)([\W_].*)?|[δd]?[ufgvwae]( ?[(\[/（].*)?")
 _COORDINATE = re.compile(r"(?:[xrqz]|dist\w*|position|coord\w*)\b.*")
 _NEITHER = re.compile(r"(der_|prob|hist).*|(.*[\W_])?(err(or)?|std(dev|err)?|sd|sigma|uncertainty|\+/-)([\W_].*)?")
-_NO_ENERGY = re.compile(r"(?:mean[ _])?force\b.*|grad.*|d[ufga]/d.*|(?:p|rho|ρ)(?: ?\(.*)?|density.*|counts?|freq.*")
+_NO_ENERGY = re.compile(
+    r"(?:mean[ _])?force\b.*|grad.*|d[ufga]/d.*|(?:(?:ln|log)[ _(]*)?(?:p|rho|ρ)(?: ?[()].*)?|density.*|counts?|freq.*"
+)
 _MOLAR = re.compile(r"\bk(?:j|cal)\W{0,2}mol|\bev\b|hartree|\.free$|^projection$")
 _THERMAL = re.compile(r"(?<![a-z])(?:k_?b? ?t|rt)\b|beta|β")
 _COLVARS_PERIODIC = re.compile(r"^# +1\n# +\S+ +(\S+) +(\d+) +1$", re.MULTILINE)
@@ -134,6 +139,8 @@ def _check_unit(table: Table, up: int, kT: float | None) -> None:
     cure = f"give kT in its unit with {option('kT')}. At 300 K that is 2.494 for kJ/mol, and 0.596 for kcal/mol"
     if kT is None and _MOLAR.search(stated):
         raise ValueError(f"{subject} is not in units of kT: {cure}. PLUMED and GROMACS use kJ/mol")
+    if kT is not None and kT > GREATEST_KT and _MOLAR.search(stated):
+        warn(f"kT is {kT:g}, which looks like a temperature, but it is an energy: {cure}")
     if kT is None and not _THERMAL.search(stated):
         warn(f"{subject} states no unit, and was read in units of kT. To confirm or correct that, {cure}")
     elif kT not in (None, 1) and _THERMAL.search(stated):

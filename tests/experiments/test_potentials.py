@@ -195,9 +195,15 @@ def test_any_table_comes_back_at_its_rows(tmp_path_factory, rows, separator, has
     assert potential.energies.tolist() == [rows[x] for x in sorted(rows)]
 
 
-@pytest.mark.parametrize("name", ["P(x)", "mean force (kJ/mol/nm)", "dF/dx", "density"])
+@pytest.mark.parametrize("name", ["P(x)", "mean force (kJ/mol/nm)", "dF/dx", "density", "ln P", "log(p)"])
 def test_a_force_or_a_density_is_not_taken_for_the_energy(tmp_path, name):
     (path := tmp_path / "profile.csv").write_text(f"x,{name}\n0,0.1\n1,0.5\n2,0.4\n")
     with pytest.raises(ValueError, match="a force or a density"):
         read_potential(path, kT=1)
     assert read_potential(path, kT=1, column=2)(np.array([0.5])) == pytest.approx([0.3])
+
+
+def test_a_temperature_given_as_kt_warns(tmp_path):
+    (path := tmp_path / "profile.csv").write_text("x,F (kcal/mol)\n0,1\n1,2\n2,0\n")
+    with pytest.warns(AccuracyWarning, match="looks like a temperature"):
+        read_potential(path, kT=300)

@@ -237,3 +237,14 @@ def test_nodes_that_differ_by_leading_zeros_stay_apart(read):
     with pytest.warns(AccuracyWarning, match="two nodes"):
         network = read("from,to,rate\n01,1,1\n1,001,2\n001,5,2\n", "01", "5", directed=True)
     assert mean(network) == pytest.approx(2)
+
+
+def test_the_orientation_of_a_matrix_from_pandas_is_not_guessed(read):
+    frame = pd.DataFrame([[0, 1, 0], [3, 0, 2], [0, 4, 0]], index=list("ABC"), columns=list("ABC"))
+    with pytest.raises(ValueError, match="rows or its columns"):
+        read(frame.to_json(), "A", "C")
+    assert mean(read(frame.to_json(orient="split"), "A", "C")) == pytest.approx(3)
+    shuffled = frame[list("CAB")].rename_axis(index="source", columns="target")
+    assert mean(read(shuffled.to_string(), "A", "C")) == pytest.approx(3)
+    with pytest.warns(AccuracyWarning, match="transpose"):
+        read(shuffled.T.to_string(), "A", "C")
