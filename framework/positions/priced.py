@@ -86,9 +86,9 @@ class Attempts:
             return reset.rate * values, reset.rate * errors
         ages = at_the_reset(reset)
         values, errors = observables.evaluate(partial(average, ages=ages))
-        # Small atoms that the policy does not declare would be missing from the total.
+        # Small atoms that the policy does not declare would be missing from the total, as any at the age 0 always is.
         (total,), _ = average(FormulaObservables(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
-        missing = abs((total + reset.cdf(0) * (not observables.step)) / reset.chance_of_ever - 1)
+        missing = abs((total + reset.cdf(0)) / reset.chance_of_ever - 1)
         return values, errors + np.where(values < np.inf, values * missing, 0)
 
 

@@ -13,6 +13,7 @@ from resetsearch import Accumulated, AccuracyWarning, Experiment, NotSolvedError
 from resetsearch.experiments.studies.fingerprint import fingerprint
 from resetsearch.geometries import HitDistribution, Interval, Line, Measured, Network, Redrawn, Sphere
 from resetsearch.strategies import (
+    Bernoulli,
     CustomDistribution,
     Deterministic,
     Diffusive,
@@ -216,6 +217,13 @@ def test_a_study_tells_apart_prices_that_differ_only_where_searchers_are_rare():
 def test_a_sample_warns_that_the_values_of_stopped_searches_are_unknown():
     with pytest.warns(AccuracyWarning, match="only a lower bound"):
         assert Accumulated(LINE, per_time=0.1).simulate(100, seed=1, until=1).unfinished
+
+
+@pytest.mark.filterwarnings("error")
+def test_resets_at_the_age_zero_are_priced_in_discrete_time_without_a_warning():
+    search = Experiment(Network(np.ones((4, 4)) - np.eye(4), 0, 3, motion="steps"), Bernoulli(0.2))
+    # A step is made with the probability 0.8, and three are needed on average.
+    assert Accumulated(search, per_reset=lambda node: 1).solve().mean == pytest.approx(3 * 0.2 / 0.8, rel=1e-9)
 
 
 def test_a_growing_price_that_converges_keeps_its_digits():
