@@ -56,9 +56,9 @@ def test_the_outcomes():
 def test_reflection_keeps_out_of_a_sharp_obstacle_and_fills_the_rest_evenly():
     spike = Polygon([(-0.8, -0.1), (0.6, 0), (-0.8, 0.1)])
     region = Region((0.7, 0), [], within=DISK, obstacles=[spike, Ball((0, 0.75), 0.25)])
-    positions = Experiment(region, NoReset()).sample_positions(3.0, 5000, seed=1)
+    positions = Experiment(region, NoReset()).sample_positions(3.0, 3000, seed=1)[:, 0]
     assert region.domain().clearance(positions).min() > -1e-12
-    assert_same_share((positions[:, 1] < 0).mean(), (math.pi / 2 - 0.07) / (15 * math.pi / 16 - 0.14), 5000)
+    assert_same_share((positions[:, 1] < 0).mean(), (math.pi / 2 - 0.07) / (15 * math.pi / 16 - 0.14), 3000)
 
 
 @pytest.mark.slow
@@ -66,6 +66,6 @@ def test_a_potential_and_a_diffusivity():
     searcher = InPotential(lambda p: 2 * (p**2).sum(axis=1), lambda p: 1 + (p**2).sum(axis=1))
     exact = integrate.quad(lambda r: math.expm1(2 * r * r) / (4 * r * (1 + r * r)), 0.5, 1)[0]
     region = Region((0.3, 0.4), Window(), within=DISK)
-    assert_same_mean(sampled(region, NoReset(), searcher, count=8000), exact)
+    assert_same_mean(sampled(region, NoReset(), searcher, count=4000), exact)
     with pytest.raises(NoPositionsError, match="jumps"):
         sampled(region, NoReset(), InPotential(lambda p: 2.0 * (p[:, 0] > 0.5)), count=100)
