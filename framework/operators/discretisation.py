@@ -124,6 +124,8 @@ class Discretisation(ABC):
     greatest_rate = 2.0**60
     #: The Arnoldi steps for a window of time at the two levels. They give about 11 and 13 digits.
     krylov_steps = (40, 48)
+    #: The least relative error of a direct solution at a real s. Rounding reached 2e-11 over a barrier of 40 kT.
+    least_error = 1e-10
     #: Among many real s, those for which a reduction has a greater relative error than this are solved directly.
     reduced_tolerance = 1e-9
     #: With more unknowns than this, a value is left with the error of its window, and gets no `laguerre` series.

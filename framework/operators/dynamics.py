@@ -30,9 +30,6 @@ Readout = Callable[[System, complex], Any]
 #: A method of `Exponentials`.
 Kind = Callable[[Exponentials, Any], tuple[Complexes, Floats]]
 
-#: The least relative error of a direct solution at a real s. Rounding reached 2e-11 over a barrier of 40 kT.
-LEAST_REAL_ERROR = 1e-10
-
 #: A window of time spans this many octaves.
 WINDOW_OCTAVES = 3
 
@@ -131,7 +128,7 @@ class Dynamics:
     def _direct(self, readout: Readout, s: Sequence[complex]) -> tuple[NDArray[Any], Floats]:
         found = np.array([[readout(system, point) @ y for system, y in self._solved(point)] for point in s])
         coarse, fine = found[:, 0].T, found[:, 1].T
-        return combined(coarse, fine, LEAST_REAL_ERROR * np.abs(fine) * (np.imag(s) == 0))
+        return combined(coarse, fine, self.generator.discretisation.least_error * np.abs(fine) * (np.imag(s) == 0))
 
     @property
     def zero(self) -> float:

@@ -67,6 +67,8 @@ class RegionDiscretisation(Discretisation):
     """The finite elements for some modes in a layout. A mode is a `Medium`, or None for plain diffusion."""
 
     krylov_steps = (26, 32)
+    # Both levels lose the same tips of cusps, and have the same layers at corners.
+    least_error = 1e-8
     # A direct solve costs half as much as a whole window, so none is spent on improving one of many values.
     reduced_tolerance = math.inf
     max_inverted = 0

@@ -52,7 +52,7 @@ def serve() -> None:
     """Answer requests until the input ends. Whatever Netgen prints is discarded."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         try:
             write_mesh(*pickle.load(sys.stdin.buffer))
             answer = None
