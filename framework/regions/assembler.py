@@ -53,6 +53,9 @@ MAX_WIDENINGS = 10
 #: Rings end where a potential stays this many kT above its value around the shapes.
 CONFINING = 60.0
 
+#: By the dimension: below this number of decay lengths to a target, a finer mesh would not repay its cost.
+MIN_DECAY = {2: 0.0, 3: 3.0}
+
 #: Beyond this number of decay lengths between the base and a target, no mesh within the budget resolves a hit.
 MAX_DECAY = 160.0
 
@@ -125,12 +128,12 @@ class RegionDiscretisation(Discretisation):
         rate, slowest = demands.s.real + demands.reset_rate, float(diffusivities.min())
         # A real s needs relative accuracy up to four times its value. A window of time needs only absolute accuracy.
         wave_number = math.sqrt(rate / slowest) * (0.5 if demands.s.imag else 1.0)
-        is_hopeless = wave_number * layout.length / layout.size > MAX_DECAY
+        is_worthwhile = MIN_DECAY[view.dimension] <= wave_number * layout.length / layout.size <= MAX_DECAY
         needs = Needs(
             self._media,
             demands.functions,
             0.0 if demands.killing is None else 1 / slowest,
-            0.0 if is_hopeless else _rounded(wave_number),
+            _rounded(wave_number) if is_worthwhile else 0.0,
             _rounded(math.sqrt(demands.switching_rate / slowest)),
             has_densities,
         )
@@ -213,7 +216,9 @@ def _degrees(mesh: Mesh) -> tuple[int, int]:
     for most, degrees in table:
         if count <= most:
             return degrees
-    raise NotSolvedError(f"this region needs {count} elements, and at most {table[-1][0]} are solved: use simulate()")
+    raise NotSolvedError(
+        f"this region needs {count} elements, and at most {table[-1][0]} are solved: use simulate(method='paths')"
+    )
 
 
 def _is_symmetric(function: Profile, view: View) -> bool:

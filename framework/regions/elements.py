@@ -220,7 +220,9 @@ def operators_on(space: Space, media: Sequence[Medium | None]) -> list[RegionOpe
     view, layout = space.view, space.view.layout
     start = space.basis_at(np.array([layout.base])).toarray()[0]
     if not start.any():
-        raise NotSolvedError(f"the start {layout.base} lies too deep in a cusp between shapes: use simulate()")
+        raise NotSolvedError(
+            f"the start {layout.base} lies too deep in a cusp between shapes: use simulate(method='paths')"
+        )
     found: dict[Medium | None, RegionOperator] = {}
     scales = None
     for medium in dict.fromkeys(media):

@@ -277,5 +277,5 @@ def valid_mesh(view: View, sizes: tuple[Size, ...] = ()) -> Mesh:
             fault = str(error)
     raise NotSolvedError(
         f"Netgen could not mesh this region ({fault}). Shapes that touch or almost touch are the usual cause: let "
-        "them overlap or part them, or use simulate(), which needs no mesh"
+        "them overlap or part them, or use simulate(method='paths'), which needs no mesh"
     )

@@ -90,7 +90,7 @@ def _opening(before: Curve, after: Curve) -> float:
 def _unresolved() -> NotSolvedError:
     return NotSolvedError(
         f"some shapes of this region almost coincide, within about {SAME_VERTEX:g} of its size, so that its boundary "
-        "is unclear: let them overlap or part them, or use simulate()"
+        "is unclear: let them overlap or part them, or use simulate(method='paths')"
     )
 
 

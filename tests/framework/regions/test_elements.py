@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from scipy import integrate, special
+from statistics_kit import assert_same_mean
 
-from resetsearch import Accumulated, AccuracyWarning, Experiment
+from resetsearch import Accumulated, AccuracyWarning, Experiment, NotSolvedError
 from resetsearch.experiments import plot_density
 from resetsearch.geometries import Ball, Box, Polygon, Region, Window
 from resetsearch.regions import mesher
@@ -123,3 +124,15 @@ def test_a_map_of_the_density_holds_the_survivors():
     survival = (2 * special.j0(zeros / 2) / (zeros * special.j1(zeros)) * np.exp(-0.2 * zeros**2)).sum()
     assert cells.sum() * 4 / cells.size == pytest.approx(survival, rel=2e-3)
     pyplot.close(ax.figure)
+
+
+@pytest.mark.slow
+def test_paths_go_on_where_meshing_fails(monkeypatch):
+    def fail(*request):
+        raise mesher.MeshingError("planted")
+
+    monkeypatch.setattr("resetsearch.regions.meshes.meshed", fail)
+    search = Experiment(Region((0, 0), Window(), within=Ball((0, 0), 1.125)), Poisson(1))
+    with pytest.raises(NotSolvedError, match="could not mesh"):
+        float(search.solve().mean)
+    assert_same_mean(search.simulate(2000, seed=1, method="paths"), special.i0(1.125) - 1)
