@@ -44,7 +44,7 @@ CASES = {
     "harmonic well": in_potential(lambda x: x**2 / 2),
     "barrier of 3 kT": in_potential(lambda x: 3 * (x - 1) ** 2),
     "washboard": in_potential(lambda x: np.sin(6 * x) + 2 * x),
-    "kink": in_potential(lambda x: 2 * abs(x - 1)),
+    "kink": in_potential(lambda x: 2 * abs(x - 0.83)),
     "jump": in_potential(lambda x: x + 1.0 * (x < 0.5), Poisson(1)),
     "logarithmic potential": in_potential(lambda x: 0.5 * np.log(x), Poisson(1)),
     "varying diffusivity": in_potential(lambda x: x, Poisson(1), diffusivity=lambda x: 0.3 + x**2),

@@ -157,6 +157,22 @@ def trimmed(pieces: Pieces, mesh: Mesh, log_diffusivity: float, unit: float) -> 
     return Side(kept, jumps, robin if mesh.is_complete else math.inf)
 
 
+def _across_narrow_changes(y: Floats, steps: Floats, drift: Floats, allowed: float) -> Floats:
+    """Lengthen the steps where the drift changes steeply but by little, as in the narrow panels about a kink.
+
+    A step's width is doubled for as long as it, times the range of the drift within it, stays below ``allowed``.
+    """
+    widths = np.sqrt(2 * steps)
+    while True:
+        trial = 2 * widths
+        low, high = np.searchsorted(y, y - trial), np.searchsorted(y, y + trial)
+        change = greatest_within(drift, low, high) + greatest_within(-drift, low, high)
+        may_grow = (trial * change <= allowed) & (trial > 0) & (trial < y[-1] - y[0])
+        if not may_grow.any():
+            return widths**2 / 2
+        widths = np.where(may_grow, trial, widths)
+
+
 @np.errstate(all="ignore")
 def assembled(left: Side, right: Side, is_open: tuple[bool, bool], unit: float, scale: float) -> Tables:
     """Return the tables of both sides. ``is_open`` says where the axis goes on, and ``scale`` multiplies the steps."""
@@ -180,13 +196,14 @@ def assembled(left: Side, right: Side, is_open: tuple[bool, bool], unit: float, 
 
     slopes = np.where(np.diff(panel) == 0, np.abs(np.diff(whole.drift)) / spacing[panel[1:]], 0)
     steps = scale * STIFFNESS / np.maximum(np.append(slopes, 0), np.append(0, slopes))
-    steps = np.minimum(steps, (GAP_SHARE * np.diff(junctions)[segment][panel]) ** 2 / 2)
     before, after = first[1:-1] - 1, first[1:-1]
     kinks = np.abs(whole.drift[after] - whole.drift[before])
     beside = np.maximum(np.abs(whole.drift[after]), np.abs(whole.drift[before]))
     at_edges = np.minimum((KINK / kinks) ** 2 / 2, STIFFNESS * (whole.widths[1:] + whole.widths[:-1]) / 2 / kinks)
-    at_edges = np.where(is_junction[1:-1], np.minimum(at_edges, (SKEW / beside) ** 2 / 2), at_edges)
     steps[after] = np.minimum(steps[after], scale * at_edges)
+    steps = _across_narrow_changes(y, steps, whole.drift, KINK * math.sqrt(scale))
+    steps[after] = np.minimum(steps[after], np.where(is_junction[1:-1], scale * (SKEW / beside) ** 2 / 2, math.inf))
+    steps = np.minimum(steps, (GAP_SHARE * np.diff(junctions)[segment][panel]) ** 2 / 2)
     for end, goes_on in zip((0, -1), is_open, strict=True):
         if goes_on:
             steps[end] = min(steps[end], (OPEN_SHARE * edges[end]) ** 2)

@@ -31,6 +31,7 @@ COUNT = 8000
 MODELS = {
     "well": Experiment(Line(), NoReset(), InPotential(np.square)),
     "jump": Experiment(Line(wall=1.5), Poisson(1), InPotential(lambda x: 1.5 * (x < 0.5))),
+    "kink": Experiment(Line(wall=2, reactivity=3), Poisson(1), InPotential(lambda x: 1.5 * abs(x - 0.83))),
     "jump of D": Experiment(Interval(1, 2), NoReset(), InPotential(0, lambda x: 1 + 8 * (x > 1.2))),
     "infinite wall": Experiment(Line(), NoReset(), InPotential(lambda x: np.where(x > 1.3, np.inf, 0))),
     "singular target": Experiment(Line(), Poisson(1), InPotential(lambda x: 0.5 * np.log(x))),
