@@ -27,7 +27,7 @@ from resetsearch.plugins.defaults import Diffusive, NoReset
 from resetsearch.simulation import Simulation
 from resetsearch.solver.solution import Solution
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Accumulated",
