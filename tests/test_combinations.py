@@ -15,6 +15,8 @@ from statistics_kit import assert_same_distribution, assert_same_mean
 from resetsearch import AccuracyWarning, Experiment, Solution, geometries, strategies
 from resetsearch.geometries import (
     SDE,
+    Ball,
+    Box,
     Disk,
     FreeSpace,
     HitDistribution,
@@ -23,10 +25,13 @@ from resetsearch.geometries import (
     Line,
     Measured,
     Network,
+    Polygon,
     RadialGeometry,
     Redrawn,
+    Region,
     Simulated,
     Sphere,
+    Window,
 )
 from resetsearch.strategies import (
     Bernoulli,
@@ -84,7 +89,7 @@ PARTICULAR = [
 ]
 
 #: These have no hit law of their own to solve and sample, and have tests of their own.
-OTHERS = {RadialGeometry, FreeSpace, Return, SDE, Simulated}
+OTHERS = {RadialGeometry, FreeSpace, Return, SDE, Simulated, Region, Ball, Box, Polygon, Window}
 TEAMS = [{}, {"n_searchers": 3}, {"n_searchers": 2, "clock": "shared", "reset_delay": 0.125}]
 
 

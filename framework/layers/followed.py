@@ -33,7 +33,10 @@ class Followed(Layer):
     def guide(self) -> TeamLayer | None:
         """The guide, if there is one."""
         with contextlib.suppress(NotSolvedError):
-            return self._find_guide()
+            guide = self._find_guide()
+            for searcher in guide.searchers:
+                float(searcher.attempts)  # a law may refuse only when it is first evaluated, as one on a mesh does
+            return guide
         return None
 
     @property

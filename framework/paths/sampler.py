@@ -1,6 +1,5 @@
 """The `Sampler` through which the engine runs the event loop of `resetsearch.paths.events`."""
 
-import contextlib
 import math
 from collections.abc import Hashable, Iterator
 from functools import cached_property
@@ -12,7 +11,6 @@ from resetsearch.arrays import FOREVER, Floats, Integers, past_ties
 from resetsearch.engine.choice import sampler_of
 from resetsearch.engine.sampler import Batch, Sampler, substream
 from resetsearch.engine.workload import attempts_of, typical_time
-from resetsearch.layers.errors import NotSolvedError
 from resetsearch.layers.followed import Followed
 from resetsearch.layers.team import TeamLayer
 from resetsearch.motions.walk import SHELL
@@ -40,9 +38,7 @@ def expected_attempts(plan: Plan, guide: TeamLayer | None, until: float) -> floa
     """Return a rough number of attempts in one search. Without a guide, each searcher is taken to make one."""
     if until == math.inf and not any(party.walk.has_target for party in plan.parties):
         return math.inf
-    with contextlib.suppress(NotSolvedError):  # a guide may fail only now, as a mesh does
-        return attempts_of(guide, until, follows_all=True) if guide else plan.n_searchers
-    return plan.n_searchers
+    return attempts_of(guide, until, follows_all=True) if guide else plan.n_searchers
 
 
 def expected_steps(plan: Plan, guide: TeamLayer | None, until: float) -> float:

@@ -81,7 +81,7 @@ def curves_of(shape: Shape, label: int, *, is_wall: bool) -> list[Curve]:
     if isinstance(shape, Ball):
         centre, sweep = complex(*shape.centre), math.pi if is_wall else -math.pi
         return [Curve(centre + arm, centre - arm, label, centre, sweep) for arm in (shape.radius, -shape.radius)]
-    corners = shape.contour().tolist()[:: 1 if is_wall else -1]
+    corners = shape._contour().tolist()[:: 1 if is_wall else -1]
     return [Curve(start, end, label) for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
 
 

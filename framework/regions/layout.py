@@ -54,10 +54,10 @@ class Layout(Domain):
     def __attrs_post_init__(self) -> None:
         self._check_sizes()
         here, slack = np.array([self.base]), ON_SURFACE * self.size
-        if self.wall is not None and self.wall.signed_distance(here)[0] > slack:
+        if self.wall is not None and self.wall._signed_distance(here)[0] > slack:
             raise ValueError(f"the start {self.base} lies outside the wall {self.wall!r}")
         for obstacle in self.obstacles:
-            if obstacle.signed_distance(here)[0] < -slack:
+            if obstacle._signed_distance(here)[0] < -slack:
                 raise ValueError(f"the start {self.base} lies inside the obstacle {obstacle!r}")
         for target in self.targets:
             if isinstance(target.shape, Window):
@@ -73,7 +73,7 @@ class Layout(Domain):
             raise ValueError(f"a Region may have at most {MAX_SHAPES} targets and obstacles, got {count}")
         shapes = [*self.shapes, *filter(None, (ball_of(t.shape) for t in self.targets if isinstance(t.shape, Window)))]
         for shape in shapes:
-            if (dimension := shape.bounds.shape[1]) != self.dimension:
+            if (dimension := shape._bounds.shape[1]) != self.dimension:
                 raise ValueError(f"the start has {self.dimension} dimensions, but {shape!r} has {dimension}")
         if not self.shapes:
             raise ValueError("a Region needs a target, an obstacle or a wall: for empty space use FreeSpace")
@@ -82,7 +82,7 @@ class Layout(Domain):
         if np.abs(self.bounds).max() > MAX_OFFSET * self.size:
             raise ValueError(f"a Region must lie within {MAX_OFFSET:g} times its size of the origin: shift it there")
         for shape in shapes:
-            if not LEAST_LENGTH <= shape.least_length / self.size <= 1 / LEAST_LENGTH:
+            if not LEAST_LENGTH <= shape._least_length / self.size <= 1 / LEAST_LENGTH:
                 raise ValueError(
                     f"every radius and edge must be within a factor of {1 / LEAST_LENGTH:g} of the region's size, "
                     f"which is {self.size:g}, got {shape!r}"
@@ -92,7 +92,7 @@ class Layout(Domain):
         if self.wall is None:
             raise ValueError(f"{window!r} is a part of the outer wall, so the Region needs within=...")
         if window.centre is not None:
-            distance = abs(float(self.wall.signed_distance(np.array([window.centre]))[0]))
+            distance = abs(float(self.wall._signed_distance(np.array([window.centre]))[0]))
             if distance >= window.radius - ON_SURFACE * self.size:
                 raise ValueError(f"{window!r} misses the wall, which is {distance:g} from its centre")
 
@@ -115,8 +115,8 @@ class Layout(Domain):
     def bounds(self) -> Floats:
         """The corners of the box around the wall, or in open space around the base and all shapes."""
         if self.wall is not None:
-            return self.wall.bounds
-        corners = np.vstack([self.base, *(shape.bounds for shape in self.solids)])
+            return self.wall._bounds
+        corners = np.vstack([self.base, *(shape._bounds for shape in self.solids)])
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     @cached_property
@@ -137,10 +137,10 @@ class Layout(Domain):
     def gap(self, target: Target, x: Floats) -> Floats:
         """Return a lower bound on the distance from each row of x to a target. It is 0 only on the target."""
         if isinstance(target.shape, Shape):
-            return target.shape.signed_distance(x)
+            return target.shape._signed_distance(x)
         assert self.wall is not None
-        to_wall, ball = np.abs(self.wall.signed_distance(x)), ball_of(target.shape)
-        return to_wall if ball is None else np.maximum(to_wall, ball.signed_distance(x))
+        to_wall, ball = np.abs(self.wall._signed_distance(x)), ball_of(target.shape)
+        return to_wall if ball is None else np.maximum(to_wall, ball._signed_distance(x))
 
     @cached_property
     def length(self) -> float:
@@ -149,9 +149,9 @@ class Layout(Domain):
 
     def clearance(self, x: Floats) -> Floats:
         """Return the distance from each row of x to the nearest surface. It is negative outside the region."""
-        found = np.full(len(x), math.inf) if self.wall is None else -self.wall.signed_distance(x)
+        found = np.full(len(x), math.inf) if self.wall is None else -self.wall._signed_distance(x)
         for solid in self.solids:
-            found = np.minimum(found, solid.signed_distance(x))
+            found = np.minimum(found, solid._signed_distance(x))
         return found
 
     def distance_to_base(self, x: Any) -> Floats:
@@ -168,10 +168,10 @@ class Layout(Domain):
         solids = [(obstacle, WALL_STYLE | {"label": "obstacle", "color": "0.75"}) for obstacle in self.obstacles]
         solids += [(target.shape, TARGET_STYLE) for target in self.targets if isinstance(target.shape, Shape)]
         for shape, style in solids:
-            contour = shape.contour()
+            contour = shape._contour()
             ax.fill(contour.real, contour.imag, **style | {"linewidth": 0.8, "alpha": opacity, "zorder": 1.5})
         if self.wall is not None:
-            contour = np.append(self.wall.contour(), self.wall.contour()[0])
+            contour = np.append(self.wall._contour(), self.wall._contour()[0])
             ax.plot(contour.real, contour.imag, **WALL_STYLE)
             for target in self.targets:
                 if isinstance(target.shape, Window):

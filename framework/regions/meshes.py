@@ -237,7 +237,7 @@ def geometry_of(view: View) -> tuple[tuple[Any, ...], list[Size]]:
 
 
 def _plain(shape: Shape) -> tuple[Any, Any]:
-    return (shape.centre, shape.radius) if isinstance(shape, Ball) else (*map(tuple, shape.bounds.tolist()),)  # type: ignore[return-value]
+    return (shape.centre, shape.radius) if isinstance(shape, Ball) else (*map(tuple, shape._bounds.tolist()),)  # type: ignore[return-value]
 
 
 def _face_labels(view: View, mesh: Any) -> Integers:
@@ -249,9 +249,9 @@ def _face_labels(view: View, mesh: Any) -> Integers:
     labels = np.empty(len(numbers), dtype=np.int64)
     for number in np.unique(numbers):
         places = middles[numbers == number]
-        gaps = np.array([np.abs(part.shape.signed_distance(places)).mean() for part in parts])
+        gaps = np.array([np.abs(part.shape._signed_distance(places)).mean() for part in parts])
         part = parts[int(np.argmax(gaps <= gaps.min() + 1e-9))]
-        windows = [label for ball, label in view.windows if ball is None or ball.signed_distance(places).mean() < 0]
+        windows = [label for ball, label in view.windows if ball is None or ball._signed_distance(places).mean() < 0]
         labels[numbers == number] = windows[0] if part.is_wall and windows else part.label
     return labels
 

@@ -55,7 +55,7 @@ class Part(NamedTuple):
 
     def clearance(self, points: Complexes) -> Floats:
         """Return the distances from the surface, which are positive on the region's side."""
-        return self.shape.signed_distance(np.column_stack([points.real, points.imag])) * (-1 if self.is_wall else 1)
+        return self.shape._signed_distance(np.column_stack([points.real, points.imag])) * (-1 if self.is_wall else 1)
 
 
 #: The ball that cuts a window out of the wall, or None for the whole wall; and the window's label.

@@ -1,4 +1,4 @@
-"""The shapes of which a region is made. Each knows its signed distance, which is negative inside it."""
+"""The shapes of which a region is made. Their methods serve this folder only, and are no part of the interface."""
 
 import math
 import reprlib
@@ -31,20 +31,20 @@ class Shape(ABC):
 
     @property
     @abstractmethod
-    def bounds(self) -> Floats:
+    def _bounds(self) -> Floats:
         """Two rows: the least and the greatest value of each coordinate."""
 
     @property
     @abstractmethod
-    def least_length(self) -> float:
+    def _least_length(self) -> float:
         """The radius, or the shortest edge."""
 
     @abstractmethod
-    def signed_distance(self, x: Floats) -> Floats:
+    def _signed_distance(self, x: Floats) -> Floats:
         """The distance of each row of x from the surface, which is negative inside."""
 
     @abstractmethod
-    def contour(self) -> Complexes:
+    def _contour(self) -> Complexes:
         """The corners of the shadow on the first two coordinates, anticlockwise. A circle is drawn with many."""
 
 
@@ -69,20 +69,20 @@ class Ball(Shape):
     radius: float = checks.number_field("radius")
 
     @property
-    def bounds(self) -> Floats:
+    def _bounds(self) -> Floats:
         """Two rows: the least and the greatest value of each coordinate."""
         return np.asarray(np.add.outer([-self.radius, self.radius], self.centre))
 
     @property
-    def least_length(self) -> float:
+    def _least_length(self) -> float:
         """The radius."""
         return self.radius
 
-    def signed_distance(self, x: Floats) -> Floats:
+    def _signed_distance(self, x: Floats) -> Floats:
         """The distance of each row of x from the surface, which is negative inside."""
         return np.asarray(np.linalg.norm(x - self.centre, axis=1) - self.radius)
 
-    def contour(self) -> Complexes:
+    def _contour(self) -> Complexes:
         """Points along the circle."""
         return complex(*self.centre[:2]) + self.radius * np.exp(2j * np.pi * np.linspace(0, 1, CIRCLE_POINTS)[:-1])
 
@@ -108,25 +108,25 @@ class Box(Shape):
     def __attrs_post_init__(self) -> None:
         if len(self.low) != len(self.high):
             raise ValueError(f"low and high must have the same dimension, got {self.low} and {self.high}")
-        if not self.least_length > 0:
+        if not self._least_length > 0:
             raise ValueError(f"each coordinate of low must be less than that of high, got {self.low} and {self.high}")
 
     @property
-    def bounds(self) -> Floats:
+    def _bounds(self) -> Floats:
         """Two rows: ``low`` and ``high``."""
         return np.array([self.low, self.high])
 
     @property
-    def least_length(self) -> float:
+    def _least_length(self) -> float:
         """The shortest edge."""
         return min(high - low for low, high in zip(self.low, self.high, strict=True))
 
-    def signed_distance(self, x: Floats) -> Floats:
+    def _signed_distance(self, x: Floats) -> Floats:
         """The distance of each row of x from the surface, which is negative inside."""
         beyond = np.maximum(self.low - x, x - self.high)
         return np.asarray(np.linalg.norm(np.maximum(beyond, 0), axis=1) + np.minimum(beyond.max(axis=1), 0))
 
-    def contour(self) -> Complexes:
+    def _contour(self) -> Complexes:
         """The four corners."""
         (left, bottom), (right, top) = self.low[:2], self.high[:2]
         return np.array([left, right, right, left]) + 1j * np.array([bottom, bottom, top, top])
@@ -164,7 +164,7 @@ class Polygon(Shape):
     vertices: tuple[Point, ...] = attrs.field(converter=_as_vertices)
 
     def __attrs_post_init__(self) -> None:
-        if not self.least_length > 0:
+        if not self._least_length > 0:
             raise ValueError(f"a Polygon must not repeat a vertex, got {reprlib.repr(self.vertices)}")
         corners = np.array(self.vertices) @ [1, 1j]
         corners = (corners - corners[0]) / np.abs(corners - corners[0]).max()
@@ -179,18 +179,18 @@ class Polygon(Shape):
             raise ValueError(f"a Polygon must not cross or touch itself, as its edges from {first} and {second} do")
 
     @property
-    def bounds(self) -> Floats:
+    def _bounds(self) -> Floats:
         """Two rows: the least and the greatest value of each coordinate."""
         return np.array([np.min(self.vertices, axis=0), np.max(self.vertices, axis=0)])
 
     @property
-    def least_length(self) -> float:
+    def _least_length(self) -> float:
         """The shortest edge."""
         return min(map(math.dist, self.vertices, self.vertices[1:] + self.vertices[:1]))
 
-    def signed_distance(self, x: Floats) -> Floats:
+    def _signed_distance(self, x: Floats) -> Floats:
         """The distance of each row of x from the edges, which is negative where they wind around it."""
-        points, corners = x @ [1, 1j], self.contour()
+        points, corners = x @ [1, 1j], self._contour()
         distance, angle = np.full(len(x), np.inf), np.zeros(len(x))
         for start, end in zip(corners, np.roll(corners, -1), strict=True):
             seen = (points - start) / (end - start)
@@ -198,7 +198,7 @@ class Polygon(Shape):
             angle += np.angle((seen - 1) * seen.conj())
         return np.where(angle > np.pi, -distance, distance)
 
-    def contour(self) -> Complexes:
+    def _contour(self) -> Complexes:
         """The vertices, anticlockwise."""
         corners = np.array(self.vertices) @ np.array([1, 1j])
         offsets = corners - corners[0]

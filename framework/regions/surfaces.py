@@ -38,14 +38,14 @@ def _faces(shape: Shape, side: float) -> list[Floats]:
     """Return the columns up to `SECOND_HALF`. ``side`` is 1 if the region lies outside the shape, and otherwise -1."""
     if isinstance(shape, Ball):
         return [np.hstack([_padded(shape.centre), side * shape.radius, np.zeros(11)])]
-    if shape.bounds.shape[1] == 2:
-        corners, rows = shape.contour(), []
+    if shape._bounds.shape[1] == 2:
+        corners, rows = shape._contour(), []
         for start, end in zip(corners, np.roll(corners, -1), strict=True):
             middle, along = (start + end) / 2, (end - start) / abs(end - start)
             normal, tangent = [side * along.imag, -side * along.real, 0], [along.real, along.imag, 0]
             rows.append(np.hstack([middle.real, middle.imag, 0, 0, normal, tangent, abs(end - start) / 2, np.zeros(4)]))
         return rows
-    middle, halves, axes = shape.bounds.mean(axis=0), np.ptp(shape.bounds, axis=0) / 2, np.eye(3)
+    middle, halves, axes = shape._bounds.mean(axis=0), np.ptp(shape._bounds, axis=0) / 2, np.eye(3)
     return [
         np.hstack([middle + way * halves[k] * axes[k], 0, side * way * axes[k], axes[i], halves[i], axes[j], halves[j]])
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1))
@@ -69,6 +69,6 @@ def surfaces_of(layout: Layout) -> Surfaces:
         for target in layout.absorbing
         if isinstance(target.shape, Window)
     ]
-    least = min([layout.length, *(shape.least_length for shape in layout.shapes), *(row[3] for row in windows)])
+    least = min([layout.length, *(shape._least_length for shape in layout.shapes), *(row[3] for row in windows)])
     assert least < math.inf
     return Surfaces(faces, np.array(windows, dtype=float).reshape(-1, 5), LEAST_STEP * least, layout.dimension)

@@ -81,7 +81,7 @@ class View:
             return Ball(centre if self.axis is None else (centre[0], 0), shape.radius / self.layout.size)
         if isinstance(shape, Polygon):
             return Polygon(self.to_mesh(np.array(shape.vertices)))
-        return Box(*self.to_mesh(shape.bounds))
+        return Box(*self.to_mesh(shape._bounds))
 
     @cached_property
     def far_radius(self) -> float:

@@ -56,7 +56,7 @@ def test_the_outcomes():
 def test_reflection_keeps_out_of_a_sharp_obstacle_and_fills_the_rest_evenly():
     spike = Polygon([(-0.8, -0.1), (0.6, 0), (-0.8, 0.1)])
     region = Region((0.7, 0), [], within=DISK, obstacles=[spike, Ball((0, 0.75), 0.25)])
-    positions = Experiment(region, NoReset()).sample_positions(3.0, 3000, seed=1)[:, 0]
+    positions = Experiment(region, NoReset()).sample_positions(3.0, 3000, seed=1).reshape(-1, 2)
     assert region.domain().clearance(positions).min() > -1e-12
     assert_same_share((positions[:, 1] < 0).mean(), (math.pi / 2 - 0.07) / (15 * math.pi / 16 - 0.14), 3000)
 
