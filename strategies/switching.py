@@ -156,10 +156,10 @@ class Switching(Searcher):
             raise ValueError(
                 f"Switching needs a geometry with a domain(), in which its modes can move, got {geometry!r}"
             )
-        searchers, walls = [snapshot(searcher) for searcher in self.searchers], self.blind and domain.reflecting()
+        searchers = [snapshot(searcher) for searcher in self.searchers]
+        walls = domain.reflecting() if self.blind else domain
 
         def reflected(mode: int) -> Motion:
-            assert isinstance(walls, Domain)
             return motion_in(searchers[mode], _Layout(walls))
 
         modes = [motion_in(searcher, geometry) for searcher in searchers]

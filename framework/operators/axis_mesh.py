@@ -11,6 +11,7 @@ layer, and grow geometrically. The problem is then solved on trial, and the mesh
 The fine level has a higher degree on the same panels, and reaches twice as far into open space.
 """
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
@@ -27,9 +28,9 @@ from resetsearch.diffusion.panels import BrokenFieldError
 from resetsearch.motions.domain import Axis
 from resetsearch.motions.propagator import distances
 from resetsearch.numerics.panels import lobatto
-from resetsearch.operators.discretisation import Demands, Discretisation, Levels
+from resetsearch.operators.discretisation import Demands, Discretisation, Levels, Profile
 from resetsearch.operators.spectral_elements import AxisOperator, Elements, assembled, preimages
-from resetsearch.operators.survey import Survey, surveyed, wall_before
+from resetsearch.operators.survey import Survey, diffusion_length, surveyed, wall_before
 
 #: The nodes of a panel at the coarse and the fine level.
 POINTS = (19, 25)
@@ -82,17 +83,23 @@ MAX_TRIALS = 40
 #: The most panels that refinement may produce.
 MAX_PANELS = 600
 
+#: Without a target, the unit of length is replaced by a diffusion length that differs from it by more than this factor.
+UNIT_RANGE = 100.0
+
 _SIDES = np.array([-1.0, 1.0])
 
 
 class AxisDiscretisation(Discretisation):
-    """Diffusions with these ``fields``, one for each mode. ``uniform`` says which have constant coefficients."""
+    """Diffusions with these ``fields``, one for each mode. ``uniform`` says which have constant coefficients.
 
-    def __init__(self, axis: Axis, fields: Sequence[Field], uniform: Sequence[bool]) -> None:
+    The unit of length is the distance to the nearest target. Without one it is ``length``, or a smaller domain's width.
+    """
+
+    def __init__(self, axis: Axis, fields: Sequence[Field], uniform: Sequence[bool], length: float = 1.0) -> None:
         self.axis, self.fields, self._uniform, self.outcomes = axis, tuple(fields), tuple(uniform), axis.outcomes
         self.ends = np.array([axis.left.position, axis.right.position])
         gaps = [abs(target.position - axis.base) for target in axis.targets.values()]
-        self.unit = min(gaps) if gaps else min(float(np.ptp(self.ends)), 1.0)
+        self.unit = min(gaps) if gaps else min(float(np.ptp(self.ends)), length)
         self._varying = [field for field, is_uniform in zip(fields, uniform, strict=True) if not is_uniform]
         self._surveys: dict[tuple[Any, ...], Survey] = {}
         for field in self._varying:
@@ -118,6 +125,22 @@ class AxisDiscretisation(Discretisation):
             return super().joined(others)
         uniform = [is_uniform for part in parts for is_uniform in part._uniform]
         return AxisDiscretisation(self.axis, [field for part in parts for field in part.fields], uniform)
+
+    def scaled_to(self, rate: Profile) -> Discretisation:
+        """Without a target, take the diffusion length as the unit.
+
+        A greater unit could hide the wells of a field, so there the meshes only reach further.
+        """
+        if self.axis.targets:
+            return self
+        length = diffusion_length(rate, float(self.diffusivities[0]), self.axis.base, self.ends)
+        if length == math.inf or 1 / UNIT_RANGE < length / self.unit < UNIT_RANGE:
+            return self
+        if length < self.unit or not self._varying:
+            return AxisDiscretisation(self.axis, self.fields, self._uniform, length)
+        wider = copy.copy(self)
+        wider.least_rate = Discretisation.least_rate * (self.unit / length) ** 2
+        return wider
 
     def checked_positions(self, x: Any) -> Floats:
         """Return the positions as numbers, which must not be negative where x is a distance."""

@@ -143,6 +143,10 @@ class Discretisation(ABC):
         """Return the assembler for this one's modes followed by those of the others, in the same domain."""
         raise NotSolvedError(f"{type(self).__name__} cannot put several modes on one mesh: use simulate()")
 
+    def scaled_to(self, rate: Profile) -> "Discretisation":
+        """Optional: return the assembler for a process with this rate of events, where the domain sets no length."""
+        return self
+
     def extent(self, places: NDArray[Any]) -> Hashable:
         """Return what a mesh needs to know of these places. Places with equal extents share their solutions."""
         return None

@@ -54,11 +54,14 @@ SAME_SIZE = 1e-5
 #: In open space, rounding can spoil a small s where rates nearly cancel. These multiples of the rate scale are tried.
 SMALL_RATES = 2.0 ** -np.array([24, 32, 44, 60])
 
-#: The last of them counts at which the survival's transform has this relative error.
+#: The least of `SMALL_RATES` is used at which the survival's transform has at most this relative error.
 RESOLVED = 1e-7
 
-#: Or this multiple of its relative error at the first, which is that of the mesh.
+#: A relative error above `RESOLVED` is allowed up to this multiple of the mesh's own, which the first small rate shows.
 GROWTH = 100
+
+#: Meshes resolve s down to this share of the slowest rate, since a power that is read above that rate would not last.
+BELOW_SLOWEST = 2.0**-24
 
 
 def demands_of(generator: Generator, s: complex, solve: Callable[[Sequence[Operator]], NDArray[Any]]) -> Demands:
@@ -74,8 +77,10 @@ class Dynamics:
     """Solves one generator, and keeps its meshes and windows."""
 
     def __init__(self, generator: Generator) -> None:
-        self.generator, self._scale = generator, generator.rate_scale
-        self._least = generator.discretisation.least_rate * self._scale
+        self.generator = generator = generator.scaled()
+        self._scale = generator.rate_scale
+        self._least = min(generator.discretisation.least_rate * self._scale, BELOW_SLOWEST * generator.slowest_rate)
+        self._least = max(self._least, self.zero)
         self._small = max(self._least, float(self._scale * SMALL_RATES[0]))
         self.greatest_rate = generator.discretisation.greatest_rate * self._scale
         self._systems: dict[tuple[int, int], tuple[System, ...]] = {}
@@ -211,9 +216,8 @@ class Dynamics:
         windows = np.rint(np.log2(SHIFTS[1] * self._scale / np.abs(s)) / WINDOW_OCTAVES).astype(np.int64)
         values, errors = self._in_windows(readout, Exponentials.transforms, s, windows)
         values = np.where(s.imag == 0, values.real, values)
-        is_poor = (s.imag == 0) & (errors > self.generator.discretisation.reduced_tolerance * np.abs(values)).any(
-            axis=0
-        )
+        tolerance = self.generator.discretisation.reduced_tolerance
+        is_poor = (s.imag == 0) & (errors > tolerance * np.abs(values)).any(axis=0)
         if is_poor.any():
             values[:, is_poor], errors[:, is_poor] = self._direct(readout, s[is_poor].tolist())
         return values, errors

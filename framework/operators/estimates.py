@@ -11,7 +11,7 @@ from resetsearch.arrays import Floats
 #: The error is this multiple of the difference between the levels, since rounding may affect both about equally.
 SAFETY = 3
 
-#: The least relative error of any value, in case the roundings of the two levels agree by chance.
+#: The least relative error of any value, in case the roundings of the two levels happen to agree.
 LEAST_ERROR = 2e-12
 
 #: A power is read from three values that lie this factor apart.
@@ -34,13 +34,13 @@ def continued(
     show no clear power are taken not to grow, unless the function ``rises``.
     """
     inner, power = np.diff(np.log(np.abs(values)), axis=1).T / math.log(SPACING)
-    noise = (errors / np.abs(values)).sum(axis=1)
-    is_clear, whole = noise < 0.1, np.rint(2 * power) / 2
-    is_whole = np.abs(power - whole) <= noise  # as the power of every limit and every diffusive tail is
-    uncertainty = np.where(is_whole, 0, np.abs(power - inner) + noise)[:, None]
+    relative = (errors / np.abs(values)).sum(axis=1)
+    is_clear, whole = relative < 0.1, np.rint(2 * power) / 2
+    is_whole = np.abs(power - whole) <= relative  # as the power of every limit and every diffusive tail is
+    uncertainty = np.where(is_whole, 0, np.abs(power - inner) + relative)[:, None]
     power, reach = np.where(is_clear, np.where(is_whole, whole, power), 0)[:, None], np.log(np.abs(ratios))
     found = values[:, -1:] * np.exp(power * np.log(ratios))
-    shares = np.where(is_clear[:, None], noise[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
+    shares = np.where(is_clear[:, None], relative[:, None] + np.expm1(uncertainty * reach * (1 + reach)), np.inf)
     may_grow = (power > 0) | (rises & (values[:, -1:] != 0))
     bound = np.maximum(np.abs(values[:, -1:]) + errors[:, -1:], np.where(may_grow, np.inf, 0))
     return found, np.fmin(np.abs(found) * shares, bound)

@@ -1,5 +1,6 @@
 """A Markov process that is built from an assembler's modes: they switch, are killed, and are reset."""
 
+import math
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
@@ -59,6 +60,25 @@ class Generator:
     def rate_scale(self) -> float:
         """A typical rate, about which meshes and windows of time are laid out."""
         return self.discretisation.rate_scale * float(self.speeds.max())
+
+    @property
+    def slowest_rate(self) -> float:
+        """The least positive rate of Poisson resetting or of switching, or ``inf`` if there is none."""
+        rates = np.append(self.rates, 0.0 if self.resets is None else self.resets.rate)
+        return float(rates[rates > 0].min(initial=math.inf))
+
+    def scaled(self) -> "Generator":
+        """Return the same process, with a unit of length that suits its rates of resetting, killing or switching."""
+        constant, killing = 0.0 if self.resets is None else self.resets.rate, self.killing
+        if not constant and killing is None:
+            constant = self.slowest_rate
+        if constant == math.inf:
+            return self
+
+        def rate(x: Any) -> Floats:
+            return np.asarray((constant + (np.zeros(len(x)) if killing is None else killing(x))) / self.speeds.max())
+
+        return attrs.evolve(self, discretisation=self.discretisation.scaled_to(rate))
 
     @property
     def has_flat_tail(self) -> bool:

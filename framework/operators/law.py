@@ -37,13 +37,13 @@ SPACING = 2.0**8
 #: A power of the tail below this is 0, so that the process may never end.
 LEAST_POWER = 1e-4
 
-#: So is a power that falls to this share of itself from one reading to the next.
+#: A power of the tail that falls to this share of itself from one reading to the next also counts as 0.
 LEVELLING = 0.25
 
 #: A power that changes by more than this share from one reading to the next is that of a logarithm.
 STEADY = 1e-2
 
-#: A probability never to end that is this many times its error is beyond doubt.
+#: A probability never to end that is this many times its error is certainly positive.
 CLEAR = 1e6
 
 #: A confined process that ends with a smaller probability than this has a mean time that is out of reach.
@@ -120,7 +120,8 @@ class Exits:
         if dynamics.mean_time < math.inf:
             resets = dynamics.generator.resets
             is_light = resets is None or resets.delay.tail == LIGHT
-            return LIGHT if dynamics.generator.discretisation.is_bounded and is_light else None
+            is_renewed = resets is not None and resets.rate > 0 and resets.reset_to is None
+            return LIGHT if is_light and (is_renewed or dynamics.generator.discretisation.is_bounded) else None
         if dynamics.is_cut_short and not self.never.value > CLEAR * self.never.error:
             return Tail(0.0 if self.never.value else min(self._powers[1], 1.0), is_tentative=True)
         if self.never.value:
@@ -221,10 +222,8 @@ class ExitLaw(BaseLaw):
 
     def _inside(self, t: Floats, *, precisely: bool) -> Values:
         cdf, error = self._sum(self._exits.totals, t, self._rows, precisely=precisely)
-        survival, late = (
-            1 - cdf,
-            np.flatnonzero((cdf > (0.5 if self._is_whole else 1 - LATE)) | (self._is_whole & (error == np.inf))),
-        )
+        survival = 1 - cdf
+        late = np.flatnonzero((cdf > 0.5) | (error == np.inf) if self._is_whole else cdf > 1 - LATE)
         if len(late):
             rest, rest_error = (
                 self._sum(self._exits.rates, t[late], [SURVIVAL]) if self._is_whole else self._rest(t[late])
@@ -297,6 +296,13 @@ class ExitLaw(BaseLaw):
         """The tail that the transform shows near s = 0, or else the one that the values show."""
         tail = self._exits.tail
         return tail if tail is not None and (self._is_whole or tail == LIGHT) else self.tail_from_values()
+
+    @cached_property
+    def time_scale(self) -> float:
+        """A typical time. With a delay it is the mean, since each value in time then takes a Laplace inversion."""
+        if self._dynamics.generator.has_delay and self._dynamics.mean_time < math.inf:
+            return self._dynamics.mean_time
+        return super().time_scale
 
     @cached_property
     def fades_in(self) -> bool:

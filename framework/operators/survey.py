@@ -5,7 +5,7 @@ and becomes one edge. The widths of the other panels bound those of the mesh.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -27,6 +27,9 @@ ROUGH = 1e-8
 
 #: A wall of infinite potential is located to this share of its distance from the base.
 WALL_TOLERANCE = 1e-14
+
+#: The distances at which a diffusion length is looked for. Each row is read at once, and spans four octaves.
+DISTANCES = 2.0 ** np.arange(-120, 120, 1 / 16).reshape(-1, 64)
 
 
 class Survey(NamedTuple):
@@ -57,6 +60,20 @@ def surveyed(fields: Sequence[Field], base: float, end: float, unit: float) -> S
         kinks.append(middles[is_kink & (panels.near != base) & (panels.far != end)])
         smooth.append(np.sort([panels.near[~is_kink], panels.far[~is_kink]], axis=0).T)
     return Survey(np.concatenate(kinks), np.concatenate(smooth))
+
+
+def diffusion_length(rate: Callable[[Floats], Floats], diffusivity: float, base: float, ends: Floats) -> float:
+    """Return the least distance d from the base at which rate(x) d**2 reaches D, or ``inf`` if none does.
+
+    The rate is read outward and only between the ``ends``, since it need not be defined where no searcher goes.
+    """
+    for row in DISTANCES:
+        places = base + np.concatenate([-row, row])
+        places = places[(places > ends[0]) & (places < ends[1]) & (places != base)]
+        distances = np.abs(places - base)
+        if len(places) and (is_reached := rate(places) >= diffusivity / distances**2).any():
+            return float(distances[is_reached].min())
+    return math.inf
 
 
 def wall_before(error: BrokenFieldError, modes: Sequence[Field], base: float, boundary: float) -> float:

@@ -104,7 +104,7 @@ class System:
         is_plain = np.count_nonzero(self._basis) == self.modes
         return self.mass if is_plain else self._blocks([op.mass for op in self.operators], np.eye(self.modes))
 
-    # The ways to end an attempt.
+    # The exit channels of an attempt.
 
     @cached_property
     def _sinks(self) -> list[dict[Hashable, Sparse]]:

@@ -42,12 +42,8 @@ class TiltedSystem(System):
 
     def __init__(self, plain: System, running: Cost, terminal: Cost, tilt: complex) -> None:
         vars(self).update({name: value for name, value in vars(plain).items() if name in System.FIELDS})
-        self._plain, self._running, self._terminal, self._tilt = (
-            plain,
-            running,
-            terminal,
-            tilt if tilt.imag else tilt.real,
-        )
+        self._plain, self._running, self._terminal = plain, running, terminal
+        self._tilt = tilt if tilt.imag else tilt.real
 
     def _parts(self, linear: Callable[[Profile], Any], factor: Callable[[Any], Any]) -> list[Any]:
         """Apply a linear map of real weights to the real and the imaginary part of factor(-lambda c)."""

@@ -6,7 +6,8 @@ on average, its delay included, and let the next one start in the mode j with th
     T = (1 - P)**-1 d,
 
 and likewise the splitting probabilities and the mean number of resets. Where hits are rare 1 - P cancels, so its
-diagonal is taken from the probabilities of a hit. The errors of d and P are propagated to first order.
+diagonal is taken from the probabilities of a hit, by GTH elimination. The errors of d and P are propagated to first
+order. Under a schedule, the probabilities of the modes are followed from each attempt to the next.
 """
 
 import itertools
@@ -111,6 +112,7 @@ class MarkovRenewalProcess(SingleProcess):
 
     @np.errstate(all="ignore")
     def _by_renewal(self, reset: BaseLaw) -> _Totals:
+        """Solve the matrix renewal equation, in which ``visits`` is (1 - P)**-1."""
         kernel = self.searcher.kernel
         modes = len(kernel.start)
         values, errors = map(np.array, zip(*(self._averaged(reset, mode) for mode in range(modes)), strict=True))
@@ -121,6 +123,7 @@ class MarkovRenewalProcess(SingleProcess):
         from_start = _product(kernel.start, visits).sum(axis=0)
 
         def total(gains: Floats, gain_errors: Floats) -> Estimate:
+            """Return the sum over all attempts of a quantity whose mean from each mode is in ``gains``."""
             future = _product(gains, visits.T).sum(axis=0)
             if (value := float(_product(kernel.start, future[:, None]).sum())) == math.inf:
                 return DIVERGENT if hits.any() or not self.attempt.law.log_transform else OUT_OF_REACH
@@ -144,7 +147,8 @@ class MarkovRenewalProcess(SingleProcess):
             if not len(times) or times[-1] == math.inf:
                 raise self._refusal("a schedule whose last attempt is never reset")
             values, errors = np.array([kernel.at(mode, times) for mode in range(modes)]).transpose(1, 3, 0, 2)
-            rows = np.stack([values] * 3, axis=1)  # as found; with more hits; and with more switching
+            # The three copies hold the values as found, with the errors of the hits added, and with all other errors.
+            rows = np.stack([values] * 3, axis=1)
             rows[:, 1, :, 1:-modes] += errors[:, :, 1:-modes]
             rows[:, 2, :, 0] += errors[:, :, 0]
             rows[:, 2, :, -modes:] += errors[:, :, -modes:] * (1 - np.eye(modes))
