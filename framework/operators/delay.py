@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from resetsearch.arrays import OCTAVES, Floats, before
-from resetsearch.laws import BaseLaw
+from resetsearch.laws import BaseLaw, integrals
 from resetsearch.numerics.panels import POINTS, lobatto
 
 #: The terms of the series for exp(W t) where the greatest rate times t is below 1. The next is below 1e-19.
@@ -26,11 +26,17 @@ NEGLIGIBLE_START = 1e-16
 #: Octaves after its survival has fallen to this are left out. It is tiny, since a heavy tail carries the mean.
 NEGLIGIBLE_END = 1e-60
 
+#: A tail with a smaller exponent than this may carry a noticeable part of the mean beyond the last octave.
+HEAVY = 2.0
+
 #: An octave that holds more probability than this is cut into `BULK_PARTS` panels, to follow exp(-s t) at complex s.
 BULK = 1e-9
 
 #: The panels of such an octave at the coarse level.
 BULK_PARTS = 8
+
+#: The coarse level also has edges at this number of quantiles on each side, to follow a narrow distribution.
+QUANTILES = 6
 
 
 def switching_matrices(rates: Floats, times: Floats) -> Floats:
@@ -59,9 +65,14 @@ class Delay:
     def __init__(self, law: BaseLaw, rates: Floats, *, is_fine: bool) -> None:
         self._law, self._rates, self._parts = law, rates, 2 if is_fine else 1
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether the mean is finite, but has a noticeable part in the far tail."""
+        return not self._law.tail.diverges(1) and self._law.tail.exponent < HEAVY
+
     @cached_property
-    def _rule(self) -> tuple[Floats, Floats]:
-        """The times and the weights of the discrete law."""
+    def _body(self) -> tuple[Floats, Floats]:
+        """The times and the weights of the discrete law, up to a survival of `NEGLIGIBLE_END`."""
         law = self._law
         if law.period is not None:
             return np.array([law.period]), np.ones(1)
@@ -73,12 +84,26 @@ class Delay:
         counts = self._parts * np.where(np.diff(scan.cdf[first : last + 1]) > BULK, BULK_PARTS, 1)
         cuts = [OCTAVES[first + i] * (1 + np.arange(1, count + 1) / count) for i, count in enumerate(counts)]
         edges = np.concatenate([[0.0, OCTAVES[first]], *cuts])
-        breaks = np.concatenate([law.traits.breaks, law.atoms.times])
+        tails = np.geomspace(NEGLIGIBLE_START, 0.4, self._parts * QUANTILES)
+        quantiles = law.locate(np.tile(tails, 2), np.repeat([False, True], len(tails)))
+        breaks = np.concatenate([law.traits.breaks, law.atoms.times, quantiles])
         edges = np.union1d(edges, breaks[breaks < edges[-1]])
         nodes = rule.spread(edges[:-1], before(edges[1:]))
         level = law.level(nodes)[0]
         weights = (level - level[:, :1]) @ rule.to_slopes * rule.weights
         return np.append(nodes, law.atoms.times), np.append(weights, law.atoms.probabilities)
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
+        """The discrete law, in which one late atom holds what `_body` lacks of a heavy tail's mean."""
+        times, weights = self._body
+        if not self.is_heavy:
+            return times, weights
+        mean = integrals.moment(self._law, 1)
+        missing = mean.value + (mean.error if self._parts == 1 else 0) - weights @ times
+        if not 0 < missing < math.inf:
+            return times, weights
+        return np.append(times, missing / NEGLIGIBLE_END), np.append(weights, NEGLIGIBLE_END)
 
     @cached_property
     def _matrices(self) -> Floats:

@@ -163,6 +163,8 @@ class Dynamics:
     @cached_property
     def least_rate(self) -> float:
         """The s below which transforms are continued, and not solved."""
+        if self.is_confined and self.generator.has_delay and self.generator.delays[0].is_heavy:
+            return self.zero  # The transforms approach their limits only as a small power of s.
         if self.is_confined:
             return min(self._least, SETTLED / self.mean_time) if self.mean_time < math.inf else self._least
         if len(self.generator.start) == 1 and self.generator.resets is None:  # no rates can cancel

@@ -119,9 +119,11 @@ class Exits:
             return FLAT
         if dynamics.mean_time < math.inf:
             resets = dynamics.generator.resets
-            is_light = resets is None or resets.delay.tail == LIGHT
+            waiting = LIGHT if resets is None or not self.total([RESETS]).value else resets.delay.tail
             is_renewed = resets is not None and resets.rate > 0 and resets.reset_to is None
-            return LIGHT if is_light and (is_renewed or dynamics.generator.discretisation.is_bounded) else None
+            # The time outside delays then has the lighter tail, and a long search is a single long delay.
+            is_lighter = is_renewed or dynamics.generator.discretisation.is_bounded or waiting.diverges(1)
+            return waiting if is_lighter else None
         if dynamics.is_cut_short and not self.never.value > CLEAR * self.never.error:
             return Tail(0.0 if self.never.value else min(self._powers[1], 1.0), is_tentative=True)
         if self.never.value:
@@ -295,7 +297,8 @@ class ExitLaw(BaseLaw):
     def tail(self) -> Tail:
         """The tail that the transform shows near s = 0, or else the one that the values show."""
         tail = self._exits.tail
-        return tail if tail is not None and (self._is_whole or tail == LIGHT) else self.tail_from_values()
+        is_shared = self._is_whole or tail == LIGHT or self._dynamics.mean_time < math.inf
+        return tail if tail is not None and is_shared else self.tail_from_values()
 
     @cached_property
     def time_scale(self) -> float:

@@ -48,6 +48,14 @@ class MarkovResetsProcess(Renewal):
 
     searcher: MarkovResets
 
+    @cached_property
+    def mean_duration(self) -> Estimate:
+        """The MFPT. The transform cuts off a delay's tail, and so cannot show that its mean is infinite."""
+        delay = self.searcher.memoryless.delay
+        if delay.tail.diverges(1) and self.searcher.search.reset_count().value:
+            return integrals.moment(delay, 1)
+        return super().mean_duration
+
     def reset_counts(self) -> Iterator[Estimate]:
         """Yield the mean number of resets."""
         yield self.searcher.search.reset_count()

@@ -1,9 +1,10 @@
-"""Modes and partial resets in extreme units, and at rates far from that of diffusion."""
+"""Modes and partial resets in extreme units, and with extreme rates and delays."""
 
 import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from resetsearch import Accumulated, Experiment
 from resetsearch.geometries import FreeSpace, Line
@@ -40,9 +41,10 @@ def test_the_rarest_resets_leave_a_finite_mean(rate):
     assert found == pytest.approx(math.expm1(math.sqrt(rate)) / rate, rel=1e-6)
 
 
-def test_the_most_frequent_resets_keep_their_digits():
-    found = Experiment(Line(), Poisson(1e5), Switching([Diffusive(), Diffusive()], RATES)).solve().mean
-    assert found == pytest.approx(math.expm1(math.sqrt(1e5)) / 1e5, rel=1e-6)
+def test_a_narrow_distribution_of_the_delay():
+    delay = stats.lognorm(1e-4, scale=1.3)
+    found = Experiment(Line(), Poisson(4), reset_delay=delay, reset_to=np.ones_like).solve().mean
+    assert found == pytest.approx(math.expm1(2) * (1 / 4 + delay.mean()), rel=1e-8)
 
 
 @pytest.mark.parametrize("delay", [0.3, 1e9])
@@ -50,3 +52,24 @@ def test_the_time_spent_searching_does_not_depend_on_the_delay(delay):
     search = Experiment(Line(), Poisson(4), Switching([Diffusive(), Diffusive()], RATES), reset_delay=delay)
     found = Accumulated(search, per_time=1.5, per_reset=2).solve().mean
     assert found == pytest.approx(math.expm1(2) * (1.5 / 4 + 2), rel=1e-6)
+
+
+@pytest.mark.parametrize("exponent", [0.9, 1, 1.01, 1.5])
+@pytest.mark.parametrize(
+    "memory", [{"searcher": Switching([Diffusive(), Diffusive()], RATES)}, {"reset_to": np.ones_like}]
+)
+def test_a_heavy_tail_of_the_delay_carries_the_mean(memory, exponent):
+    solution = Experiment(Line(), Poisson(4), reset_delay=stats.pareto(exponent), **memory).solve()
+    delay = exponent / (exponent - 1) if exponent > 1 else math.inf
+    assert solution.mean == pytest.approx(math.expm1(2) * (1 / 4 + delay), rel=1e-6)
+    assert solution.resets == pytest.approx(math.expm1(2), rel=1e-6)
+    if exponent <= 1 or "searcher" in memory:
+        assert solution.moment(2) == math.inf
+
+
+@pytest.mark.parametrize("exponent", [1.05, 1.5])
+def test_a_heavy_tail_of_the_delay_leaves_a_steady_state(exponent):
+    search = Experiment(FreeSpace(), Poisson(4), reset_delay=stats.pareto(exponent), reset_to=np.zeros_like)
+    moving = 1 / (1 + 4 * exponent / (exponent - 1))
+    assert search.position_density(0.3, math.inf) == pytest.approx(moving * math.exp(-0.6), rel=1e-6)
+    assert search.mean_square_displacement(math.inf) == pytest.approx(moving / 2, rel=1e-6)
