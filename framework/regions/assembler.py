@@ -33,9 +33,14 @@ DEGREES = {
 #: The degrees in the far rings, where a solution varies slowly.
 FAR_DEGREES = {2: (5, 7), 3: (2, 3)}
 
-#: A window of time that needs this number of rings is so late that the shapes are mere details, with lower degrees.
+#: A window of time that needs this number of rings is so late that the shapes are mere details.
 LATE_RINGS = 8
-LATE_DEGREES = (6, 8)
+
+#: A window with this number of decay lengths to a target is so early that hardly any searcher has hit.
+EARLY_DECAY = 5.0
+
+#: The degrees that suffice for such late and early windows.
+LOWER_DEGREES = (6, 8)
 
 #: Open space is cut off this number of decay lengths beyond the free mesh.
 CUT_OFF = 14.0
@@ -143,8 +148,9 @@ class RegionDiscretisation(Discretisation):
         reach = CUT_OFF * math.sqrt(float(diffusivities.max()) / rate)
         rings = self._rings(mesh, reach, demands.extent if isinstance(demands.extent, float) else 0.0)
         degrees = _degrees(mesh)
-        if demands.s.imag and len(rings) >= LATE_RINGS and not has_densities:
-            degrees = min(degrees, LATE_DEGREES)
+        is_early = wave_number * layout.length / layout.size >= EARLY_DECAY
+        if demands.s.imag and (is_early or len(rings) >= LATE_RINGS) and not has_densities:
+            degrees = min(degrees, LOWER_DEGREES)
         if (mesh, rings, degrees) not in self._levels:
             far = min(FAR_DEGREES[view.dimension], degrees)
             coarse, fine = Space(mesh, degrees[0], rings[:-1], far[0]), Space(mesh, degrees[1], rings, far[1])
