@@ -22,6 +22,14 @@ def _shape(name: str, given: Any) -> Shape:
     return given
 
 
+def _start(given: Any) -> Point:
+    return as_point("start", given)
+
+
+def _within(given: Any) -> Shape | None:
+    return None if given is None else _shape("within", given)
+
+
 def _targets(given: Any) -> Any:
     """Return a checked copy of one target, or of a list or a dict of them."""
     kept = dict(given) if isinstance(given, Mapping) else list(given) if isinstance(given, list | tuple) else given
@@ -81,11 +89,9 @@ class Region(Geometry):
     ('pore', 'trap')
     """
 
-    start: Point = attrs.field(converter=lambda given: as_point("start", given))
+    start: Point = attrs.field(converter=_start)
     targets: Any = attrs.field(converter=_targets, hash=False)
-    within: Shape | None = attrs.field(
-        default=None, kw_only=True, converter=lambda given: None if given is None else _shape("within", given)
-    )
+    within: Shape | None = attrs.field(default=None, kw_only=True, converter=_within)
     obstacles: tuple[Shape, ...] = attrs.field(default=(), kw_only=True, converter=_obstacles)
     reactivity: Any = attrs.field(default=math.inf, kw_only=True, converter=_reactivity, hash=False)
 

@@ -26,6 +26,18 @@ def as_point(name: str, given: Any) -> Point:
     return tuple(coordinates.tolist())
 
 
+def _centre(given: Any) -> Point:
+    return as_point("centre", given)
+
+
+def _low(given: Any) -> Point:
+    return as_point("low", given)
+
+
+def _high(given: Any) -> Point:
+    return as_point("high", given)
+
+
 class Shape(ABC):
     """A solid piece of the plane or of space."""
 
@@ -65,7 +77,7 @@ class Ball(Shape):
     Ball(centre=(0.0, 1.0), radius=0.5)
     """
 
-    centre: Point = attrs.field(converter=lambda given: as_point("centre", given))
+    centre: Point = attrs.field(converter=_centre)
     radius: float = checks.number_field("radius")
 
     @property
@@ -102,8 +114,8 @@ class Box(Shape):
     Box(low=(0.0, 0.0), high=(2.0, 1.0))
     """
 
-    low: Point = attrs.field(converter=lambda given: as_point("low", given))
-    high: Point = attrs.field(converter=lambda given: as_point("high", given))
+    low: Point = attrs.field(converter=_low)
+    high: Point = attrs.field(converter=_high)
 
     def __attrs_post_init__(self) -> None:
         if len(self.low) != len(self.high):
@@ -222,7 +234,7 @@ class Window:
     ('exit',)
     """
 
-    centre: Point | None = attrs.field(default=None, converter=lambda c: None if c is None else as_point("centre", c))
+    centre: Point | None = attrs.field(default=None, converter=attrs.converters.optional(_centre))
     radius: float = checks.number_field("radius", math.inf, infinite=True)
 
     def __attrs_post_init__(self) -> None:
