@@ -184,7 +184,7 @@ class RegionDiscretisation(Discretisation):
 
     def _widening(self, view: View) -> float:
         """Return the factor by which the free mesh must grow to hold the places where a potential is steep."""
-        widening, scales = 1.0, 2.0 ** np.arange(MAX_WIDENINGS + 1)
+        widening, scales = 1.0, np.exp2(np.arange(MAX_WIDENINGS + 1, dtype=np.float64))
         for medium in () if self.is_bounded else self._media:
             heights = self._heights(medium, view, scales)
             is_steep = np.ptp(np.hstack([heights[:-1], heights[1:]]), axis=1) > 2

@@ -60,7 +60,9 @@ class Curve(NamedTuple):
         """Return the distance of each point from the curve."""
         shares = self.shares(points)
         if self.sweep:
-            return np.abs(points - self.centre - (self.start - self.centre) * np.exp(1j * self.sweep * shares))
+            return np.asarray(
+                np.abs(points - self.centre - (self.start - self.centre) * np.exp(1j * self.sweep * shares))
+            )
         return np.abs(points - self.start - shares * (self.end - self.start))
 
     def angles(self, points: Complexes) -> Floats:

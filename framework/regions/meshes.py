@@ -93,7 +93,7 @@ class Survey(NamedTuple):
         points = np.concatenate([centres, (corners + centres) / 2], axis=1)
         rows = np.zeros((*points.shape[:2], 4))
         rows[..., : points.shape[2]], rows[..., 3] = points, sizes[:, None]
-        return tuple(map(tuple, rows.reshape(-1, 4).tolist()))
+        return tuple((x, y, z, size) for x, y, z, size in rows.reshape(-1, 4).tolist())
 
 
 class Mesh:

@@ -144,7 +144,7 @@ def _wanted_sizes(view: View, survey: Survey, needs: Needs) -> Floats:
         is_crossed |= needs.wave_number * from_base < DENSITY_REACH
     wanted = np.minimum(wanted, np.where(is_crossed, np.divide(DECAY_LENGTHS, needs.wave_number), math.inf))
     layer = np.divide(DECAY_LENGTHS, needs.layer_wave_number)
-    return np.minimum(wanted, np.where(_touches_target(survey), layer, math.inf))
+    return np.asarray(np.minimum(wanted, np.where(_touches_target(survey), layer, math.inf)))
 
 
 def misfits(survey: Survey, values: Floats) -> Floats:

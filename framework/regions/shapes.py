@@ -96,7 +96,9 @@ class Ball(Shape):
 
     def _contour(self) -> Complexes:
         """Points along the circle."""
-        return complex(*self.centre[:2]) + self.radius * np.exp(2j * np.pi * np.linspace(0, 1, CIRCLE_POINTS)[:-1])
+        return np.asarray(
+            complex(*self.centre[:2]) + self.radius * np.exp(2j * np.pi * np.linspace(0, 1, CIRCLE_POINTS)[:-1])
+        )
 
 
 @attrs.frozen
@@ -141,7 +143,7 @@ class Box(Shape):
     def _contour(self) -> Complexes:
         """The four corners."""
         (left, bottom), (right, top) = self.low[:2], self.high[:2]
-        return np.array([left, right, right, left]) + 1j * np.array([bottom, bottom, top, top])
+        return np.asarray(np.array([left, right, right, left]) + 1j * np.array([bottom, bottom, top, top]))
 
 
 def _as_vertices(given: Any) -> tuple[Point, ...]:

@@ -82,7 +82,7 @@ def _height(faces: Floats, face: int, x: Vector) -> tuple[float, Vector]:
 def _distance(faces: Floats, face: int, x: Vector) -> float:
     offset, radius = _plus(x, -1.0, _vector(faces, face, CENTRE)), faces[face, RADIUS]
     if radius != 0:
-        return abs(math.sqrt(_dot(offset, offset)) - abs(radius))
+        return float(abs(math.sqrt(_dot(offset, offset)) - abs(radius)))
     first = max(abs(_dot(offset, _vector(faces, face, FIRST))) - faces[face, FIRST_HALF], 0.0)
     second = max(abs(_dot(offset, _vector(faces, face, SECOND))) - faces[face, SECOND_HALF], 0.0)
     return math.sqrt(first**2 + second**2 + _dot(offset, _vector(faces, face, NORMAL)) ** 2)
