@@ -58,9 +58,9 @@ def _blank(parameter: str) -> str:
 
 
 def usage(name: str, factory: Any) -> str:
-    """How the plugin is written, with its defaults, and with capitals for what must be given."""
+    """How the plugin is written, with its defaults, and with capitals for values that have none."""
     parts = [
-        f"{p.name}={_blank(p.name) if p.default is p.empty else p.default}"
+        f"{p.name}={_blank(p.name) if p.default is p.empty or p.default is None else p.default}"
         for p in parameters(factory)
         if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
     ]

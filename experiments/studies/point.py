@@ -176,7 +176,8 @@ class Point:
         (effort,) = yield [self._task(tasks.estimate_effort, 0, plan.until, identity=(plan.until,))]
         if not self._succeeded([effort]):
             return
-        refuse_long_run(plan.searches, effort.values["attempts"], plan.max_attempts)
+        advice = "take fewer searches, give until=..., or raise max_attempts"
+        refuse_long_run(plan.searches, effort.values["attempts"], plan.max_attempts, advice)
 
         def batch(start: int, count: int) -> Task:
             share = plan.share("sample") * count / plan.searches

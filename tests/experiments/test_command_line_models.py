@@ -107,10 +107,12 @@ def test_optimize_gives_a_coins_probability_and_a_rates_strength(run):
     assert best["probability"] == pytest.approx(2.54 / 2 / 10**2, rel=0.03)  # nearly diffusion, with D = 1 / 2
 
 
-def test_a_return_gives_its_mean_and_leaves_out_what_cannot_be_solved(run):
+@pytest.mark.slow
+def test_a_return_gives_its_mean_and_its_spread(run):
     found = run("solve line poisson:rate=1 --delay return:speed=2")
     # The distance covered on all the ways home is 2 sinh(1) - 1 on average.
-    assert (found["mean"], found["std"]) == (pytest.approx(math.expm1(1) + (2 * math.sinh(1) - 1) / 2), None)
+    assert found["mean"] == pytest.approx(math.expm1(1) + (2 * math.sinh(1) - 1) / 2)
+    assert found["mean"] < found["std"] < math.inf
 
 
 @pytest.mark.slow
@@ -153,7 +155,7 @@ def test_list_shows_the_new_plugins_in_plain_text(run):
     assert {"runandtumble", "levy", "intermittent", "langevin", "inpotential"} <= found["searcher"].keys()
     assert {"hypersphere", "network"} <= found["geometry"].keys()
     assert found["policy"]["spatialrate"]["usage"].startswith("spatialrate:function=FILE.py:NAME")
-    assert found["delay"]["return"]["usage"] == "return:speed=SPEED"
+    assert found["delay"]["return"]["usage"] == "return:speed=SPEED,time=TIME"
     abouts = [entry["about"] for group in found.values() for entry in group.values()]
     assert not [about for about in abouts if "\\" in about or ":math:" in about or "----" in about]
 
@@ -178,7 +180,7 @@ def test_list_shows_the_new_plugins_in_plain_text(run):
         ("line noreset --searcher inpotential:potential=fes.dat", "for a table, use --potential"),
         ("line spatialrate:function=x*x", "write function=FILE.py:NAME"),
         ("line noreset --delay poisson:rate=1", "a delay is needed here"),
-        ("line noreset --delay return", "return:speed=SPEED"),
+        ("line noreset --delay return", "either a speed"),
         ("line noreset --start A", "--start goes with a network's file"),
         ("line noreset --until 3", "goes with --simulate"),
         ("sphere noreset --potential ring.dat --kT 1", "a periodic coordinate goes with a line"),

@@ -20,7 +20,7 @@ def draw(ax: Axes) -> None:
     x, times = np.linspace(-3, 3, 121), 10 + np.arange(0.01, 1, 0.02)
     for policy in (Poisson(1), Deterministic(1)):
         particle = Experiment(FreeSpace(), policy, runner)
-        (curve,) = ax.plot(x, particle.position_density(x, np.inf), label=type(policy).__name__)
+        (curve,) = ax.plot(x, particle.position_density(x, np.inf), label=repr(policy))
         positions = particle.sample_positions(times, 4000, seed=1).ravel()
         ax.hist(positions, np.arange(-20, 20, 0.2), density=True, histtype="step", color=curve.get_color())
     ax.set(xlabel="position  $x$", ylabel="steady-state density", xlim=(-3, 3))
