@@ -79,7 +79,7 @@ def floats(name: str, values: object) -> Floats:
     return array.astype(float).ravel()
 
 
-def chances(name: str, values: object) -> Floats:
+def probabilities(name: str, values: object) -> Floats:
     """``values`` as a flat array of probabilities."""
     array = floats(name, values)
     wrong = array[(array < 0) | (array > 1)]

@@ -20,8 +20,8 @@ class Network(Geometry):
     r"""A searcher that jumps along the links of a network, until it reaches a target.
 
     With :math:`Q` the generator among the other nodes, :math:`b` the start and :math:`e` the rates into the targets,
-    the hit time has the transform :math:`F(s) = b\,(s - Q)^{-1} e`. The work on a network is kept, and serves every
-    policy: so make it once, outside a loop over rates.
+    the first-passage time has the transform :math:`F(s) = b\,(s - Q)^{-1} e`. The work on a network is kept, and serves
+    every policy: so make it once, outside a loop over rates.
 
     Parameters
     ----------

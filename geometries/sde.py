@@ -227,7 +227,7 @@ class SDE(StoppableWalk):
         return StepBias(value, 2 * (value - result(pairs[:, 1])), float(np.std(biases)) * math.sqrt(GROUPS - 1))
 
     def _pairs(self, rng: np.random.Generator, count: int, until: float, stop: Integers) -> Floats:
-        """A row for each pair: the hit times with whole and with half steps, or ``inf``."""
+        """A row for each pair: the first-passage times with whole and with half steps, or ``inf``."""
         times, places = np.full((count, 2), math.inf), np.tile(self.home, (2, count, 1))
         live, whole = np.arange(count), self.time_step
 

@@ -48,7 +48,7 @@ def _rates(given: Any) -> tuple[tuple[float, ...], ...]:
 def _start(given: Any) -> int | tuple[float, ...] | None:
     if given is None or isinstance(given, numbers.Real):
         return None if given is None else checks.whole("start, a mode,", given, least=0)
-    return tuple(checks.chances("start, a mode or the probabilities of the modes,", given).tolist())
+    return tuple(checks.probabilities("start, a mode or the probabilities of the modes,", given).tolist())
 
 
 def _blind(given: Any) -> tuple[int, ...]:

@@ -31,9 +31,11 @@ from resetsearch.geometries import (
     Region,
     Simulated,
     Sphere,
+    Trajectories,
     Window,
 )
 from resetsearch.strategies import (
+    AdaptiveRate,
     Bernoulli,
     CustomDistribution,
     Cutoffs,
@@ -54,6 +56,7 @@ from resetsearch.strategies import (
     ScaledBrownian,
     SpatialRate,
     Subdiffusive,
+    Switching,
 )
 
 GEOMETRIES = [
@@ -82,6 +85,7 @@ PARTICULAR = [
     (Interval(0.8, 3), Luby(0.3), InPotential(np.cos)),
     (Disk(1, 0.3), CustomDistribution(stats.gamma(2, scale=0.4)), Langevin(np.negative)),
     (Line(), Deterministic(1.5), RunAndTumble(2, 0.7)),
+    (Line(), Luby(0.3), Switching([Diffusive(0.5), Drifting(1)], [[0, 2], [1, 0]], keep=False)),
     (Line(), Growing(0.4, 1.05), Levy(1.6)),
     (Line(), HazardRate(lambda t: 3 * t), Intermittent(5, 2, 3)),
     (Network(np.eye(6, k=1) + np.eye(6, k=-1), 2, [0, 5], motion="steps"), Bernoulli(0.2), Diffusive()),
@@ -90,6 +94,7 @@ PARTICULAR = [
 
 #: These have no hit law of their own to solve and sample, and have tests of their own.
 OTHERS = {RadialGeometry, FreeSpace, Return, SDE, Simulated, Region, Ball, Box, Polygon, Window}
+OTHERS |= {AdaptiveRate, Trajectories}
 TEAMS = [{}, {"n_searchers": 3}, {"n_searchers": 2, "clock": "shared", "reset_delay": 0.125}]
 
 

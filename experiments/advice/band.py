@@ -91,7 +91,9 @@ def drawn_laws(curve: Curve, knots: Integers, draws: int = DRAWS, seed: int = SE
 
 def _drawn_shares(curve: Curve, starts: Integers, draws: int, random: np.random.Generator) -> Floats:
     """The share of successes among the runs that end in each stretch, which has a beta law."""
-    chances, endings, ends = (np.add.reduceat(part, starts) for part in (curve.chances, curve.endings, curve.ends))
+    chances, endings, ends = (
+        np.add.reduceat(part, starts) for part in (curve.probabilities, curve.endings, curve.ends)
+    )
     shares = np.tile(np.divide(chances, endings, out=np.zeros(len(starts)), where=endings > 0), (draws + 1, 1))
     mixed = (np.add.reduceat(curve.hits, starts) < ends) & (shares[0] > 0)
     counts = np.round(ends[mixed] * [shares[0, mixed], 1 - shares[0, mixed]], WHOLE)

@@ -76,20 +76,20 @@ class Curve:
         self.widths = np.diff(self.times, prepend=0)
         self.areas = self.widths * np.exp(self.log_before)
         self.endings = np.exp(self.log_before) * -np.expm1(n_searchers * self.steps)
-        self.chances = self.endings * (self.hits / np.maximum(self.ends, 1))
+        self.probabilities = self.endings * (self.hits / np.maximum(self.ends, 1))
 
     def log_means(self, cutoffs: Floats) -> Floats:
         """The log of m(c) at any cut-offs up to the last time."""
         passed = np.searchsorted(self.times, cutoffs, side="right")
         area = np.interp(cutoffs, np.append(0, self.times), np.append(0, np.cumsum(self.areas)))
-        return log_mean(area, np.append(0, np.cumsum(self.chances))[passed], self.delay)
+        return log_mean(area, np.append(0, np.cumsum(self.probabilities))[passed], self.delay)
 
     def candidates(self) -> Integers:
         """Indices of the times to try: all near the ends, where single runs matter, and the best of each stretch."""
         events = np.flatnonzero((self.hits > 0) & (self.times > 0))
         if len(events) <= 2 * CUTOFFS_PER_END:
             return events
-        log_means = log_mean(np.cumsum(self.areas), np.cumsum(self.chances), self.delay)
+        log_means = log_mean(np.cumsum(self.areas), np.cumsum(self.probabilities), self.delay)
         ranks = np.geomspace(1, len(events) / 2, CUTOFFS_PER_END).astype(int)
         stretches = np.split(events, np.union1d(ranks, len(events) - ranks))
         return np.array([stretch[np.argmin(log_means[stretch])] for stretch in stretches])

@@ -35,7 +35,7 @@ def best_poisson(curve: Curve, plain_mean: float) -> BestPoisson:
 
     @np.errstate(divide="ignore", over="ignore")
     def mean(rate: float) -> float:
-        hit = curve.chances @ np.exp(-rate * curve.times)
+        hit = curve.probabilities @ np.exp(-rate * curve.times)
         reset = never - curve.endings @ np.expm1(-rate * curve.times)
         return float((reset / rate + curve.delay * (1 - hit)) / hit)
 

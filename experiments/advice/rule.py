@@ -52,7 +52,7 @@ def _later(values: Floats) -> Floats:
 @np.errstate(divide="ignore", over="ignore", invalid="ignore")
 def assured_gains(curve: Curve, at: Integers, *luck: float) -> Floats:
     """Gains over letting runs go on to the last observation, with a row for each chance of ``luck`` discounted."""
-    chances = curve.chances
+    chances = curve.probabilities
     squares = chances**2 / np.maximum(curve.hits, 1)
     early, late = np.cumsum(chances)[at], _later(chances)[at]
     fresh, going_on = (np.cumsum(curve.areas)[at] + curve.delay) / early, _later(curve.areas)[at] / late
@@ -98,7 +98,7 @@ def with_escape(curve: Curve, cutoff: float) -> Growing:
 
     They double, unless many runs may never finish: the mean is finite only if they grow slower than those thin out.
     """
-    chance, never = float(curve.chances[curve.times <= cutoff].sum()), math.exp(curve.log_survival[-1])
+    chance, never = float(curve.probabilities[curve.times <= cutoff].sum()), math.exp(curve.log_survival[-1])
     return Growing(
         cutoff, min(2.0, never**-0.5) if never else 2.0, hold=math.ceil(PATIENCE / chance * (1 - EPSILON**0.5))
     )

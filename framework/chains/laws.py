@@ -149,12 +149,12 @@ class ExitTimeLaw(BaseLaw):
         return Outline(cdf_bound, np.minimum.accumulate(upper.log_survival))
 
     @property
-    def chance_of_never(self) -> float:
+    def infinite_mass(self) -> float:
         """The probability of an infinite time, which is 0 since the law is conditional on an exit."""
         return 0.0
 
     @property
-    def chance_of_ever(self) -> float:
+    def finite_mass(self) -> float:
         """The probability of a finite time, which is 1 since the law is conditional on an exit."""
         return 1.0
 

@@ -68,7 +68,7 @@ def _start(graph: Graph, start: Any) -> Floats:
     if graph.find(start) is None and hasattr(start, "items") and not _is_view(start):
         for node, probability in start.items():
             probabilities[graph.index(node, "start")] += checks.number(
-                f"the chance to start at {node!r}", probability, zero=True
+                f"the probability of starting at {node!r}", probability, zero=True
             )
     elif graph.find(start) is None and isinstance(start, list | Set | Mapping | np.ndarray):
         raise TypeError(f"start must be one node, or a dict from nodes to probabilities, got {reprlib.repr(start)}")

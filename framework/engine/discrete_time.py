@@ -57,11 +57,11 @@ class InterpolatedSteps(BaseLaw):
                 side[late] = before + share * (after - before)
         return values
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Return quantiles from the listed steps, and by root finding beyond them."""
         cdf, survival, _ = self._listed
-        index = np.where(upper, np.searchsorted(-survival, -chance), np.searchsorted(cdf, chance))
+        index = np.where(upper, np.searchsorted(-survival, -probability), np.searchsorted(cdf, probability))
         times = np.concatenate([[0.0], self._steps, [np.inf]])[index]
         if (late := times == np.inf).any():
-            times[late] = super().locate(chance[late], upper[late], tolerance)
+            times[late] = super().locate(probability[late], upper[late], tolerance)
         return times

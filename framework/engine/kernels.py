@@ -293,7 +293,7 @@ def own_clocks(
 def periodic(state: Words, last_hit: Table, log_failure: float, cycle: float, out: Floats) -> float:
     """Fill ``out`` with search times under a fixed period, and return the number of resets.
 
-    The number of failed attempts is one geometric draw, and ``last_hit`` is the hit law within the period.
+    The number of failed attempts is one geometric draw, and ``last_hit`` is the first-passage law within the period.
     """
     words, cells = np.empty(2 * BLOCK, np.uint64), np.empty(BLOCK, np.uint32)
     total = 0.0

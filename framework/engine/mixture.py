@@ -125,11 +125,11 @@ class MixtureSampler(Sampler):
 
     def prepare(self) -> None:
         """Build the quadrature rule. A member's tables are built when that member is first drawn."""
-        _, chances, error = self._quadrature
-        self._thresholds = np.cumsum(chances)[:-1]
+        _, probabilities, error = self._quadrature
+        self._thresholds = np.cumsum(probabilities)[:-1]
         if not error <= WARNING_ERROR:
             warn(
-                f"the uncertain value is sampled at {len(chances)} points, and the members' laws are so narrow or "
+                f"the uncertain value is sampled at {len(probabilities)} points, and their laws are so narrow or "
                 f"change so abruptly that the sample's probabilities may be off by {error:.2g}"
             )
 

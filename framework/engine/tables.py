@@ -94,11 +94,13 @@ class Truncated(BaseLaw):
         rest = np.where(end.cdf <= 0.5, end.cdf - cdf, survival - end.survival)
         return Values(cdf / end.cdf, np.maximum(rest, 0) / end.cdf, error / end.cdf)
 
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Return the original law's quantiles at the corresponding unconditional probabilities."""
         end = self._end
         late = upper & (end.cdf > 0.5)
-        matching = np.where(late, end.survival + chance * end.cdf, np.where(upper, 1 - chance, chance) * end.cdf)
+        matching = np.where(
+            late, end.survival + probability * end.cdf, np.where(upper, 1 - probability, probability) * end.cdf
+        )
         return np.minimum(self._law.locate(matching, late, tolerance), self._limit)
 
 
@@ -289,9 +291,9 @@ def _assemble(cells: Floats, longest: Floats, kept: list[tuple[Any, ...]]) -> Ta
 
 @np.errstate(all="ignore")
 def hit_bounds(hit: BaseLaw, reset: Tabulated) -> Bounds:
-    """For each cell of the reset table, return the largest leading bits of a hit time that can precede the reset."""
+    """For each cell of the reset table, return the largest leading bits of a hit that can precede the reset."""
     # A bound that is too high only costs time, so it includes a wide margin for the errors of both tables.
     cdf, error = hit.cdf_with_error(reset.longest * (1 + 100 * TOLERANCE))
-    chance = cdf + 16 * error + ROUNDINGS * EPSILON
-    certain = (chance >= 1) | np.isnan(reset.table.cells[::4]) | np.isinf(reset.longest)
-    return np.asarray(np.where(certain, 2**SPARE_BITS - 1, chance * 2**SPARE_BITS), dtype=np.uint16)
+    probability = cdf + 16 * error + ROUNDINGS * EPSILON
+    certain = (probability >= 1) | np.isnan(reset.table.cells[::4]) | np.isinf(reset.longest)
+    return np.asarray(np.where(certain, 2**SPARE_BITS - 1, probability * 2**SPARE_BITS), dtype=np.uint16)

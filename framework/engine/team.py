@@ -78,7 +78,7 @@ class TeamSampler(Sampler):
             total += probability.value
             rows.append((total, self._table(law, limit), RESET if name in attempt.restarts else names.index(name)))
         # If every attempt ends, the last threshold must be exactly 1 despite rounding errors.
-        return [(threshold / (total if attempt.law.chance_of_never == 0 else 1), *rest) for threshold, *rest in rows]  # type: ignore[misc]
+        return [(threshold / (total if attempt.law.infinite_mass == 0 else 1), *rest) for threshold, *rest in rows]  # type: ignore[misc]
 
     def prepare(self) -> None:
         """Tabulate every law, and lay the members out in arrays."""

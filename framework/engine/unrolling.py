@@ -28,7 +28,7 @@ class UnrolledSchedule:
         self._may_merge = self._delay is not None and not searcher.attempt.restarts
         self._least_share = 0.0 if searcher.attempt.restarts else 1.0
         self._parts: list[tuple[Floats, Floats]] = []
-        self._count, self._log_chance, self._time = 0, 0.0, 0.0
+        self._count, self._log_probability, self._time = 0, 0.0, 0.0
         self.loop: int | None = None
         self._unroll(searcher.listing.root)
         if self.loop is None and not self._is_done and searcher.listing.is_truncated:
@@ -43,7 +43,7 @@ class UnrolledSchedule:
 
     @property
     def _is_done(self) -> bool:
-        return self.loop is None and (self._log_chance < UNREACHED or self._time > 2 * self._until)
+        return self.loop is None and (self._log_probability < UNREACHED or self._time > 2 * self._until)
 
     def _unroll(self, part: Row | Repeat) -> None:
         size = part.size
@@ -63,7 +63,7 @@ class UnrolledSchedule:
 
     def _add(self, cutoffs: Floats, weights: Floats, log_failure: float) -> None:
         self._parts.append((cutoffs, weights))
-        self._count, self._log_chance = self._count + len(cutoffs), self._log_chance + log_failure
+        self._count, self._log_probability = self._count + len(cutoffs), self._log_probability + log_failure
         self._time += self._least_share and float(cutoffs.sum())
         if self._count > MAX_LISTED:
             self._refuse()
@@ -71,5 +71,6 @@ class UnrolledSchedule:
     def _refuse(self) -> None:
         raise ValueError(
             f"the engine follows up to {MAX_LISTED:,} attempts of a schedule, but a search under {self._name} outlasts "
-            f"them with the chance {math.exp(self._log_chance):.2g}: use solve(), longer cut-offs, or until=..."
+            f"them with the probability {math.exp(self._log_probability):.2g}: "
+            "use solve(), longer cut-offs, or until=..."
         )

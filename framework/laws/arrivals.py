@@ -71,7 +71,7 @@ class _Arrival(BaseLaw):
         late = self._order_statistic.outline.survival
         if self._order_statistic.tail.exponent == 0:  # The k-th time may be infinite, so bound the rest by G.
             late = np.minimum(
-                late, self._size * np.maximum(self._outcome_law.chance_of_ever - self._outcome_law.scan.cdf, 0)
+                late, self._size * np.maximum(self._outcome_law.finite_mass - self._outcome_law.scan.cdf, 0)
             )
         first = max(int(np.argmax(np.append(early, 1) > truncation)) - 1, 0)
         horizon = min(int(np.searchsorted(OCTAVES, self._order_statistic.time_scale)) + DEPTH, len(OCTAVES) - 1)

@@ -97,16 +97,16 @@ class Averaged(BaseLaw):
         return any(law.fades_out for law in self._typical)
 
     @np.errstate(all="ignore")
-    def locate(self, chance: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
+    def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """Bracketed by steps outward from the time scale, each the square of the one before."""
 
         def gap(t: Floats, which: Integers) -> Floats:
             values = self.at(t)
-            ratio = np.where(upper[which], chance[which] / values.survival, values.cdf / chance[which])
+            ratio = np.where(upper[which], probability[which] / values.survival, values.cdf / probability[which])
             return np.asarray(np.log(np.clip(np.where(np.isnan(ratio), 1, ratio), TINY, 1 / TINY)))
 
-        low, high = np.zeros(len(chance)), np.full(len(chance), np.inf)
-        trial, factor = np.full(len(chance), self.time_scale), 2.0
+        low, high = np.zeros(len(probability)), np.full(len(probability), np.inf)
+        trial, factor = np.full(len(probability), self.time_scale), 2.0
         while len(
             unsettled := np.flatnonzero(((low == 0) & (high > 1 / FOREVER)) | ((high == np.inf) & (low < FOREVER)))
         ):

@@ -58,7 +58,7 @@ class BaseLaw(LawCore):
 
     def quantile(self, q: ArrayLike) -> Any:
         """The least time at which the cdf reaches q, or ``inf`` if it never does."""
-        probability = checks.chances("q", q)
+        probability = checks.probabilities("q", q)
         upper = probability > 0.5
         # A q that is the rounded height of a step must land on that step. Near 1, q has the error EPSILON / 2.
         tie_tolerance = SAME_TIME * ((probability < 1) & (len(self.traits.breaks) > 0))

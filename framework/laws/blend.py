@@ -32,7 +32,7 @@ class Blend(BaseLaw):
     def __init__(
         self, laws: Sequence[BaseLaw], probabilities: Sequence[Estimate], never: Estimate | None = None
     ) -> None:
-        self.laws, self.chances, self.never = laws, probabilities, never
+        self.laws, self.probabilities, self.never = laws, probabilities, never
         rest = 1 - math.fsum(probability.value for probability in probabilities)
         rest = rest if rest > SUM_ROUNDING + sum(probability.error for probability in probabilities) else 0.0
         self._never, self._never_error = never or (rest, 0.0)
@@ -44,7 +44,7 @@ class Blend(BaseLaw):
             self.identity = ("Blend", tuple(probabilities), *(law.identity for law in laws))
 
     def _weighted(self, parts: Iterable[Sequence[Floats]]) -> Floats:
-        return np.asarray(sum(p.value * np.array(part) for p, part in zip(self.chances, parts, strict=True)))
+        return np.asarray(sum(p.value * np.array(part) for p, part in zip(self.probabilities, parts, strict=True)))
 
     def _at(self, t: Floats) -> Values:
         parts = [law.at(t) for law in self.laws]
@@ -52,7 +52,7 @@ class Blend(BaseLaw):
         survival = survival + self._never
         early = (cdf < survival) | self._is_subtracted
         error += np.where(early, 0, self._never_error)
-        for probability, part in zip(self.chances, parts, strict=True):
+        for probability, part in zip(self.probabilities, parts, strict=True):
             error += probability.error * np.where(early, part.cdf, part.survival)
         return Values(np.minimum(cdf, 1), np.minimum(survival, 1), error + 2 * EPSILON * np.minimum(cdf, survival))
 
@@ -60,7 +60,9 @@ class Blend(BaseLaw):
         """The weighted sum of the components' levels, whose differences do not cancel even if the law is defective."""
         parts = [law.level(t) for law in self.laws]
         level, error = self._weighted(parts)
-        return level, error + sum(p.error * np.abs(part) for p, (part, _) in zip(self.chances, parts, strict=True))
+        return level, error + sum(
+            p.error * np.abs(part) for p, (part, _) in zip(self.probabilities, parts, strict=True)
+        )
 
     def density(self, t: Floats) -> tuple[Floats, Floats]:
         """The weighted sum of the components' densities, and its error."""
@@ -78,7 +80,7 @@ class Blend(BaseLaw):
     @np.errstate(all="ignore")
     def _log_sum(self, parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """The logarithm of the weighted sum of exponentials. Each term's error counts by its share of the sum."""
-        weights, weight_errors = np.array([(p.value, p.relative) for p in self.chances]).T[:, :, None]
+        weights, weight_errors = np.array([(p.value, p.relative) for p in self.probabilities]).T[:, :, None]
         logs, errors = np.log(weights) + [part[0] for part in parts], weight_errors + [part[1] for part in parts]
         total = np.logaddexp.reduce(logs, axis=0)
         shares = np.where(np.isfinite(total), np.exp(logs - total), errors == np.inf)
@@ -89,7 +91,7 @@ class Blend(BaseLaw):
         """The logarithm of sum_i p_i F_i(s), scaled by the largest term against underflow, and its error."""
         parts = [law.log_transform(s) for law in self.laws if law.log_transform]
         logs, errors = np.array([log for log, _ in parts]), np.array([error for _, error in parts])
-        weights = np.array([(p.value, p.relative) for p in self.chances])
+        weights = np.array([(p.value, p.relative) for p in self.probabilities])
         probabilities, weight_errors = weights.T.reshape(2, -1, *[1] * s.ndim)
         log_scale = np.nan_to_num(logs.real.max(axis=0), neginf=0)
         terms = probabilities * np.exp(logs - log_scale)
@@ -116,9 +118,9 @@ class Blend(BaseLaw):
             return Outline(np.minimum(cdf, 1), np.minimum(np.log(survival + self._never), 0))
 
     @property
-    def chance_of_never(self) -> float:
+    def infinite_mass(self) -> float:
         """The probability of an infinite time, from those of the components, which may be known without evaluation."""
-        within = (p.value * law.chance_of_never for p, law in zip(self.chances, self.laws, strict=True))
+        within = (p.value * law.infinite_mass for p, law in zip(self.probabilities, self.laws, strict=True))
         return min(self._never + sum(within), 1.0)
 
     @cached_property
@@ -140,7 +142,9 @@ class Blend(BaseLaw):
     def atoms(self) -> Atoms:
         """The weighted atoms of all components, merged where their times coincide."""
         times, index = np.unique(np.concatenate([law.atoms.times for law in self.laws]), return_inverse=True)
-        probabilities = [p.value * law.atoms.probabilities for p, law in zip(self.chances, self.laws, strict=True)]
+        probabilities = [
+            p.value * law.atoms.probabilities for p, law in zip(self.probabilities, self.laws, strict=True)
+        ]
         return Atoms(times, np.bincount(index, np.concatenate(probabilities)).astype(float))
 
     @cached_property
@@ -179,12 +183,12 @@ def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
 
     The cases are in order of accuracy. The last resort, `GivenFinite`, loses the far tail to cancellation.
     """
-    if isinstance(law, Blend) and all(part.chance_of_never == 0 for part in law.laws[len(law.laws) == 1 :]):
-        total = Estimate(math.fsum(p.value for p in law.chances), sum(p.error for p in law.chances))
+    if isinstance(law, Blend) and all(part.infinite_mass == 0 for part in law.laws[len(law.laws) == 1 :]):
+        total = Estimate(math.fsum(p.value for p in law.probabilities), sum(p.error for p in law.probabilities))
         if len(law.laws) == 1:
             inner, probability = finite_part(law.laws[0])
             return inner, probability.times_estimate(total)
-        return Blend(law.laws, [probability.times(1 / total.value) for probability in law.chances]), total
+        return Blend(law.laws, [probability.times(1 / total.value) for probability in law.probabilities]), total
     if isinstance(law, Retimed):
         inner, probability = finite_part(law.original)
         return law.of(inner), probability
@@ -194,8 +198,8 @@ def finite_part(law: BaseLaw) -> tuple[BaseLaw, Estimate]:
         law = law.without_tail()
     if isinstance(law, TransformLaw):
         return _finite_by_transform(law)
-    if law.chance_of_never == 0:
-        return law, Estimate(law.chance_of_ever)
+    if law.infinite_mass == 0:
+        return law, Estimate(law.finite_mass)
     end = law.at(np.array([FOREVER]))
     probability = Estimate(float(end.cdf[0]), float(end.error[0]))
     if probability.value == 0:

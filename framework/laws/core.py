@@ -90,7 +90,7 @@ class LawCore(ABC):
 
     def finite_median(self) -> float:
         """The median of the law's finite times, which divides its early tail from its late one."""
-        return float(self.locate(np.array([self.chance_of_ever / 2]), np.array([False]), PERCENTILE_TOLERANCE)[0])
+        return float(self.locate(np.array([self.finite_mass / 2]), np.array([False]), PERCENTILE_TOLERANCE)[0])
 
     def locate(self, probability: Floats, upper: Bools, tolerance: float = QUANTILE_TOLERANCE) -> Floats:
         """The least times at which the cdf reaches ``probability`` or, where ``upper``, the survival falls to it."""
@@ -122,12 +122,12 @@ class LawCore(ABC):
         return self.at(np.array([FOREVER]))
 
     @property
-    def chance_of_never(self) -> float:
+    def infinite_mass(self) -> float:
         """The probability that the time is infinite: the defect of the distribution."""
         return float(self._at_the_end.survival[0])
 
     @property
-    def chance_of_ever(self) -> float:
+    def finite_mass(self) -> float:
         """The probability that the time is finite."""
         return float(self._at_the_end.cdf[0])
 
@@ -190,7 +190,7 @@ class LawCore(ABC):
         """The point masses: those at the declared breaks, and any other with a probability above 1 / 256."""
         if self.traits.is_continuous:
             return NO_ATOMS
-        probabilities = features.PROBED_FOR_ATOMS * self.chance_of_ever
+        probabilities = features.PROBED_FOR_ATOMS * self.finite_mass
         quantiles = self.locate(probabilities, np.zeros(len(probabilities), dtype=bool), features.LEAST_JUMP)
         return features.atoms_among(self.level, np.union1d(self.traits.breaks, quantiles))
 
@@ -199,7 +199,7 @@ class LawCore(ABC):
         """Whether `atoms` holds all of the law's finite times."""
         if self.traits.is_continuous or self.traits.is_stepped:
             return self.traits.is_stepped
-        return bool(self.atoms.probabilities.sum() >= self.chance_of_ever * (1 - SUM_ROUNDING))
+        return bool(self.atoms.probabilities.sum() >= self.finite_mass * (1 - SUM_ROUNDING))
 
     @cached_property
     def period(self) -> float | None:

@@ -194,7 +194,7 @@ def _matching(transform: CheckedTransform, law: BaseLaw) -> LogTransform:
         logs, errors = transform(np.array([s + 0j]))
         given = float(np.exp(logs[0].real))
         mismatch = abs(given - expected.value) - expected.error - (given and given * float(errors[0]))
-        if mismatch > SAME_VALUE * law.chance_of_ever:
+        if mismatch > SAME_VALUE * law.finite_mass:
             transform.survey()  # a function that is no transform at all has a clearer message
             raise ValueError(
                 f"{transform.name} must be E[exp(-s T)], the Laplace transform of the density, but at s = {s:.6g} it "
@@ -243,7 +243,7 @@ class _TransformWithAtoms(BaseLaw):
         if self._rest is None:
             return steps
         cdf, survival, error = (self._continuous_mass * part for part in self._rest.at(t))
-        later_atoms = np.maximum(steps.survival - self._steps.chance_of_never, 0)
+        later_atoms = np.maximum(steps.survival - self._steps.infinite_mass, 0)
         return Values(steps.cdf + cdf, later_atoms + survival, error + steps.error * (later_atoms > 0))
 
     @cached_property

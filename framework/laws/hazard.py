@@ -26,9 +26,7 @@ class HazardLaw(BaseLaw):
 
         rate = UserFunction(on_array, function.name)
         self._integral = Antiderivative(rate.where_defined, -LOG_UNDERFLOW, rate.name)
-        self.traits = Traits(
-            self._integral.jumps, is_continuous=not len(self._integral.jumps) and self.chance_of_ever > 0
-        )
+        self.traits = Traits(self._integral.jumps, is_continuous=not len(self._integral.jumps) and self.finite_mass > 0)
         times = self.time_scale * RECHECKED
         rate.check_pointwise(times, rate.where_defined(times), relative=True)
         rate.check_whole_numbers(np.append(times, OCTAVES[::16]))

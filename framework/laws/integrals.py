@@ -67,8 +67,11 @@ def expectation(
 ) -> Estimate:
     """The integral of f over the law's finite times. ``sketch`` is f, or a bound on it, at every power of two."""
     scan = law.scan
-    chances = np.maximum(np.where(scan.cdf[1:] <= 0.5, np.diff(scan.cdf), -np.diff(scan.survival)), 0)
-    most, least = chances * np.maximum(sketch[1:], sketch[:-1]), chances * np.minimum(sketch[1:], sketch[:-1])
+    probabilities = np.maximum(np.where(scan.cdf[1:] <= 0.5, np.diff(scan.cdf), -np.diff(scan.survival)), 0)
+    most, least = (
+        probabilities * np.maximum(sketch[1:], sketch[:-1]),
+        probabilities * np.minimum(sketch[1:], sketch[:-1]),
+    )
     matters = np.flatnonzero(most > NEGLIGIBLE * tolerance * least.max())
     first, last = (matters[0], matters[-1] + 1) if len(matters) else (0, 0)
     edges = with_breaks(np.concatenate([AT_ZERO, OCTAVES[first : last + 1]]), np.union1d(law.traits.breaks, breaks))
@@ -159,8 +162,8 @@ def total_by_transform(law: BaseLaw) -> Estimate:
     return OUT_OF_REACH
 
 
-def chance_first(law: BaseLaw, rival: BaseLaw, *, wins_ties: bool, tolerance: float = TOLERANCE) -> Estimate:
-    """The chance that a finite time drawn from ``law`` comes before one drawn from ``rival``."""
+def probability_first(law: BaseLaw, rival: BaseLaw, *, wins_ties: bool, tolerance: float = TOLERANCE) -> Estimate:
+    """The probability that a finite time drawn from ``law`` comes before one drawn from ``rival``."""
     return expectation(
         rival.survival_with_error,
         rival.scan.survival,

@@ -207,7 +207,7 @@ class OrderStatistic(BaseLaw):
     @cached_property
     def fades_out(self) -> bool:
         """Whether fewer than k of the times have a bounded support, so that the survival vanishes only by underflow."""
-        return sum(size for law, size in self._groups if not (law.fades_out or law.chance_of_never)) < self._k
+        return sum(size for law, size in self._groups if not (law.fades_out or law.infinite_mass)) < self._k
 
 
 def tail_of_kth(tails: Sequence[tuple[Tail, int]], k: int) -> Tail:

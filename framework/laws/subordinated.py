@@ -17,7 +17,7 @@ def subordinated(law: BaseLaw, exponent: float) -> BaseLaw:
     if exponent == 1:
         return law
     if isinstance(law, Blend):  # which keeps the digits of its parts
-        return Blend([subordinated(part, exponent) for part in law.laws], law.chances, law.never)
+        return Blend([subordinated(part, exponent) for part in law.laws], law.probabilities, law.never)
     result: BaseLaw
     if (transform := law.log_transform) is None:
         result = TabulatedLaw(_ByQuadrature(law, exponent))
@@ -45,7 +45,7 @@ class _ByQuadrature:
     def log_odds(self, t: Floats) -> tuple[Floats, Floats]:
         cdf, cdf_error = np.array([self._mixed(time, "cdf") for time in t.tolist()]).T
         survival, survival_error = np.array([self._mixed(time, "survival") for time in t.tolist()]).T
-        survival += self._law.chance_of_never
+        survival += self._law.infinite_mass
         return np.log(cdf / survival), np.log(np.where(cdf < survival, cdf_error, survival_error))
 
     def _mixed(self, time: float, side: str) -> Estimate:

@@ -234,7 +234,7 @@ def row_of(cutoffs: Floats, attempt: Attempt) -> Row:
     ended = attempt.hit.at(cutoffs)
     log_failure = ended.log_survival
     if np.isinf(cutoffs).any():
-        failed = attempt.failure.chance_of_ever if attempt.failure else 0.0
+        failed = attempt.failure.finite_mass if attempt.failure else 0.0
         log_failure = np.where(np.isinf(cutoffs), np.log(failed), log_failure)
     return Row(cutoffs, log_failure, np.where(log_failure > -np.inf, ended.error / ended.survival, 0))
 

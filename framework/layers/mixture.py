@@ -48,4 +48,4 @@ class MixtureLayer(Layer):
     @property
     def weights(self) -> object:
         """The probabilities of a discrete mixture's members, which enter its fingerprint."""
-        return self.spread.chances if isinstance(self.spread, Listed) else None
+        return self.spread.probabilities if isinstance(self.spread, Listed) else None

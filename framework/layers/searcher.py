@@ -179,8 +179,8 @@ class Repeating(SingleSearcher):
     @cached_property
     def endless_probability(self) -> float:
         """The probability that an attempt never ends and is never reset."""
-        never_reset = 0.0 if self.reset.rate else self.reset.chance_of_never
-        return never_reset and never_reset * self.attempt.law.chance_of_never
+        never_reset = 0.0 if self.reset.rate else self.reset.infinite_mass
+        return never_reset and never_reset * self.attempt.law.infinite_mass
 
     @cached_property
     def attempts(self) -> float:
@@ -193,7 +193,7 @@ class Repeating(SingleSearcher):
         elif self.rate and hit.log_transform:
             probability = math.exp(min(hit.log_transform(np.array([self.rate + 0j]))[0][0].real, 0))
         else:
-            probability = integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value
+            probability = integrals.probability_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value
         probability += self.endless_probability
         return 1 / min(probability, 1) if probability > TINY else math.inf
 
@@ -209,12 +209,12 @@ class Repeating(SingleSearcher):
         hit = self.attempt.hit
         if self.attempts < math.inf:
             return False
-        if hit.traits.is_stepped and hit.chance_of_ever == 0:
+        if hit.traits.is_stepped and hit.finite_mass == 0:
             return True
         if self.reset.fades_out:
             return False
         if not hit.fades_in:
-            return integrals.chance_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value == 0
+            return integrals.probability_first(hit, self.reset, wins_ties=True, tolerance=GUIDE_RTOL).value == 0
         return bool(self.reset.at(np.array([hit.traits.earliest])).survival[0] == 0)
 
     @property

@@ -332,7 +332,7 @@ def _stretching(policies: list[Policy], layer: Layer) -> tuple[Callable[[float],
 
     For one fixed period that is the period itself, so that a best period on data is exactly an observed time.
     """
-    if all(scanning.reset_times(searcher).chance_of_ever == 0 for searcher in layer.searchers):
+    if all(scanning.reset_times(searcher).finite_mass == 0 for searcher in layer.searchers):
         raise ValueError(
             f"{policies[0]!r} never resets, so it has no time scale to optimise: start from, say, Poisson(1)"
         )

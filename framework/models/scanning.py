@@ -108,14 +108,14 @@ def finite_quantiles(law: BaseLaw, levels: Floats) -> Floats:
     """Approximate quantiles of the law, conditional on a positive and finite time."""
     instant = float(law.at(np.zeros(1)).cdf[0])
     times = law.locate(
-        instant + levels * (law.chance_of_ever - instant), np.zeros(len(levels), dtype=bool), QUANTILE_TOLERANCE
+        instant + levels * (law.finite_mass - instant), np.zeros(len(levels), dtype=bool), QUANTILE_TOLERANCE
     )
     return np.clip(times, law.time_scale / MAX_SCALE_RATIO, law.time_scale * MAX_SCALE_RATIO)
 
 
 def is_sharp(reset: BaseLaw) -> bool:
     """Whether resets come at fixed or nearly fixed times."""
-    if reset.chance_of_ever == 0:
+    if reset.finite_mass == 0:
         return False
     low, high = finite_quantiles(reset, np.array([0.25, 0.75]))
     return bool(high < SHARP * low) or reset.is_discrete
@@ -154,8 +154,8 @@ def thinned(points: Floats, gap: float) -> Floats:
 
 def median_reset_time(layer: Layer) -> float:
     """The median of the positive and finite reset times of the first searcher that is ever reset, or else ``inf``."""
-    laws = [law for law in map(reset_times, layer.searchers) if law.chance_of_ever > 0]
-    return float(laws[0].quantile((laws[0].cdf(0) + laws[0].chance_of_ever) / 2)) if laws else math.inf
+    laws = [law for law in map(reset_times, layer.searchers) if law.finite_mass > 0]
+    return float(laws[0].quantile((laws[0].cdf(0) + laws[0].finite_mass) / 2)) if laws else math.inf
 
 
 def scaling_exponent(layer_at: Callable[[float], Layer], anchor: float, low: float, high: float) -> float | None:
@@ -181,7 +181,7 @@ def scaled_scan(layer: Layer, anchor: float, exponent: float) -> Floats:
     scans = [
         np.log(time_scales(searcher.attempt.law.for_few_times(), copies.get(id(searcher), 1), reset))
         for searcher in layer.searchers
-        if (reset := reset_times(searcher)).chance_of_ever > 0
+        if (reset := reset_times(searcher)).finite_mass > 0
     ]
     if len(scans) > 1:  # The searchers' scans overlap, and their union need be no finer than the finest.
         scans = [
@@ -210,7 +210,7 @@ def common_unit(layer: Layer) -> float | None:
     """The greatest common divisor of the reset times, if those are fixed and time is discrete; otherwise None."""
     if not all(s.attempt.law.traits.is_summed for s in layer.searchers):
         return None
-    resets = [law for law in map(reset_times, layer.searchers) if law.chance_of_ever > 0]
+    resets = [law for law in map(reset_times, layer.searchers) if law.finite_mass > 0]
     if not resets or not all(law.is_discrete for law in resets):
         return None
     times = np.concatenate([law.atoms.times[law.atoms.times > 0][:ALIGNED] for law in resets])

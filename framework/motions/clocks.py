@@ -48,7 +48,7 @@ class Clock:
 
     def law(self, law: BaseLaw) -> BaseLaw:
         """Return the distribution of a first-passage time after the time change."""
-        if law.traits.is_stepped and law.chance_of_ever == 0:
+        if law.traits.is_stepped and law.finite_mass == 0:
             return law
         faster = law.stretched(1 / self.speed)
         if self.is_uniform:

@@ -95,7 +95,7 @@ class MixedMotion(Motion):
             return Blend([law_of(value) for value in values], [Estimate(weight) for weight in weights.tolist()])
         typical = [law_of(value) for value in spread.typical(TYPICAL)]
         if all(law.period == math.inf for law in typical):
-            ever = spread.average(lambda value: (np.array([law_of(value).chance_of_ever]), np.zeros(1)), TOLERANCE)
+            ever = spread.average(lambda value: (np.array([law_of(value).finite_mass]), np.zeros(1)), TOLERANCE)
             if not ever.values[0]:
                 return certain(math.inf)
         first, *others = (set(law.atoms.times.tolist()) for law in typical)

@@ -295,7 +295,7 @@ def as_attempt(given: object, source: str) -> Attempt:
     laws = checked_laws(given, source)
     if (killing := laws.get(Motion.KILLED)) is None:
         return Attempt(either(laws.values()), lambda: laws)
-    whole, typical = either(laws.values()), Exponential(1 / killing.time_scale) if killing.chance_of_ever else None
+    whole, typical = either(laws.values()), Exponential(1 / killing.time_scale) if killing.finite_mass else None
     if len(laws) == 1:
         laws = {HIT: certain(math.inf), **laws}
     return Attempt(whole, lambda: laws, (Motion.KILLED,), typical)
@@ -306,7 +306,7 @@ def checked_laws(given: object, source: str) -> dict[Hashable, BaseLaw]:
     if not isinstance(given, Mapping) or not given:
         raise TypeError(f"{source} must give a dict from each outcome's name to its law, got {reprlib.repr(given)}")
     laws = {outcome: as_law(law, f"what {source} gives for {outcome!r}") for outcome, law in given.items()}
-    totals = {outcome: round(law.chance_of_ever, 9) for outcome, law in laws.items()}
+    totals = {outcome: round(law.finite_mass, 9) for outcome, law in laws.items()}
     if sum(totals.values()) > 1 + SAME_VALUE:
         raise ValueError(
             f"the probabilities of the outcomes of {source} must add up to at most 1, got {totals}: give each law as "

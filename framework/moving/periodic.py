@@ -242,7 +242,7 @@ class PeriodicLaw(MovingTargetLaw):
             return Estimate(float(values.cdf @ probabilities), float(values.error @ probabilities))
         # These are the probabilities to die by each power of two, and at a finite time after it.
         dead = death.scan.cdf
-        dies_later = death.scan.survival - death.chance_of_never
+        dies_later = death.scan.survival - death.infinite_mass
         last = float(OCTAVES[np.argmax(dies_later <= NEGLECTED_MASS)])
         is_late = dead[np.searchsorted(OCTAVES, 1.0)] < NEGLECTED_MASS
         start = math.floor(min(death.quantile(NEGLECTED_MASS), self.horizon)) if is_late else 0

@@ -124,5 +124,5 @@ class MovingProcess(Process):
                 found = integrals.expectation(
                     law.cdf_with_error, law.outline.cdf, death, law.traits.breaks, tolerance=TOLERANCE
                 )
-            immortal = death.chance_of_never if death.chance_of_never > EPSILON * found.value else 0.0
+            immortal = death.infinite_mass if death.infinite_mass > EPSILON * found.value else 0.0
             yield Estimate(min(found.value + immortal, 1.0), found.error)

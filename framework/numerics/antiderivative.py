@@ -28,7 +28,7 @@ MAX_PANELS = 100_000
 #: An integrable f has far less than this below t = 1e-300; 1 / t has as much in every octave.
 DIVERGENT_START = 1e-6
 
-#: The panels begin where the integral reaches this, which is far below any chance that a sum of floats can show.
+#: The panels begin where the integral reaches this, which is far below any probability that a sum of floats can show.
 NEGLIGIBLE_START = 1e-40
 
 #: One value of f for each octave may overstate the integral by a spike, so the panels go on until that rough sum is
@@ -85,7 +85,7 @@ class Antiderivative:
 
     @staticmethod
     def _first_edges(rough_sum: Floats, ceiling: float) -> Floats:
-        """Octaves from where the integral is far below any chance that matters, cut finer where most happens."""
+        """Octaves from where the integral is far below any probability that matters, cut finer where most happens."""
         busy = int(np.argmax(rough_sum >= min(1.0, rough_sum[-1] / 2))) if rough_sum[-1] > 0 else len(OCTAVES) // 2
         first = max(min(int(np.argmax(rough_sum > NEGLIGIBLE_START)), busy - 2 * WATCHED_OCTAVES), 0)
         steps = np.arange(-WATCHED_OCTAVES * PANELS_PER_OCTAVE, WATCHED_OCTAVES // 2 * PANELS_PER_OCTAVE)

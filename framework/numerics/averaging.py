@@ -1,9 +1,10 @@
 """The average of a costly, non-negative function over a distribution, and whether it diverges.
 
-A value's *depth* y is minus the log of the chance to lie further out than it, on its own side. In that variable the
-average over each side is the integral of g(y) exp(-y) from log 2 on. It is finite if log g grows more slowly than y,
-so g is probed at depths that double, far beyond any that the integral itself needs. The integral is taken on adaptive
-Gauss-Lobatto panels, whose last Chebyshev coefficients give its error, and the rest is extrapolated from the probes.
+A value's *depth* y is minus the log of the probability of lying further out than it, on its own side. In that variable
+the average over each side is the integral of g(y) exp(-y) from log 2 on. It is finite if log g grows more slowly than
+y, so g is probed at depths that double, far beyond any that the integral itself needs. The integral is taken on
+adaptive Gauss-Lobatto panels, whose last Chebyshev coefficients give its error, and the rest is extrapolated from the
+probes.
 """
 
 import contextlib
@@ -23,7 +24,7 @@ from resetsearch.numerics.extrapolation import exponential_remainder
 from resetsearch.numerics.panels import POINTS, lobatto
 from resetsearch.numerics.spread import FORGIVEN, MAX_PANELS, NEGLIGIBLE, Average, Integrand, Spread
 
-#: The depths of the probes. At 28 a value near a finite end still differs from it; 690 is a chance of 1e-300.
+#: The depths of the probes. At 28 a value near a finite end still differs from it; 690 is a probability of 1e-300.
 DEPTHS = (math.log(2), 2.0, 4.0, 8.0, 16.0, 28.0, 56.0, 112.0, 224.0, 448.0, 690.0)
 
 #: The depths between which a crossing is looked for. Two crossings within a tenth of their depth can be missed.
@@ -70,7 +71,7 @@ class _Panel(NamedTuple):
 
 
 class Continuous(Spread):
-    """``quantile(chances, upper)`` gives the values with these chances to lie below them, or above if ``upper``."""
+    """A density. ``quantile(p, upper)`` gives the values with the probability p below them, or above if ``upper``."""
 
     def __init__(self, quantile: Callable[[Floats, bool], Floats], ends: tuple[float, float]) -> None:
         self._quantile, self._ends, self._known = quantile, ends, dict[tuple[bool, bytes], list[float]]()
@@ -78,10 +79,10 @@ class Continuous(Spread):
         #: For the lower and the upper side, the depths at which a panel must end.
         self._breaks: tuple[list[float], list[float]] = [], []
 
-    def _values(self, upper: bool, chances: Floats) -> list[float]:
-        key = upper, chances.tobytes()
+    def _values(self, upper: bool, probabilities: Floats) -> list[float]:
+        key = upper, probabilities.tobytes()
         if key not in self._known:
-            self._known[key] = self._quantile(chances, upper).tolist()
+            self._known[key] = self._quantile(probabilities, upper).tolist()
         return self._known[key]
 
     def _at(self, upper: bool, depth: float) -> float:
@@ -112,18 +113,18 @@ class Continuous(Spread):
     def rule(self) -> tuple[list[Any], Floats]:
         """Gauss's rule in the probability, on panels that shrink toward both tails."""
         nodes, weights = np.polynomial.legendre.leggauss(RULE_POINTS)
-        chances = (RULE_EDGES[:-1, None] + np.outer(np.diff(RULE_EDGES), (nodes + 1) / 2)).ravel()
+        probabilities = (RULE_EDGES[:-1, None] + np.outer(np.diff(RULE_EDGES), (nodes + 1) / 2)).ravel()
         shares = np.outer(np.diff(RULE_EDGES), weights / 2).ravel()
-        return self._values(False, chances) + self._values(True, chances), np.tile(shares, 2)
+        return self._values(False, probabilities) + self._values(True, probabilities), np.tile(shares, 2)
 
     def far_out(self) -> list[float]:
-        """Values in both tails, down to a chance of 1e-7."""
+        """Values in both tails, down to a probability of 1e-7."""
         return [self._at(upper, depth) for upper in (False, True) for depth in (6.0, 10.0, 16.0)]
 
     def average(
         self, integrand: Integrand, tolerance: float, *, at_most_one: bool = False, max_panels: int = MAX_PANELS
     ) -> Average:
-        """One panel over all the chances if the function is that smooth, and else panels in depth."""
+        """One panel over all the probabilities if the function is that smooth, and else panels in depth."""
         integrand = integrand if at_most_one else poles.avoiding(integrand, self._width, self._ends)
         sides = [self._probes(integrand, upper, tolerance if at_most_one else 0.0) for upper in (False, True)]
         rests = [_beyond(probes, at_most_one=at_most_one) for probes in sides]
@@ -146,7 +147,7 @@ class Continuous(Spread):
         return sorted([*probes, *more], key=lambda probe: probe.depth)
 
     def _allowing_a_rise(self, rest: Average, sides: list[list[_Probe]], upper: bool) -> Average:
-        """Toward 0 or infinity, a chance that has only just left 0, or not yet, may be anything past the last probe."""
+        """Toward 0 or infinity, a probability that has hardly left 0 may be anything past the last probe."""
         probes = sides[upper]
         if 0 < abs(self._ends[upper]) < math.inf:
             return rest
@@ -220,8 +221,8 @@ class Continuous(Spread):
         rule, panels = lobatto(POINTS), []
 
         def integrated(upper: bool, near: float, far: float) -> _Panel:
-            chances = np.exp(-(near + (far - near) * rule.nodes))
-            nodes, weights = self._values(upper, chances), (far - near) * chances
+            probabilities = np.exp(-(near + (far - near) * rule.nodes))
+            nodes, weights = self._values(upper, probabilities), (far - near) * probabilities
             heights, errors = np.array([integrand(node) for node in nodes]).transpose(1, 2, 0)
             if not np.isfinite(heights).all():
                 overflow = Average(
@@ -270,15 +271,17 @@ class Continuous(Spread):
 def _beyond(probes: list[_Probe], *, at_most_one: bool) -> Average:
     """What lies past the last probe."""
     last = probes[-1]
-    chance = math.exp(-last.depth)
-    rule = [last.value], np.array([chance])
+    probability = math.exp(-last.depth)
+    rule = [last.value], np.array([probability])
     if not np.isfinite(last.heights).all():
         return Average(last.heights, np.where(np.isinf(last.errors), np.inf, 0), *rule)
     # Of the probes that closed in on an overflow, only the last is far enough from the others to give a slope.
     earlier = [probe for probe in probes[:-1] if probe.depth in DEPTHS and probe.depth < last.depth / 1.1]
     spaced = [*earlier[-3:], last]
     if len(spaced) < 3:
-        return Average(last.heights * chance, np.full(len(last.heights), chance if at_most_one else np.inf), *rule)
+        return Average(
+            last.heights * probability, np.full(len(last.heights), probability if at_most_one else np.inf), *rule
+        )
     depths, heights = np.array([probe.depth for probe in spaced]), np.array([probe.heights for probe in spaced])
     return Average(*exponential_remainder(depths, heights, last.errors, at_most_one=at_most_one), *rule)
 

@@ -57,11 +57,11 @@ class Spread(ABC):
 
 
 class Listed(Spread):
-    """Values with their chances. ``is_endless`` where the list was cut off in a tail."""
+    """Values with their probabilities. ``is_endless`` where the list was cut off in a tail."""
 
-    def __init__(self, values: list[Any], chances: Floats, *, is_endless: bool = False) -> None:
-        order = [index for index in np.argsort(-chances, kind="stable").tolist() if chances[index] > 0]
-        self.values, self.chances, self._is_endless = [values[i] for i in order], chances[order], is_endless
+    def __init__(self, values: list[Any], probabilities: Floats, *, is_endless: bool = False) -> None:
+        order = [index for index in np.argsort(-probabilities, kind="stable").tolist() if probabilities[index] > 0]
+        self.values, self.probabilities, self._is_endless = [values[i] for i in order], probabilities[order], is_endless
 
     def typical(self, count: int) -> list[Any]:
         """Return all values; of an endless list, the likely ones, up to twenty times ``count``."""
@@ -69,17 +69,17 @@ class Listed(Spread):
 
     def rule(self) -> tuple[list[Any], Floats]:
         """The likely values themselves."""
-        values, chances = self.likely()
-        return values, chances / chances.sum()
+        values, probabilities = self.likely()
+        return values, probabilities / probabilities.sum()
 
     def likely(self) -> tuple[list[Any], Floats]:
-        """The values and their chances, without those of an endless list that are below rounding."""
-        count = int((self.chances > EPSILON**2).sum()) if self._is_endless else len(self.values)
-        return self.values[:count], self.chances[:count] / self.chances[:count].sum()
+        """The values and their probabilities, without those of an endless list that are below rounding."""
+        count = int((self.probabilities > EPSILON**2).sum()) if self._is_endless else len(self.values)
+        return self.values[:count], self.probabilities[:count] / self.probabilities[:count].sum()
 
     @property
     def _likely(self) -> int:
-        return int((self.chances > FORGIVEN).sum()) if self._is_endless else len(self.values)
+        return int((self.probabilities > FORGIVEN).sum()) if self._is_endless else len(self.values)
 
     @np.errstate(invalid="ignore")
     def average(
@@ -88,7 +88,7 @@ class Listed(Spread):
         """The weighted sum."""
 
         def terms(indices: Any) -> Floats:
-            return np.array([self.chances[i] * np.array(integrand(self.values[i])) for i in indices])
+            return np.array([self.probabilities[i] * np.array(integrand(self.values[i])) for i in indices])
 
         used, size = self._likely, len(self.values)
         found = terms(range(used))
@@ -98,10 +98,12 @@ class Listed(Spread):
             if not (far * size <= NEGLIGIBLE * tolerance * found[:, 0].sum(axis=0)).all():
                 finite = far[np.isfinite(far).all(axis=1)]
                 if not at_most_one and len(finite) > 1 and (finite[-1] >= finite[-2]).any():
-                    return Average(np.full(far.shape[1], np.inf), np.zeros(far.shape[1]), self.values, self.chances)
+                    return Average(
+                        np.full(far.shape[1], np.inf), np.zeros(far.shape[1]), self.values, self.probabilities
+                    )
                 found, used = np.concatenate([found, terms(range(used, size))]), size
                 found[-1, 1] += size * found[-1, 0]
         values, errors = found.sum(axis=0)
         is_divergent = ((found[:, 0] == np.inf) & (found[:, 1] == 0)).any(axis=0)
         errors = np.where(is_divergent, 0, errors + 2 * EPSILON * values)
-        return Average(values, errors, self.values[:used], self.chances[:used])
+        return Average(values, errors, self.values[:used], self.probabilities[:used])

@@ -117,4 +117,4 @@ class Delay:
     def duration(self, s: complex) -> Any:
         """Return E[1 - exp(-s tau)] / s, the Laplace transform of the delay's survival probability."""
         times, weights = self._rule
-        return (self._law.chance_of_never - weights @ special.expm1(-s * times)) / s if s else weights @ times
+        return (self._law.infinite_mass - weights @ special.expm1(-s * times)) / s if s else weights @ times

@@ -20,8 +20,8 @@ class LawWalk(Walk):
     def __init__(self, attempt: Attempt) -> None:
         laws = attempt.laws if attempt.has_several_outcomes else {None: attempt.law}
         self.outcomes = tuple(laws) if len(laws) > 1 else ()
-        self._thresholds = np.cumsum([law.chance_of_ever for law in laws.values()])
-        self._laws = [finite_part(law)[0] if law.chance_of_ever else law for law in laws.values()]
+        self._thresholds = np.cumsum([law.finite_mass for law in laws.values()])
+        self._laws = [finite_part(law)[0] if law.finite_mass else law for law in laws.values()]
 
     def step(self, rng: np.random.Generator, start: Positions) -> Steps:
         """Draw each attempt's outcome, and then its time given that outcome."""

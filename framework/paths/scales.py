@@ -56,7 +56,7 @@ def pilot_run(party: Party, until: float) -> Pilot:
     """Find the time by which about half of all first attempts have ended, which is at most ``until``."""
     walk, hazard, rng, reset = party.walk, party.hazard(), np.random.default_rng(0), party.reset
     positions, ages = first_positions(walk, rng, PILOT_SEARCHERS), np.zeros(PILOT_SEARCHERS)
-    median = next(iter(reset)) if isinstance(reset, Timetable) else reset.time_scale if reset.chance_of_ever else until
+    median = next(iter(reset)) if isinstance(reset, Timetable) else reset.time_scale if reset.finite_mass else until
     scale, survivals = min(median, until, float(PILOT_TIMES[-1])), np.ones(PILOT_SEARCHERS)
     greatest, calls = np.zeros(len(PILOT_TIMES)), 0
     for index, time in enumerate(np.minimum(PILOT_TIMES, until).tolist()):

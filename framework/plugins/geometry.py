@@ -292,5 +292,7 @@ class AxisGeometry(Geometry):
     def _axis(self, method: str) -> Axis:
         axis = adapter.described_motion(self, method).domain
         if not isinstance(axis, Axis):
-            raise ValueError(f"{type(self).__name__} has a hit law of its own, into which another motion cannot be put")
+            raise ValueError(
+                f"{type(self).__name__} has a first-passage law of its own, into which another motion cannot be put"
+            )
         return axis

@@ -97,11 +97,11 @@ def in_the_long_run(reset: BaseLaw) -> Ages:
 
 def at_the_reset(reset: BaseLaw) -> Ages:
     """Return the distribution of the age at which an attempt is reset, which is the reset law."""
-    times, chances = reset.atoms
+    times, probabilities = reset.atoms
     spread = (
-        Ages() if reset.is_discrete else _over_all_ages(reset, lambda u: _density_of(reset, u), reset.chance_of_never)
+        Ages() if reset.is_discrete else _over_all_ages(reset, lambda u: _density_of(reset, u), reset.infinite_mass)
     )
-    return attrs.evolve(spread, times=times, weights=chances, errors=EPSILON * chances)
+    return attrs.evolve(spread, times=times, weights=probabilities, errors=EPSILON * probabilities)
 
 
 def _density_of(law: BaseLaw, u: Floats) -> Floats:
@@ -112,7 +112,7 @@ def _over_all_ages(reset: BaseLaw, density: Density, never: float) -> Ages:
     """Return the ``density`` on all ages at which the survival R still exceeds its limit ``never``."""
     scale = starts.scale_of(reset)
     oldest = min(starts.oldest_age(reset, never * (1 + FOLLOWED) + FAINTEST), scale * 2.0**SPAN)
-    if reset.fades_out or reset.chance_of_never > never:
+    if reset.fades_out or reset.infinite_mass > never:
         oldest = float(OCTAVES[np.searchsorted(OCTAVES, oldest, side="right") - (reset.tail.exponent < math.inf)])
     edges = _following(density, _octaves(scale, oldest), reset.traits.breaks)
     is_endless = bool(reset.at(np.array([oldest])).survival[0] > never * (1 + FOLLOWED))
@@ -140,8 +140,8 @@ def _exact(searcher: SingleSearcher, t: float) -> Ages | None:
 
 
 def _one_age(age: float, log_probability: float, log_error: float, t: float) -> Ages:
-    chance = np.exp([log_probability])
-    return Ages(np.array([age]), chance, chance * log_error if chance[0] else np.zeros(1), EPSILON * t)
+    probability = np.exp([log_probability])
+    return Ages(np.array([age]), probability, probability * log_error if probability[0] else np.zeros(1), EPSILON * t)
 
 
 def _periodic(end: BaseLaw, period: float, delay: float, t: float) -> Ages:
@@ -190,8 +190,8 @@ def _on_schedule(searcher: Scheduled, delay: float, t: float) -> Ages:
 
 def _on_lattice(end: BaseLaw, reset: BaseLaw, delay: float, t: float) -> Ages | None:
     """Where all cycles are multiples of one unit: U[n] = the sum of q[k] U[n - k], whose terms are all positive."""
-    times, chances = (part[reset.atoms.times <= t] for part in reset.atoms)
-    if not len(times) or reset.at(np.array([t])).cdf[0] > chances.sum() + SUM_ROUNDING:
+    times, probabilities = (part[reset.atoms.times <= t] for part in reset.atoms)
+    if not len(times) or reset.at(np.array([t])).cdf[0] > probabilities.sum() + SUM_ROUNDING:
         return None
     lengths = times + delay
     if not (unit := _common_unit(lengths[lengths > 0])):
@@ -200,7 +200,7 @@ def _on_lattice(end: BaseLaw, reset: BaseLaw, delay: float, t: float) -> Ages | 
     if last * (min(steps[-1], last) + 1.0) > MAX_RECURSION or last > MAX_POINTS:
         return None
     alive = end.at(times)
-    through = np.bincount(steps[steps <= last], (chances * alive.survival)[steps <= last], minlength=1)
+    through = np.bincount(steps[steps <= last], (probabilities * alive.survival)[steps <= last], minlength=1)
     begun, backward = np.zeros(len(through) + last), through[:0:-1] / (1 - through[0])
     begun[len(backward)] = 1 / (1 - through[0])
     for n in range(1, last + 1):
@@ -210,9 +210,9 @@ def _on_lattice(end: BaseLaw, reset: BaseLaw, delay: float, t: float) -> Ages | 
     ages = np.where(np.abs(ages - unit * np.rint(ages / unit)) <= SAME_TIME * t, unit * np.rint(ages / unit), ages)
     # A reset at this very moment is yet to come. So is the attempt after it, unless a delay lay between.
     weights = begun * reset.at(before(ages * (1 - SAME_TIME))).survival * ((ages > 0) | (delay > 0))
-    cycles = t / max(float(lengths @ chances), unit)
+    cycles = t / max(float(lengths @ probabilities), unit)
     relative_error = (
-        (1 + cycles) * (float(chances @ alive.error) / through.sum() + 4 * EPSILON) if through.sum() else 0.0
+        (1 + cycles) * (float(probabilities @ alive.error) / through.sum() + 4 * EPSILON) if through.sum() else 0.0
     )
     return Ages(ages[weights > 0], weights[weights > 0], relative_error * weights[weights > 0])
 

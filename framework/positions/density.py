@@ -31,7 +31,7 @@ GEOMETRIC = 1e-11
 #: Two power tails whose exponents agree to this are as heavy as each other.
 SAME_TAIL = 1e-3
 
-#: A chance below this that an attempt goes on for ever is only the end of a power tail, at the greatest float.
+#: A probability below this that an attempt goes on for ever is only the end of a power tail, at the greatest float.
 NEVER = 1e-30
 
 
@@ -75,7 +75,7 @@ def _in_the_long_run(searcher: SingleSearcher, sites: Observables) -> tuple[Floa
         raise NoPositionsError("under a schedule the attempts differ, so t must be finite: there is no steady state")
     nothing, renewal = (np.zeros(sites.count), np.zeros(sites.count)), Renewal(searcher, 1, integrals.TOLERANCE)
     if searcher.endless_probability > NEVER:  # only the attempt that is never reset is left
-        return _scaled(sites.evaluate(_limit), Estimate(searcher.reset.chance_of_never).over(renewal.stop_probability))
+        return _scaled(sites.evaluate(_limit), Estimate(searcher.reset.infinite_mass).over(renewal.stop_probability))
     hit = searcher.attempt.hit
     if not (searcher.cannot_hit or hit.period == math.inf):
         return nothing

@@ -88,7 +88,7 @@ class Attempts:
         values, errors = observables.evaluate(partial(average, ages=ages))
         # Small atoms that the policy does not declare would be missing from the total, as any at the age 0 always is.
         (total,), _ = average(FormulaObservables(lambda _, t: np.ones(t.shape), np.zeros(1), 0.0), ages)
-        missing = abs((total + reset.cdf(0)) / reset.chance_of_ever - 1)
+        missing = abs((total + reset.cdf(0)) / reset.finite_mass - 1)
         return values, errors + np.where(values < np.inf, values * missing, 0)
 
 

@@ -143,7 +143,7 @@ class PricedProcess(SingleProcess):
         if not resets.value:
             return iter([resets])
         typical = value_at_reset(self._priced)
-        return (resets.times_estimate(integrals.chance_first(typical, end, wins_ties=False)) for end in deadlines)
+        return (resets.times_estimate(integrals.probability_first(typical, end, wins_ties=False)) for end in deadlines)
 
     def promised_error(self) -> float:
         """Return the relative error promised for the mean."""

@@ -62,7 +62,7 @@ def first_reset(searcher: SingleSearcher) -> BaseLaw:
 
 def scale_of(reset: BaseLaw) -> float:
     """The time scale of the resets, or a long time if there are none."""
-    return reset.time_scale if reset.chance_of_ever else FOREVER
+    return reset.time_scale if reset.finite_mass else FOREVER
 
 
 def oldest_age(reset: BaseLaw, faintest: float) -> float:
@@ -150,8 +150,8 @@ def _least_needed(searcher: Scheduled, window: float) -> tuple[int, int]:
     attempt, s = searcher.attempt, DAMPING / window
     cutoffs = np.minimum(np.fromiter(itertools.islice(searcher.timetable, MAX_ATTEMPTS + 2), float), 2 * window)
     cycles = attempt.law.at(cutoffs).survival * np.exp(-s * cutoffs)
-    if attempt.failure and attempt.failure.chance_of_ever:  # Failures before a cut-off are earlier than all failures.
-        given_failure = integrals.transform_at(attempt.failure, s).lower / attempt.failure.chance_of_ever
+    if attempt.failure and attempt.failure.finite_mass:  # Failures before a cut-off are earlier than all failures.
+        given_failure = integrals.transform_at(attempt.failure, s).lower / attempt.failure.finite_mass
         cycles += attempt.failure.at(cutoffs).cdf * np.maximum(np.exp(-s * cutoffs), given_failure)
     begun = np.cumprod(cycles * integrals.transform_at(searcher.delay, s).lower)
     count = int(np.count_nonzero(begun >= EPSILON * math.exp(-DAMPING)))

@@ -126,7 +126,7 @@ class AtomicLaw(DiscreteLaw):
     @cached_property
     def tail(self) -> Tail:
         """The tail of a single long attempt."""
-        return self._searcher.tail if self._counts_all_channels else FLAT if self.chance_of_never else LIGHT
+        return self._searcher.tail if self._counts_all_channels else FLAT if self.infinite_mass else LIGHT
 
     @cached_property
     def fades_out(self) -> bool:

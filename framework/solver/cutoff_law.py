@@ -185,7 +185,7 @@ class CutoffLaw(BaseLaw):
             return super().log_sf(t)
         location = self._locate_time(np.clip(t, 0, FOREVER))
         logs, errors = self._hit.log_sf(np.minimum(location.elapsed, location.cutoff))
-        is_endless = (t > FOREVER) & (self.chance_of_never == 0) if (t > FOREVER).any() else False
+        is_endless = (t > FOREVER) & (self.infinite_mass == 0) if (t > FOREVER).any() else False
         logs, errors = _after_failures(location, logs, errors, location.cutoff > 0)
         return np.where(is_endless, -np.inf, logs), np.where(is_endless, 0, errors)
 

@@ -214,7 +214,7 @@ class RenewalCycles(Cycles):
         """The bound of `_log_outlast_bound`, in which only attempts that will be reset count as running."""
         if self.attempt.restarts:
             return np.exp(self.log_survival_bound)
-        to_come = np.maximum(self.first_reset.scan.survival - self.first_reset.chance_of_never, 0)
+        to_come = np.maximum(self.first_reset.scan.survival - self.first_reset.infinite_mass, 0)
         return np.exp(self._log_outlast_bound(self.attempt.law.scan.log_survival + np.log(to_come)))
 
     @cached_property

@@ -71,7 +71,9 @@ class MarkovResetsProcess(Renewal):
             raise NotSolvedError("the resets of a searcher that may never hit are not solved in a team: use simulate()")
         times = self.searcher.search.reset_times() if count.value else None
         for deadline in deadlines:
-            yield count.times_estimate(integrals.chance_first(times, deadline, wins_ties=False)) if times else count
+            yield (
+                count.times_estimate(integrals.probability_first(times, deadline, wins_ties=False)) if times else count
+            )
 
     def promised_error(self) -> float:
         """Return the relative error that is promised for a mean from a discretised operator."""
@@ -103,7 +105,7 @@ class MarkovRenewalProcess(SingleProcess):
         if reset.period is not None:
             values, errors = kernel.at(mode, np.array([reset.period]), precisely=True)
             return values[:, 0], errors[:, 0]
-        if reset.chance_of_never > UNREACHED:
+        if reset.infinite_mass > UNREACHED:
             raise self._refusal("a search in which a reset may never come")
         sketches = np.ones((1 + len(self.attempt.outcomes) + len(kernel.start), len(OCTAVES)))
         sketches[0] = OCTAVES if reset.tail == LIGHT else kernel.at(mode, np.maximum(OCTAVES, kernel.time_scale))[0][0]

@@ -125,7 +125,7 @@ def _renewal_recursion(problem: Problem, channel: BaseLaw | None) -> BaseLaw:
 def _has_only_atoms(problem: Problem, channel: BaseLaw | None) -> bool:
     searcher = problem.searcher
     return all(law.is_discrete for law in (searcher.attempt.law, searcher.reset, searcher.delay)) and (
-        searcher.delay.period is not None or not searcher.delay.chance_of_never
+        searcher.delay.period is not None or not searcher.delay.infinite_mass
     )
 
 
@@ -185,7 +185,7 @@ def _count_by_recursion(problem: Problem, deadlines: Iterator[BaseLaw]) -> Itera
     assert problem.recursion is not None
     reset_time = DiscreteTimeLaw(problem.recursion, problem.recursion.failures)
     for deadline in deadlines:
-        yield problem.resets.times_estimate(integrals.chance_first(reset_time, deadline, wins_ties=False))
+        yield problem.resets.times_estimate(integrals.probability_first(reset_time, deadline, wins_ties=False))
 
 
 def _count_by_enumeration(problem: Problem, deadlines: Iterator[BaseLaw]) -> Iterator[Estimate]:

@@ -75,8 +75,8 @@ class Process(ABC):
             found = integrals.expectation(
                 law.cdf_with_error, law.outline.cdf, lifetime, law.traits.breaks, tolerance=TWO_LAW_TOLERANCE
             )
-            immortal = lifetime.chance_of_never
-            extra = immortal * law.chance_of_ever if immortal > EPSILON * found.value else 0.0
+            immortal = lifetime.infinite_mass
+            extra = immortal * law.finite_mass if immortal > EPSILON * found.value else 0.0
             yield Estimate(min(found.value + extra, 1.0), found.error)
 
 

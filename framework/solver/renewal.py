@@ -80,7 +80,9 @@ class Renewal(SingleProcess):
             return rest
         failure = self.attempt.failure
         is_never = self.reset.period == math.inf
-        reset = Estimate(0.0) if is_never else integrals.chance_first(self.reset, self.attempt.law, wins_ties=False)
+        reset = (
+            Estimate(0.0) if is_never else integrals.probability_first(self.reset, self.attempt.law, wins_ties=False)
+        )
         return reset.plus(self.probability_first(failure)) if failure else reset
 
     @cached_property
@@ -126,7 +128,7 @@ class Renewal(SingleProcess):
             if self.reset.period == math.inf and found.relative > TIGHT_RTOL:  # A table ends before t = inf.
                 return min(found, integrals.total_by_transform(channel), key=lambda estimate: estimate.relative)
             return found
-        return integrals.chance_first(channel, self.reset, wins_ties=True, tolerance=self.tolerance)
+        return integrals.probability_first(channel, self.reset, wins_ties=True, tolerance=self.tolerance)
 
     def _split_by_transform(self, channel: BaseLaw) -> tuple[Estimate, Estimate] | None:
         """Return the probabilities F(r) and 1 - F(r) that a channel does and does not precede a Poisson reset.

@@ -46,7 +46,7 @@ def at_cutoffs(law: CutoffLaw, deadline: BaseLaw) -> Estimate:
     """Return the integral of M dG under deterministic cut-offs, where M is a staircase that is known exactly."""
     sketch = law.resets_by(OCTAVES)[0]
     found = integrals.expectation(law.resets_by, sketch, deadline, law.traits.breaks, tolerance=TOLERANCE)
-    never = deadline.chance_of_never
+    never = deadline.infinite_mass
     return (
         found.plus(Estimate(never and never * float(sketch[-1]))) if sketch[-1] < FOREVER or not never else OUT_OF_REACH
     )

@@ -34,7 +34,7 @@ class Ripple:
         times = reset.percentiles + delay.percentiles
         times = times[np.isfinite(times) & (times > 0)]
         self._stop_probability, self._cycle, self._dephasing = stop_probability, math.inf, 0.0
-        self._reset_probability = reset.chance_of_ever
+        self._reset_probability = reset.finite_mass
         reaches_atom = reset.at(before(hit.atoms.times[:1])).survival.any()
         self._power = 1 if reaches_atom else 2  # The power of h / c is 1 for a staircase and 2 for arcs.
         if len(times):

@@ -148,7 +148,7 @@ class ScheduledAtomicLaw(DiscreteLaw):
     @cached_property
     def tail(self) -> Tail:
         """The tail that the schedule gives the search."""
-        return self._searcher.tail if self._counts_all_channels or not self.chance_of_never else FLAT
+        return self._searcher.tail if self._counts_all_channels or not self.infinite_mass else FLAT
 
     @cached_property
     def fades_out(self) -> bool:

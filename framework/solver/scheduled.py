@@ -170,7 +170,7 @@ class ScheduleProcess(SingleProcess):
         count = int(np.flatnonzero(terms > terms.max() - LOG_NEGLIGIBLE)[-1]) + 1
         count = min(count, int(np.searchsorted(times[1:], typical * math.exp(LARGEST_LOG / order))))
         if count >= len(terms) - 1 and listing.is_truncated:
-            diverges = self.attempt.law.chance_of_never * listing.growth**order >= 1
+            diverges = self.attempt.law.infinite_mass * listing.growth**order >= 1
             return listing, float(typical), DIVERGENT if diverges else Estimate(0.0, math.inf)
         if count < len(terms) and terms[count:].max() <= terms.max() - LOG_NEGLIGIBLE:
             return listing.first(count), float(typical), Estimate(0.0)

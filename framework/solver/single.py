@@ -64,7 +64,7 @@ class SingleProcess(Process):
         is_sure = channel is self.attempt.hit and self.probability_of(channel).value == 1
         # A probability of 1e-30 never to end is lost in rounding beside 1, but it makes the mean infinite.
         is_sure = is_sure and (
-            self.searcher.tail.exponent > 0 or not (channel.chance_of_never or channel.declared_exponent == 0)
+            self.searcher.tail.exponent > 0 or not (channel.infinite_mass or channel.declared_exponent == 0)
         )
         return self if is_sure else _SingleGiven(self, channel)
 

@@ -271,7 +271,7 @@ class Solution:
             times = law.quantile(probabilities)
             return times, np.zeros(len(times)) if self._rough else quantile_errors(law, probabilities, times)
 
-        times = self._pointwise("quantile", checks.chances("q", q), located, argument="q")
+        times = self._pointwise("quantile", checks.probabilities("q", q), located, argument="q")
         self._note_times("quantile", "an upper bound", times)
         return like(times, q)
 

@@ -40,7 +40,7 @@ def _by_quadrature(law: BaseLaw, s: complex) -> tuple[complex, float]:
         return integrals.expectation(integrand, 2 * np.exp(-s.real * OCTAVES), law, np.empty(0))
 
     if not s.imag:
-        return integrals.transform_at(law, s.real) if s else (law.chance_of_ever, 0.0)
+        return integrals.transform_at(law, s.real) if s else (law.finite_mass, 0.0)
     (plain, error), (cosine, cosine_error), (sine, sine_error) = part(np.zeros_like), part(np.cos), part(np.sin)
     return complex(cosine - plain, plain - sine), 2 * error + cosine_error + sine_error
 

@@ -116,10 +116,10 @@ def check_geometry(geometry: Geometry, *, searches: float = SEARCHES, seed: int 
     >>> check_geometry(HitDistribution(stats.gamma(2)), searches=10_000)
     """
     count, name = _checked("geometry", geometry, Geometry, searches, seed)
-    with blaming(f"building the hit law of {name}"):
+    with blaming(f"building the first-passage law of {name}"):
         law = hit_law_of(geometry)
         times = forms.probe_times(law)
-    forms.check_law(law, f"{name}'s hit law")
+    forms.check_law(law, f"{name}'s first-passage law")
     with blaming(f"checking the methods of {name}"):
         for method, side in (("hit_probability", "cdf"), ("hit_survival", "survival")):
             if geometry.offers(method):
@@ -131,7 +131,7 @@ def check_geometry(geometry: Geometry, *, searches: float = SEARCHES, seed: int 
         if geometry.offers("hit_transform"):
             forms.check_pointwise(geometry.hit_transform, (1 + 1j) / times[::20], f"{name}.hit_transform")
             forms.check_transform(geometry.hit_transform, law, f"{name}.hit_transform")
-    _check_searches(law, f"{name}'s hit law", geometry, Diffusive(), count, seed)
+    _check_searches(law, f"{name}'s first-passage law", geometry, Diffusive(), count, seed)
     with blaming(f"{name}.free_density"), contextlib.suppress(NoPositionsError):
         if geometry.offers("free_density") and domain_of(geometry) is None:
             _check_density(law, geometry, name)
@@ -163,7 +163,7 @@ def check_searcher(
     require("geometry", geometry, Geometry)
     with blaming(f"{name}.first_passage in {geometry!r}{advice}"):
         law, again = (as_law(searcher.first_passage(geometry), "what it gives") for _ in range(2))
-        forms.check_law(law, f"{name}'s hit law")
+        forms.check_law(law, f"{name}'s first-passage law")
         times = forms.probe_times(law)
         given = f"the cdf of {name}.first_passage", law.cdf(times)
         forms.check_agreement(
@@ -172,7 +172,7 @@ def check_searcher(
         if (diffusivity := diffusivity_of(searcher)) is not None:
             brownian = Diffusive(diffusivity).first_passage(geometry).cdf(times)
             forms.check_agreement(times, given, (f"that of diffusion at {name}.brownian_diffusivity()", brownian))
-    _check_searches(law, f"{name}'s hit law", geometry, searcher, count, seed)
+    _check_searches(law, f"{name}'s first-passage law", geometry, searcher, count, seed)
     motion = motion_in(searcher, geometry)
     check_parts(motion, motion.domain or domain_of(geometry), name, count, seed)
 
@@ -212,7 +212,7 @@ def _checked(role: str, plugin: object, kind: type, searches: float, seed: int) 
 
 
 def _check_searches(law: BaseLaw, name: str, geometry: Geometry, searcher: Searcher, count: int, seed: int) -> None:
-    if law.chance_of_ever == 0:
+    if law.finite_mass == 0:
         raise AssertionError(f"{name} is 0 at all times, so that no search can end")
     policies = [Resets(min(law.time_scale, law.traits.known_until), regular=True)]
     if law.traits.known_until == math.inf:

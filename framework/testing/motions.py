@@ -106,12 +106,12 @@ def _check_killing(motion: Motion, name: str) -> None:
     rate = 1 / attempt.law.time_scale
     killed = killed_motion(motion, as_rate(lambda x: rate + 0 * x if isinstance(x, np.ndarray) else rate)).attempt
     expected = {
-        outcome: integrals.chance_first(part, Exponential(rate), wins_ties=True).value
+        outcome: integrals.probability_first(part, Exponential(rate), wins_ties=True).value
         for outcome, part in attempt.laws.items()
     }
     expected[Motion.KILLED] = 1 - sum(expected.values())
     for outcome, probability in expected.items():
-        given = killed.laws[outcome].chance_of_ever if outcome in killed.laws else 0.0
+        given = killed.laws[outcome].finite_mass if outcome in killed.laws else 0.0
         if not abs(given - probability) <= forms.AGREEMENT:
             raise AssertionError(
                 f"at the constant rate {rate:g}, {name}.killed must end as {outcome!r} with the probability "

@@ -103,7 +103,7 @@ def check_walk(walk: Walk, law: BaseLaw, searches: int, seed: int) -> None:
         followed.run(np.zeros(1, dtype=np.int64), until)
         if fault := _cdf_mismatch(followed.times, law.cdf, until):
             raise AssertionError(
-                f"{name}.{method} does not follow the geometry's hit law: {fault}. "
+                f"{name}.{method} does not follow the geometry's first-passage law: {fault}. "
                 "A geometry's walk has diffusivity 1, so each coordinate's variance grows as 2 t"
             )
 

@@ -263,5 +263,5 @@ def test_blocks_that_stray_late_from_the_cutoffs_are_caught():
 def test_outcomes_must_add_up_to_the_hit_law():
     assert check_geometry(Interval(0.3, 1), searches=2e4) is None
     halves = dict.fromkeys("ab", Law(cdf=lambda t: -np.expm1(-2 * t) / 2))
-    with pytest.raises(AssertionError, match="must add up to the hit law"):
+    with pytest.raises(AssertionError, match="must add up to the first-passage law"):
         check_geometry(plugin(Geometry, hit_probability=lambda t: -np.expm1(-t), hit_laws=lambda: halves))

@@ -209,6 +209,6 @@ def require_sum(laws: Mapping[Hashable, BaseLaw], whole: BaseLaw, source: str) -
     if gaps.max() > SAME_VALUE * expected[-1]:
         at = int(np.argmax(gaps))
         raise ValueError(
-            f"the laws of {source} must add up to the hit law, but at t = {times[at]:.6g} they give "
+            f"the laws of {source} must add up to the first-passage law, but at t = {times[at]:.6g} they give "
             f"{np.asarray(total)[at]:.9g} where it gives {expected[at]:.9g}"
         )

@@ -232,7 +232,7 @@ BROKEN = {
     "killed must end as 'hit' with the probability": {"killed": lambda rate: Decay(5.0)},
     "with the outcome Motion.KILLED": {"killed": lambda rate: Decay()},
     "tail_exponent gives 3": {"tail_exponent": lambda: 3},
-    "does not follow the geometry's hit law": {"walk": Line(2).walk},
+    "does not follow the geometry's first-passage law": {"walk": Line(2).walk},
 }
 
 

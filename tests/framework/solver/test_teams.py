@@ -117,7 +117,6 @@ ONE = Experiment(Line(), Poisson(1))
         (lambda: Team([ONE], starts=[0, 1]), "one time for each"),
         (lambda: Team([ONE], starts=[-1]), "non-negative"),
         (lambda: Team([Experiment(Line(), Poisson(1), n_searchers=2, clock="shared")], needed=2), "share a clock"),
-        (lambda: Team([ONE, ONE]).simulate(10, method="paths"), "one Experiment"),
     ],
 )
 def test_a_bad_team_is_named(act, message):
