@@ -47,7 +47,7 @@ def name_of(function: object) -> str:
 def shown_place(x: Any) -> str:
     """A number, a row or a record of coordinates, or a node's label, as a message shows it."""
     if (isinstance(x, np.ndarray) and x.ndim) or isinstance(x, np.void):
-        return f"({', '.join(map(shown_place, x))})"
+        return f"({', '.join(map(shown_place, x.tolist()))})"
     return f"{x:.6g}" if isinstance(x, float | complex | np.number) else reprlib.repr(x)
 
 

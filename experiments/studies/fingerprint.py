@@ -101,7 +101,7 @@ def _is_solved(law: BaseLaw) -> bool:
 def _solution(law: BaseLaw) -> list[object]:
     """The transform at every power of two. It is analytic, so an edit anywhere in the equation shows in its bits."""
     if isinstance(law, Blend):
-        return [*parts_of(law.probabilities), *(part for inner in law.laws for part in _solution(inner))]
+        return [*parts_of(law.chances), *(part for inner in law.laws for part in _solution(inner))]
     assert isinstance(law, SolvedLaw)
     return [law.inverted.on_axis[0], *parts_of(law.traits)]
 
@@ -196,9 +196,7 @@ class Sketch(NamedTuple):
         if self.stated:
             return _stated(layer) == self.stated
         chances = _chances(layer, self.times)
-        return chances.shape == self.probabilities.shape and bool(
-            (np.abs(chances - self.probabilities) <= ROUNDING).all()
-        )
+        return chances.shape == self.chances.shape and bool((np.abs(chances - self.chances) <= ROUNDING).all())
 
 
 def _stated(layer: Layer) -> str | None:

@@ -71,7 +71,7 @@ class NetworkWalk(Walk):
 
         nodes, weights = start.astype(np.int64), self._weights
         links = weights.indptr, weights.indices, self._cumulative
-        durations = jump_until(rng, links, self._rates, self._is_target, nodes, np.array(limit, dtype=float))
+        durations = jump_until(rng, links, self._rates, self._is_target, nodes, limit.astype(np.float64))
         return durations, nodes, self._is_target[nodes]
 
     def outcome(self, end: Positions) -> Integers:

@@ -169,7 +169,7 @@ def _across_narrow_changes(y: Floats, steps: Floats, drift: Floats, allowed: flo
         change = greatest_within(drift, low, high) + greatest_within(-drift, low, high)
         may_grow = (trial * change <= allowed) & (trial > 0) & (trial < y[-1] - y[0])
         if not may_grow.any():
-            return widths**2 / 2
+            return np.asarray(widths**2 / 2)
         widths = np.where(may_grow, trial, widths)
 
 

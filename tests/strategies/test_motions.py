@@ -81,5 +81,5 @@ def test_a_flier_that_leaps_too_far_never_lands():
 @pytest.mark.parametrize("searcher", [RunAndTumble(1, 1), Levy(1.5), Intermittent(1, 1, 1)], ids=repr)
 @pytest.mark.parametrize("geometry", [Disk(), Line(wall=3), Line(reactivity=1)], ids=repr)
 def test_they_need_an_open_line(geometry, searcher):
-    with pytest.raises(ValueError, match="moves on a Line without a wall or a reactivity"):
-        Experiment(geometry, Poisson(1), searcher)
+    with pytest.raises(ValueError, match=r"on a Line .*without a (wall|reactivity)|only on a Line without a wall"):
+        Experiment(geometry, Poisson(1), searcher).solve()

@@ -22,7 +22,7 @@ def draw(ax: Axes) -> None:
         particle = Experiment(FreeSpace(), policy, runner)
         (curve,) = ax.plot(x, particle.position_density(x, np.inf), label=repr(policy))
         positions = particle.sample_positions(times, 4000, seed=1).ravel()
-        ax.hist(positions, np.arange(-20, 20, 0.2), density=True, histtype="step", color=curve.get_color())
+        ax.hist(positions, 200, range=(-20, 20), density=True, histtype="step", color=curve.get_color())
     ax.set(xlabel="position  $x$", ylabel="steady-state density", xlim=(-3, 3))
 
 
