@@ -147,7 +147,7 @@ def group_the_pages(app: Sphinx, page: str, source: list[str]) -> None:
 def show_the_figures(app: Sphinx, page: str, source: list[str]) -> None:
     """Run a page's code up to the last block that saves a PNG file, and show each such file under its block."""
     blocks = list(re.finditer(r"^```python\n(.*?)^```$", source[0], re.MULTILINE | re.DOTALL))
-    drawing = [(block, name[1]) for block in blocks if (name := re.search(r'savefig\("([\w-]+\.png)"', block[1]))]
+    drawing = [(block, name) for block in blocks for name in re.findall(r'savefig\("([\w-]+\.png)"', block[1])]
     if not drawing:
         return
     folder = Path(app.doctreedir) / "figures" / page
