@@ -101,7 +101,7 @@ def _is_solved(law: BaseLaw) -> bool:
 def _solution(law: BaseLaw) -> list[object]:
     """The transform at every power of two. It is analytic, so an edit anywhere in the equation shows in its bits."""
     if isinstance(law, Blend):
-        return [*parts_of(law.chances), *(part for inner in law.laws for part in _solution(inner))]
+        return [*parts_of(law.probabilities), *(part for inner in law.laws for part in _solution(inner))]
     assert isinstance(law, SolvedLaw)
     return [law.inverted.on_axis[0], *parts_of(law.traits)]
 

@@ -117,7 +117,7 @@ def test_a_return_gives_its_mean_and_its_spread(run):
 
 @pytest.mark.slow
 def test_a_model_that_can_only_be_sampled_is_sampled(run, capsys):
-    line = "solve line poisson:rate=1 -n 2 --simulate 2e4 --seed 1 --delay"
+    line = "solve line poisson:rate=1 -n 2 --clock shared --simulate 2e4 --seed 1 --delay"
     found, instant = run(f"{line} return:speed=1e9"), run(f"{line} 0")
     assert (found["mean"], found["standard_errors_apart"]) == (None, None)
     assert abs(found["simulation"]["mean"] - instant["mean"]) < SIGMAS * found["simulation"]["stderr"]

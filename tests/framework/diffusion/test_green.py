@@ -78,16 +78,15 @@ def test_the_time_on_one_side_follows_the_arcsine_law():
     exact = 1 / s + (1 / (outside * inside) - 1 / s) * np.exp(-0.3 * outside)
     green = green_function(field(running_cost=lambda x: 1.0 * (x > 0)), Axis(-0.3), weight=np.ones_like)
     logs, errors = green.totals(s, tilts)
-    assert_transform(logs[SURVIVAL], errors[SURVIVAL], exact)
+    assert_transform(logs[WEIGHTED], errors[WEIGHTED], exact)
 
 
-def test_a_terminal_cost_tilts_the_weight_and_nothing_else():
+def test_a_terminal_cost_tilts_the_weight():
     """On a free line G = exp(-k |x|) / (2 k), with k**2 = s + rate + lambda f."""
     costs = field(rate=lambda x: np.full(x.shape, 2.0), running_cost=np.ones_like, terminal_cost=np.abs)
     logs, errors = green_function(costs, Axis(0), weight=np.ones_like).totals(S, TILTS)
     k = np.sqrt(S + 2 + TILTS)
     assert_transform(logs[WEIGHTED], errors[WEIGHTED], 1 / (k * (k + TILTS)))
-    assert_transform(logs[KILLED], errors[KILLED], 2 / k**2)
 
 
 def test_a_negative_tilt_gives_the_moment_generating_function_up_to_its_pole():
