@@ -138,3 +138,13 @@ class DensityLaw(BaseLaw):
             return value / self.mass, np.where(
                 value < np.inf, (np.interp(t, *self._rounding) + self.uncertainty) * value, 0
             )
+
+    def log_density(self, t: Floats) -> tuple[Floats, Floats]:
+        """Past the end of the support the density is exactly 0, however faint it was before."""
+        logs, errors = super().log_density(t)
+        return logs, np.where(t > self._end, 0, errors)
+
+    def log_sf(self, t: Floats) -> tuple[Floats, Floats]:
+        """Past the end of the support the survival is exactly 0 too."""
+        logs, errors = super().log_sf(t)
+        return logs, np.where(t >= self._end, 0, errors)
