@@ -29,11 +29,16 @@ from resetsearch.numerics.panels import POINTS, lobatto
 #: The most that the time step times the drift's slope may be. The error of an equilibrium is a quarter of its square.
 STIFFNESS = 0.035
 
+#: The most that dt**1.5 times the drift's second derivative may be. It decides for a drift such as 1 / x about a
+#: centre.
+CURVATURE = 0.002
+
 #: The most that a step's width times a jump of the drift may be.
 KINK = 0.12
 
-#: The same for the drift beside a jump of V, which a step that touches the jump gets wrong to first order.
-SKEW = 0.01
+#: The same for the drift beside a jump of V, which a step that touches the jump gets wrong to first order: the relative
+#: bias of a mean is about this product.
+SKEW = 0.002
 
 #: A step's width is at most this share of the gap between two junctions, so that it hardly ever touches both.
 GAP_SHARE = 0.25
@@ -196,6 +201,9 @@ def assembled(left: Side, right: Side, is_open: tuple[bool, bool], unit: float, 
 
     slopes = np.where(np.diff(panel) == 0, np.abs(np.diff(whole.drift)) / spacing[panel[1:]], 0)
     steps = scale * STIFFNESS / np.maximum(np.append(slopes, 0), np.append(0, slopes))
+    is_inner = panel[2:] == panel[:-2]
+    curvatures = np.where(is_inner, np.abs(np.diff(whole.drift, 2)) / spacing[panel[1:-1]] ** 2, 0)
+    steps[1:-1] = np.minimum(steps[1:-1], scale * (CURVATURE / curvatures) ** (2 / 3))
     before, after = first[1:-1] - 1, first[1:-1]
     kinks = np.abs(whole.drift[after] - whole.drift[before])
     beside = np.maximum(np.abs(whole.drift[after]), np.abs(whole.drift[before]))

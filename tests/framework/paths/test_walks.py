@@ -193,3 +193,10 @@ def test_a_users_step_bounds_the_steps():
     track = Experiment(Line(5), NoReset(), Drifting(1)).trajectory(seed=1, until=1, points=2, step=0.01).tracks[0]
     assert np.diff(track.times).max() <= 0.01 * (1 + 1e-9)
     assert track.times[-1] == 1
+
+
+@pytest.mark.slow
+def test_the_steps_follow_a_strongly_curved_drift():
+    """The mean is b**2 log(1 / a) / 2 - (1 - a**2) / 4. Steps that heed only the drift's slope make it 1.4% longer."""
+    sample = Experiment(Disk(1, 0.2, wall=2), NoReset()).simulate(400_000, seed=1, method="paths")
+    assert_same_mean(sample, 2 * math.log(5) - 0.96 / 4)
