@@ -27,7 +27,7 @@ class NetworkWalk(Walk):
         self._weights = setting.graph.weights
         self.outcomes, self.has_target = setting.outcomes, bool(setting.outcomes)
         strengths = row_sums(self._weights)
-        self._rates = strengths if setting.motion == "rates" else 1.0 * (strengths > 0)
+        self._rates: Floats = np.asarray(strengths if setting.motion == "rates" else 1.0 * (strengths > 0), dtype=float)
         # The jump probabilities of all links are summed in one running total, so one search draws for all nodes.
         self._cumulative = np.append(0, np.cumsum(self._weights.data / strengths[rows_of(self._weights)]))
         self._starts = np.flatnonzero(setting.start)
@@ -71,7 +71,7 @@ class NetworkWalk(Walk):
 
         nodes, weights = start.astype(np.int64), self._weights
         links = weights.indptr, weights.indices, self._cumulative
-        durations = jump_until(rng, links, self._rates, self._is_target, nodes, limit.astype(np.float64))
+        durations = jump_until(rng, links, self._rates, self._is_target, nodes, np.ascontiguousarray(limit))
         return durations, nodes, self._is_target[nodes]
 
     def outcome(self, end: Positions) -> Integers:
