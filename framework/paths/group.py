@@ -23,6 +23,7 @@ from resetsearch.paths.plan import Party, Plan, checked_profile
 from resetsearch.paths.reset_times import MIN_BATCH, RandomTimes, ScheduledTimes
 from resetsearch.paths.thinning import Bounds, Thinning
 
+#: The kinds of a searcher's next event: the end of a step of its walk, a first passage, and a reset.
 #: Events at one instant are carried out in this order, so that a hit beats a reset.
 MOVE, HIT, RESET = 0, 1, 2
 

@@ -9,7 +9,9 @@ from resetsearch.arrays import Floats
 from resetsearch.regions.layout import Layout
 from resetsearch.regions.shapes import Ball, Shape, Window
 
-#: The columns of a face. A sphere has a signed radius, which is negative for a wall. A flat face has the radius 0, a
+#: A face of the boundary is stored as one row of numbers, and these are the columns at which its parts begin. CENTRE,
+#: NORMAL, FIRST and SECOND are vectors of three columns each.
+#: A sphere has a signed radius, which is negative for a wall. A flat face has the radius 0, a
 #: normal that points into the region, and two vectors along it with the half-lengths in their directions.
 CENTRE, RADIUS, NORMAL, FIRST, FIRST_HALF, SECOND, SECOND_HALF = 0, 3, 4, 7, 10, 11, 14
 
